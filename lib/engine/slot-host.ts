@@ -1,0 +1,59 @@
+import type { CheckpointRequest } from '../protocol/checkpoint.js'
+import type { Failure } from '../protocol/failure.js'
+
+/**
+ * What one slot sends to another. The bytes say which channel they belong to and their place in it, so frames may
+ * be delivered twice or out of order, but not lost. Each owns its buffer, which may be transferred.
+ */
+export interface Frame {
+  /** An index into the job's placement. */
+  toSlot: number
+  /** Someone is waiting for it (a barrier, a credit, the end of input): do not hold it back to fill a message. */
+  urgent: boolean
+  bytes: Uint8Array<ArrayBuffer>
+}
+
+/** The unit of stored state. Each owns its buffer, which may be transferred. */
+export interface StatePiece {
+  uid: string
+  scope: 'key-group' | 'subtask'
+  /** The key group, or the index of the subtask that wrote it. */
+  index: number
+  /** Empty for a key group that no state is left in. */
+  bytes: Uint8Array<ArrayBuffer>
+}
+
+/** Asks for every `subtask` piece of an operator, and for its key groups in an inclusive range. */
+export interface StateQuery {
+  uid: string
+  keyGroups?: { first: number; last: number }
+}
+
+export interface SlotSnapshot {
+  request: CheckpointRequest
+  /** False when `pieces` leaves out the key groups that are unchanged since the slot's previous snapshot. */
+  full: boolean
+  pieces: StatePiece[]
+  sourceRecords: number
+}
+
+/** The world as a slot sees it. A worker backs it with queues and a bucket; a test backs it with memory. */
+export interface SlotHost {
+  /** Frames between subtasks of the same slot never come here. */
+  send(frame: Frame): void
+  /** Called once, before any task starts, and only when the slot is restoring. Gives all that matches or rejects. */
+  loadState(queries: StateQuery[]): Promise<StatePiece[]>
+  /** Resolves to the first proposal that any slot of this epoch made under this name. */
+  agree(name: string, proposal: Uint8Array): Promise<Uint8Array>
+  /** Resolves once the lines are stored. */
+  print(lines: string): Promise<void>
+  /** Stores records of a collect sink, as `encodeValues` wrote them. The same id always comes with the same bytes. */
+  storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void>
+  warn(message: string): void
+  /** Every task of the slot has passed the barrier. */
+  snapshotted(snapshot: SlotSnapshot): void
+  /** Every task of the slot has reached the end of its input. */
+  ended(): void
+  /** Called at most once. The slot has stopped. */
+  failed(failure: Failure): void
+}

@@ -1,0 +1,56 @@
+/** What the tasks do around a checkpoint's barrier. */
+export type CheckpointPurpose =
+  /** Carry on. */
+  | 'periodic'
+  /** Emit nothing after the barrier: the job stops, or moves to other workers. */
+  | 'suspend'
+  /** End the input first, which fires every window and event-time timer. */
+  | 'drain'
+  /** Every task has ended; only the sinks' last transactions and the source positions remain to be stored. */
+  | 'final'
+
+/**
+ * Travels with the barrier, which may reach a worker before its directive does. Within an epoch a checkpoint is
+ * never abandoned: it completes before the next one starts, or the job restarts.
+ */
+export interface CheckpointRequest {
+  /** Rises over the whole life of a job. */
+  id: number
+  purpose: CheckpointPurpose
+  /** Write unchanged key groups too. Always set for a savepoint. The first checkpoint of an epoch is full anyway. */
+  full: boolean
+  /** A key prefix, ending in `/`, that gets a copy of each part. */
+  savepointPrefix?: string
+}
+
+/** One container's share of a checkpoint: an object that starts with an index of the state pieces. */
+export interface CheckpointPart {
+  /** The object's name under the checkpoint or savepoint prefix; see `checkpointPartName`. */
+  name: string
+  indexBytes: number
+  /** SHA-256 of the index, in hex. The index holds each piece's checksum. */
+  indexChecksum: string
+  /** The size of this object. */
+  writtenBytes: number
+  /** The size of all the state that the index lists, in this object or in older ones. */
+  stateBytes: number
+  /** Older objects under the same prefix that hold its unchanged key groups. */
+  references: string[]
+}
+
+/** The state that a deployment starts from. */
+export interface RestorePoint {
+  /** The key prefix of the parts, ending in `/`. */
+  prefix: string
+  checkpointId: number
+  parts: CheckpointPart[]
+  /** True when another job wrote it, so that counters start from zero. */
+  foreign: boolean
+  /** Operators whose stored state does not fit, and which start empty. */
+  skippedUids: string[]
+}
+
+/** Starts with the checkpoint id, so that a listing tells which objects a completed checkpoint supersedes. */
+export function checkpointPartName(checkpointId: number, containerId: string): string {
+  return `${String(checkpointId).padStart(10, '0')}-${containerId}`
+}

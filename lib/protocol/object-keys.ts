@@ -1,0 +1,11 @@
+/** The layout of the bucket. All that lies under `application` is deleted when the application expires. */
+export const objectKeys = {
+  bundle: (hash: string): string => `bundles/${hash}.mjs`,
+  application: (applicationId: string): string => `applications/${applicationId}/`,
+  checkpoints: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/checkpoints/`,
+  /** Collected records, as `<sink name>/<transaction id>`. */
+  results: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/results/`,
+  /** What only a running job needs, as `<epoch>/...`: large exchange batches, and the splits its subtasks agreed on. */
+  scratch: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/scratch/`,
+  savepoint: (name: string): string => `savepoints/${name}/`,
+}

@@ -1,0 +1,63 @@
+import type { CheckpointPart } from './checkpoint.js'
+import type { Failure } from './failure.js'
+
+/** Counts are checkpointed with the operator, so their sum over the current epoch's subtasks covers the whole job. */
+export interface OperatorMetrics {
+  nodeId: number
+  recordsIn: number
+  recordsOut: number
+  /** Dropped because they came behind the watermark. Those that went to a side output are not counted. */
+  lateRecords: number
+  /** Set aside because their timestamps lay too far ahead. */
+  futureRecords: number
+  /** Absent before the first watermark and after the input ends. */
+  watermarkMs?: number
+}
+
+export interface TaskMetrics {
+  vertexId: number
+  subtask: number
+  state: 'INITIALIZING' | 'RUNNING' | 'FINISHED'
+  busyMs: number
+  backpressuredMs: number
+  operators: OperatorMetrics[]
+}
+
+export interface DeploymentReport {
+  jobId: string
+  epoch: number
+  /** `ended` means that every task here has reached the end of its input. Such tasks still take checkpoints. */
+  state: 'preparing' | 'prepared' | 'restoring' | 'running' | 'ended' | 'failed'
+  failure?: Failure
+  /** The latest checkpoint whose part is stored. */
+  acknowledged?: {
+    checkpointId: number
+    part: CheckpointPart
+    /** Records that the sources here emitted in this epoch before the barrier. Zero means no progress. */
+    sourceRecords: number
+  }
+  /** The latest completed checkpoint whose transactions every sink here has committed. */
+  committedCheckpointId?: number
+  tasks: TaskMetrics[]
+}
+
+/**
+ * Everything that a container is doing. It is sent as an event when it changes, and stored with each renewal of the
+ * lease, so a lost event only costs time. The first one registers the container's slots.
+ */
+export interface ContainerReport {
+  applicationId: string
+  containerId: string
+  /** Rises with each report; the highest wins. */
+  sequence: number
+  /** The revision of the directive that the worker follows; 0 before the first. */
+  directiveRevision: number
+  slots: number
+  processId: number
+  startedAtMs: number
+  /** When the worker will stop by itself, a little ahead of the platform's deadline. Absent if it has none. */
+  deadlineMs?: number
+  deployments: DeploymentReport[]
+  /** Set in the last report, after the slot threads have ended and the log is flushed. */
+  exit?: { reason: 'stopped' | 'deadline' | 'error'; message?: string }
+}
