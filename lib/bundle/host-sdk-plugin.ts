@@ -1,0 +1,31 @@
+import type { OnResolveResult, Plugin } from 'esbuild'
+import * as sdk from '../sdk/index.js'
+import { SDK_SYMBOL } from './format.js'
+
+/** Each name is a pure call, so a bundle keeps, and asks its host for, only the names that it uses. */
+function hostSdkModule(): string {
+  return [
+    'function provided(name) {',
+    `  const sdk = globalThis[Symbol.for('${SDK_SYMBOL}')]`,
+    "  if (!sdk) throw new Error('This file is a job bundle, which only Millrace can load.')",
+    '  if (name in sdk) return sdk[name]',
+    "  throw new sdk.InputError('The job imports ' + name + ', which this release of Millrace lacks. Upgrade it.')",
+    '}',
+    ...Object.keys(sdk).map((name) => `export const ${name} = /* @__PURE__ */ provided('${name}')`),
+  ].join('\n')
+}
+
+/** Leaves `millrace` out of the bundle, so that a stored job depends on the public API alone. */
+export const hostSdkPlugin: Plugin = {
+  name: 'host-sdk',
+  setup(build): void {
+    build.onResolve(
+      { filter: /^millrace(\/|$)/ },
+      ({ path }): OnResolveResult =>
+        path === 'millrace'
+          ? { path, namespace: 'host' }
+          : { errors: [{ text: `A job can import "millrace", but not "${path}"` }] },
+    )
+    build.onLoad({ filter: /^/, namespace: 'host' }, () => ({ contents: hostSdkModule() }))
+  },
+}
