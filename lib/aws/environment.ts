@@ -1,0 +1,43 @@
+export type Environment = Readonly<Record<string, string | undefined>>
+
+export function required(environment: Environment, name: string): string {
+  const value = environment[name]
+  if (!value) throw new Error(`The function's environment lacks ${name}.`)
+  return value
+}
+
+export interface ClientOptions {
+  region?: string
+  endpoint?: string
+  credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string }
+  maxAttempts: number
+  requestHandler: {
+    connectionTimeout: number
+    requestTimeout: number
+    throwOnRequestTimeout: true
+    socketTimeout: number
+  }
+}
+
+/** The SDK waits for ever by default. `timeoutMs` bounds each try. */
+export function clientOptions(
+  environment: Environment,
+  service: 'DYNAMODB' | 'SQS' | 'S3' | 'LAMBDA',
+  timeoutMs: number,
+): ClientOptions {
+  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = environment
+  return {
+    region: environment.AWS_REGION,
+    endpoint: environment[`AWS_ENDPOINT_URL_${service}`] ?? environment.AWS_ENDPOINT_URL,
+    ...(accessKeyId && secretAccessKey
+      ? { credentials: { accessKeyId, secretAccessKey, sessionToken: environment.AWS_SESSION_TOKEN } }
+      : {}),
+    maxAttempts: 4,
+    requestHandler: {
+      connectionTimeout: timeoutMs,
+      requestTimeout: timeoutMs,
+      throwOnRequestTimeout: true,
+      socketTimeout: timeoutMs,
+    },
+  }
+}

@@ -1,0 +1,74 @@
+import type { ContainerReport } from '../protocol/report.js'
+import type { WorkerLeases } from '../protocol/services.js'
+import type { Item, Table } from './ports.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+import { tableKeys } from './table-keys.js'
+
+export interface Lease {
+  containerId: string
+  /** Absent until a worker claims it. */
+  heldUntilMs?: number
+  report?: ContainerReport
+  revokedAtMs?: number
+}
+
+export function decodeLease(item: Item): Lease {
+  const { containerId, heldUntilMs, report, revokedAtMs } = checkVersion(item, `The lease ${item.sk}`)
+  return {
+    containerId: String(containerId),
+    heldUntilMs: typeof heldUntilMs === 'number' ? heldUntilMs : undefined,
+    report: typeof report === 'string' ? JSON.parse(report) : undefined,
+    revokedAtMs: typeof revokedAtMs === 'number' ? revokedAtMs : undefined,
+  }
+}
+
+/**
+ * One item for each container. A revoked lease stays for a while as a tombstone, so that a launch which a slow
+ * handler is still carrying out cannot open it again.
+ */
+export class Leases implements WorkerLeases {
+  constructor(private readonly table: Table) {}
+
+  /** Lets a worker claim the container. False if it has been revoked. */
+  open(applicationId: string, containerId: string): Promise<boolean> {
+    const changes = { version: FORMAT_VERSION, containerId }
+    return this.table.update(tableKeys.lease(applicationId, containerId), changes, { revokedAtMs: undefined })
+  }
+
+  claim(holder: string, report: ContainerReport, expiresAtMs: number): Promise<boolean> {
+    return this.hold(holder, [undefined, holder], report, expiresAtMs)
+  }
+
+  renew(holder: string, report: ContainerReport, expiresAtMs: number): Promise<boolean> {
+    return this.hold(holder, [holder], report, expiresAtMs)
+  }
+
+  async read(applicationId: string, containerIds: string[]): Promise<Lease[]> {
+    const items = await this.table.getMany(containerIds.map((id) => tableKeys.lease(applicationId, id)))
+    return items.map(decodeLease)
+  }
+
+  /** False if the worker has claimed or renewed it since `lease` was read. */
+  revokeIfUnchanged(applicationId: string, { containerId, heldUntilMs }: Lease, nowMs: number): Promise<boolean> {
+    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs }
+    return this.table.update(tableKeys.lease(applicationId, containerId), changes, { heldUntilMs })
+  }
+
+  async revoke(applicationId: string, containerId: string, nowMs: number): Promise<void> {
+    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs }
+    await this.table.update(tableKeys.lease(applicationId, containerId), changes)
+  }
+
+  private hold(
+    holder: string,
+    allowed: (string | undefined)[],
+    report: ContainerReport,
+    heldUntilMs: number,
+  ): Promise<boolean> {
+    return this.table.update(
+      tableKeys.lease(report.applicationId, report.containerId),
+      { holder, heldUntilMs, report: JSON.stringify(report) },
+      { version: FORMAT_VERSION, revokedAtMs: undefined, holder: allowed },
+    )
+  }
+}
