@@ -1,0 +1,81 @@
+import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
+import { join } from 'node:path'
+import { DynamoDb } from './dynamodb.js'
+import { hasLoopbackHost, LOOPBACK, listenOnLoopback, sendJson } from './loopback.js'
+import { type PlatformQueue, SqsAndS3 } from './sqs-and-s3.js'
+import { functionEnvironment, type Stack } from './stack.js'
+
+type Service = 'dynamodb' | 'sqs' | 's3' | 'lambda'
+
+export interface Services {
+  /** One address for every service. */
+  endpoint: string
+  environment: Record<string, string>
+  /** Requests so far, by `service:Action`. */
+  requests: Record<string, number>
+  count(request: string): void
+  queue(name: string): PlatformQueue
+  deleteExpiredItems(nowMs: number): Promise<void>
+  stop(): Promise<void>
+}
+
+function s3Action({ method, url = '' }: IncomingMessage): string {
+  return method === 'GET' && url.includes('list-type=') ? 'LIST' : String(method)
+}
+
+function classify(request: IncomingMessage): [Service, action: string] {
+  const [api, action = ''] = String(request.headers['x-amz-target']).split('.')
+  if (api === 'DynamoDB_20120810') return ['dynamodb', action]
+  if (api === 'AmazonSQS') return ['sqs', action]
+  if (request.url?.startsWith('/2015-03-31/functions/')) return ['lambda', 'Invoke']
+  return ['s3', s3Action(request)]
+}
+
+/** Whoever can write to the events queue can run code, and both emulators would answer any web page. */
+function isFromBrowser({ headers }: IncomingMessage): boolean {
+  return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined
+}
+
+/** Starts the emulated DynamoDB, SQS and S3 behind one gateway on loopback, and creates what the stack declares. */
+export async function startServices(directory: string, stack: Stack, lambda: RequestListener): Promise<Services> {
+  const gateway = createServer()
+  // A server that closes idle connections races with clients that reuse them.
+  gateway.keepAliveTimeout = 0
+  const endpoint = `http://${LOOPBACK}:${await listenOnLoopback(gateway, 0)}`
+  const dynamoDb = new DynamoDb(join(directory, 'dynamodb'), endpoint)
+  const sqsAndS3 = new SqsAndS3(join(directory, 'sqs-s3'))
+  const requests: Record<string, number> = {}
+  const count = (request: string): void => {
+    requests[request] = (requests[request] ?? 0) + 1
+  }
+
+  gateway.on('request', (request: IncomingMessage, response: ServerResponse) => {
+    if (!hasLoopbackHost(request) || isFromBrowser(request)) {
+      return sendJson(response, 403, { message: 'The emulated services answer only programs on this machine.' })
+    }
+    const [service, action] = classify(request)
+    count(`${service}:${action}`)
+    if (service === 'dynamodb') dynamoDb.handle(request, response)
+    else if (service === 'lambda') lambda(request, response)
+    else sqsAndS3.handle(request, response)
+  })
+
+  await Promise.all([dynamoDb.ensureTables(stack.tables), sqsAndS3.provision(stack.queues, stack.buckets)])
+  for (const request of Object.keys(requests)) delete requests[request]
+
+  return {
+    endpoint,
+    environment: functionEnvironment(stack, endpoint),
+    requests,
+    count,
+    queue: (name) => sqsAndS3.queue(name),
+    async deleteExpiredItems(nowMs: number): Promise<void> {
+      for (const table of stack.tables) await dynamoDb.deleteExpired(table, nowMs)
+    },
+    async stop(): Promise<void> {
+      gateway.close()
+      gateway.closeAllConnections()
+      await Promise.all([dynamoDb.close(), sqsAndS3.close()])
+    },
+  }
+}

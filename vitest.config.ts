@@ -1,0 +1,50 @@
+import { fileURLToPath } from 'node:url'
+import { defineConfig } from 'vitest/config'
+
+const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
+
+/** Tests that run what is in dist/. */
+const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
+/** Tests with a script of their own, because they need a registry or many minutes. */
+const PACKAGE = ['test/e2e/package.test.ts']
+const CHAOS = ['test/chaos/**/*.test.ts']
+
+const built = { globalSetup: ['test/support/build-first.ts'], testTimeout: 120_000, hookTimeout: 60_000 }
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^millrace$/, replacement: source('lib/sdk/index.ts') },
+      { find: /^millrace\/testing$/, replacement: source('lib/testing/index.ts') },
+      { find: /^node:sqlite$/, replacement: '@photostructure/sqlite' },
+    ],
+  },
+  test: {
+    env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
+    // fauxqs imports node:sqlite, which Node 20 lacks, and an alias reaches only inlined modules.
+    server: { deps: { inline: ['fauxqs'] } },
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: [...BUILT, ...CHAOS],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+          maxWorkers: '100%',
+        },
+      },
+      {
+        extends: true,
+        // Each of these files starts a cloud and its workers.
+        test: { ...built, name: 'e2e', include: BUILT, exclude: PACKAGE, maxWorkers: 2, sequence: { groupOrder: 1 } },
+      },
+      {
+        extends: true,
+        test: { ...built, name: 'package', include: PACKAGE, testTimeout: 600_000, sequence: { groupOrder: 2 } },
+      },
+      { extends: true, test: { ...built, name: 'chaos', include: CHAOS, maxWorkers: 1, sequence: { groupOrder: 3 } } },
+    ],
+  },
+})
