@@ -1,0 +1,42 @@
+import type { Inboxes, InboxMessage } from '../protocol/services.js'
+import { messageOf } from './job-failure.js'
+import { pause } from './waiting.js'
+
+/** While one poll removes what it has received, the other is already waiting for more. */
+const POLLS = 2
+const FIRST_BACKOFF_MS = 50
+const LONGEST_BACKOFF_MS = 2_000
+
+export interface InboxReading {
+  inboxes: Inboxes
+  containerId: string
+  /** How long the inbox may keep failing before the worker gives up. */
+  patienceMs: number
+  /** Abort it only for good: an aborted poll may still take a message, and hide it from the next poll. */
+  signal: AbortSignal
+  handle(message: InboxMessage): void
+}
+
+async function poll({ inboxes, containerId, patienceMs, signal, handle }: InboxReading): Promise<void> {
+  let waitedMs = 0
+  while (!signal.aborted) {
+    let messages: InboxMessage[]
+    try {
+      messages = await inboxes.receive(containerId, signal)
+    } catch (error) {
+      if (signal.aborted) return
+      if (waitedMs >= patienceMs) throw new Error(`The worker cannot read its inbox: ${messageOf(error)}`)
+      const backoffMs = Math.min(FIRST_BACKOFF_MS + waitedMs, LONGEST_BACKOFF_MS)
+      await pause(backoffMs, signal)
+      waitedMs += backoffMs
+      continue
+    }
+    waitedMs = 0
+    for (const message of messages) if (!signal.aborted) handle(message)
+  }
+}
+
+/** Each of the returned loops ends with the signal, or rejects when the inbox stays out of reach. */
+export function readInbox(reading: InboxReading): Promise<void>[] {
+  return Array.from({ length: POLLS }, () => poll(reading))
+}

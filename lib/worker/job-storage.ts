@@ -1,0 +1,50 @@
+import { createHash } from 'node:crypto'
+import type { Deployment } from '../protocol/directive.js'
+import { objectKeys } from '../protocol/object-keys.js'
+import type { ObjectStore } from '../protocol/services.js'
+import { retrying } from './waiting.js'
+
+export interface JobStorageOptions {
+  objects: ObjectStore
+  applicationId: string
+  deployment: Deployment
+  /** Rejects if the worker may no longer write. */
+  confirm(): Promise<void>
+  signal: AbortSignal
+}
+
+/** The small objects of one epoch: what its subtasks agree on, and what its collect sinks commit. */
+export class JobStorage {
+  readonly scratchPrefix: string
+  private readonly agreed: Map<string, Promise<Uint8Array>> = new Map()
+
+  constructor(private readonly options: JobStorageOptions) {
+    const { applicationId, deployment } = options
+    this.scratchPrefix = `${objectKeys.scratch(applicationId, deployment.jobId)}${deployment.epoch}/`
+  }
+
+  agree(name: string, proposal: Uint8Array): Promise<Uint8Array> {
+    const agreed = this.agreed.get(name) ?? this.propose(name, proposal)
+    this.agreed.set(name, agreed)
+    return agreed
+  }
+
+  async storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void> {
+    const { objects, applicationId, deployment, confirm, signal } = this.options
+    await confirm()
+    await retrying(
+      () => objects.put(`${objectKeys.results(applicationId, deployment.jobId)}${sinkName}/${id}`, bytes),
+      signal,
+    )
+  }
+
+  private async propose(name: string, proposal: Uint8Array): Promise<Uint8Array> {
+    const { objects, deployment, signal } = this.options
+    if (new Set(deployment.slots.map((slot) => slot.containerId)).size === 1) return proposal
+    const key = `${this.scratchPrefix}agreed/${createHash('sha256').update(name).digest('hex')}`
+    if (await retrying(() => objects.putIfAbsent(key, proposal), signal)) return proposal
+    const first = await retrying(() => objects.get(key), signal)
+    if (!first) throw new Error(`the object ${key} is missing`)
+    return first
+  }
+}

@@ -1,0 +1,35 @@
+import { loadJob } from '../../bundle/loader.js'
+import { type Plan, planJob } from '../../graph/plan.js'
+import { fingerprint } from '../../graph/stream-graph.js'
+import { InputError } from '../../protocol/failure.js'
+import { type CompiledJob, compileJob } from '../../sdk/compile.js'
+import { type JobSettings, parseJobSettings } from '../../settings/job-settings.js'
+import type { Assignment } from './messages.js'
+
+export interface PreparedJob {
+  job: CompiledJob
+  plan: Plan
+  settings: JobSettings
+}
+
+/** Builds the job again from its bundle, and checks that it is the job that was submitted. */
+export async function prepareJob(assignment: Assignment): Promise<PreparedJob> {
+  const { bundlePath, program, parallelism, maxParallelism, slots } = assignment
+  const job = compileJob(await loadJob(bundlePath, program.exportName), program.args)
+  if (fingerprint(job.graph) !== program.graphFingerprint) {
+    throw new InputError(
+      `Job "${job.graph.name}" built a different graph on a worker than when it was submitted. Every worker runs the ` +
+        'builder again, so it must be deterministic: the operators, their names and their order may depend on the ' +
+        "job's arguments, but not on the time, random numbers, environment variables or files.",
+    )
+  }
+  const settings = parseJobSettings(program.settings)
+  const plan = planJob(job.graph, settings, { parallelism, maxParallelism })
+  if (plan.slots !== slots) {
+    throw new InputError(
+      `Job "${plan.name}" needs ${plan.slots} slots, but was given ${slots}. ` +
+        'Deploy the same release of Millrace to every function.',
+    )
+  }
+  return { job, plan, settings }
+}

@@ -1,0 +1,110 @@
+import { type TransferListItem, Worker } from 'node:worker_threads'
+import type { Failure } from '../../protocol/failure.js'
+import type { TaskMetrics } from '../../protocol/report.js'
+import type { ContainerLog } from '../container-log.js'
+import { messageOf } from '../job-failure.js'
+import { within } from '../waiting.js'
+import type { FromSlot, SlotEvent, ToSlot } from './messages.js'
+
+/** A thread that sits in a blocking system call cannot be ended until the call returns. */
+const TERMINATION_MS = 2_000
+const LONGEST_LINE_CHARS = 64 * 1024
+
+export interface SlotHandleOptions {
+  threadUrl: URL
+  heapMb: number
+  log: ContainerLog
+}
+
+/** The main thread's end of one slot thread. */
+export class SlotHandle {
+  tasks: TaskMetrics[] = []
+  private readonly worker: Worker
+  private readonly exited: Promise<true>
+  private readonly unfinishedLines: Record<'stdout' | 'stderr', string> = { stdout: '', stderr: '' }
+  private listener: ((event: SlotEvent) => void) | undefined
+  private closed: () => void = () => undefined
+  private crash: Failure | undefined
+  private stopping: Promise<boolean> | undefined
+
+  constructor(private readonly options: SlotHandleOptions) {
+    this.worker = new Worker(options.threadUrl, { resourceLimits: { maxOldGenerationSizeMb: options.heapMb } })
+    this.worker.on('message', (message: FromSlot) => this.receive(message))
+    this.worker.on('error', (error) => {
+      this.crash = this.describeCrash(error)
+    })
+    // Node delivers every message that the thread posted before it emits this.
+    this.exited = new Promise((resolve) => {
+      this.worker.once('exit', (code) => {
+        this.crash ??= { kind: 'user-code', message: `The job ended its slot's thread, with exit code ${code}.` }
+        this.flushConsole()
+        this.listener?.({ type: 'failed', failure: this.crash })
+        resolve(true)
+      })
+    })
+  }
+
+  listen(listener: (event: SlotEvent) => void): void {
+    this.listener = listener
+    if (this.crash) listener({ type: 'failed', failure: this.crash })
+  }
+
+  post(message: ToSlot, transfer: TransferListItem[] = []): void {
+    this.worker.postMessage(message, transfer)
+  }
+
+  /** Gives the job `graceMs` to close its operators, then ends the thread. False if the thread is stuck. */
+  stop(graceMs: number): Promise<boolean> {
+    // A later call with no grace cuts an earlier one short.
+    if (graceMs === 0) void this.worker.terminate()
+    this.stopping ??= this.end(this.listener ? graceMs : 0)
+    return this.stopping
+  }
+
+  private async end(graceMs: number): Promise<boolean> {
+    this.listener = undefined
+    if (graceMs > 0) {
+      const closed = new Promise<void>((resolve) => {
+        this.closed = resolve
+      })
+      this.post({ type: 'close' })
+      await within(graceMs, Promise.race([closed, this.exited]))
+    }
+    void this.worker.terminate()
+    return (await within(TERMINATION_MS, this.exited)) ?? false
+  }
+
+  private receive(message: FromSlot): void {
+    if (message.type === 'metrics') this.tasks = message.tasks
+    else if (message.type === 'console') this.writeConsole(message.stream, message.text)
+    else if (message.type === 'warning') this.options.log.write('warning', message.text)
+    else if (message.type === 'closed') this.closed()
+    else this.listener?.(message)
+  }
+
+  private writeConsole(stream: 'stdout' | 'stderr', text: string): void {
+    const pending = this.unfinishedLines[stream] + text
+    const lastBreak = pending.lastIndexOf('\n')
+    const end = pending.length - lastBreak > LONGEST_LINE_CHARS ? pending.length : lastBreak
+    if (end >= 0) this.options.log.write(stream, pending.slice(0, end))
+    this.unfinishedLines[stream] = pending.slice(end + 1)
+  }
+
+  private flushConsole(): void {
+    for (const stream of ['stdout', 'stderr'] as const)
+      if (this.unfinishedLines[stream]) this.writeConsole(stream, '\n')
+  }
+
+  private describeCrash(error: unknown): Failure {
+    if (error instanceof Error && Reflect.get(error, 'code') === 'ERR_WORKER_OUT_OF_MEMORY') {
+      return {
+        kind: 'user-code',
+        message:
+          `The job ran out of memory: a slot's heap is limited to ${this.options.heapMb.toLocaleString('en-US')} MB. ` +
+          'Raise taskmanager.memory.process.size, lower --slots, or keep less in memory.',
+      }
+    }
+    // The thread catches what a job throws, so this is a thread that could not start.
+    return { kind: 'infrastructure', message: `A slot's thread failed: ${messageOf(error)}` }
+  }
+}

@@ -1,0 +1,67 @@
+import { setFlagsFromString } from 'node:v8'
+import type { ContainerLog } from '../container-log.js'
+import { JobFailure } from '../job-failure.js'
+import { SlotHandle } from './slot-handle.js'
+
+export interface SlotPoolOptions {
+  slots: number
+  memoryMb: number
+  threadUrl: URL
+  log: ContainerLog
+  /** A thread could not be ended, so its slot can never be used again. */
+  stuck(): void
+}
+
+interface PooledSlot {
+  thread: SlotHandle
+  taken: boolean
+  /** Resolves once every earlier thread of this slot has ended. */
+  vacated: Promise<unknown>
+}
+
+/** Keeps a thread warm in each slot. A thread serves one epoch, so no job meets what another has left in a module. */
+export class SlotPool {
+  private readonly slots: PooledSlot[]
+  private readonly threads: Set<SlotHandle> = new Set()
+  private closing: boolean = false
+
+  constructor(private readonly options: SlotPoolOptions) {
+    // Lambda starts Node with this flag, and it would override the limit of every thread. The main heap keeps its size.
+    setFlagsFromString('--max-old-space-size=0')
+    this.slots = Array.from({ length: options.slots }, () => this.fill(Promise.resolve()))
+  }
+
+  take(index: number): Pick<PooledSlot, 'thread' | 'vacated'> {
+    const slot = this.slots[index]
+    if (!slot || slot.taken) {
+      throw new JobFailure('infrastructure', `Slot ${index} of this worker ${slot ? 'is in use' : 'does not exist'}.`)
+    }
+    slot.taken = true
+    return slot
+  }
+
+  /** The slot can be taken again at once. Resolves when its old thread has ended. */
+  async release(index: number, graceMs: number): Promise<void> {
+    const { thread, vacated } = this.slots[index] as PooledSlot
+    const stopped = this.stop(thread, graceMs)
+    if (!this.closing) this.slots[index] = this.fill(Promise.all([vacated, stopped]).then(() => undefined))
+    await stopped
+  }
+
+  async close(graceMs: number): Promise<void> {
+    this.closing = true
+    await Promise.all([...this.threads].map((thread) => this.stop(thread, graceMs)))
+  }
+
+  private fill(vacated: Promise<unknown>): PooledSlot {
+    const { threadUrl, memoryMb, slots, log } = this.options
+    const thread = new SlotHandle({ threadUrl, heapMb: Math.floor(memoryMb / slots), log })
+    this.threads.add(thread)
+    return { thread, taken: false, vacated }
+  }
+
+  private async stop(thread: SlotHandle, graceMs: number): Promise<void> {
+    if (await thread.stop(graceMs)) this.threads.delete(thread)
+    else this.options.stuck()
+  }
+}

@@ -1,0 +1,89 @@
+import { describeFailure } from '../../engine/failure.js'
+import { Slot } from '../../engine/slot.js'
+import { isDirectory } from '../working-directory.js'
+import type { Assignment, PostFromSlot, StartOrder, ToSlot } from './messages.js'
+import { type PreparedJob, prepareJob } from './prepare-job.js'
+import { ThreadHost } from './thread-host.js'
+
+/** Carries out the main thread's orders inside a slot thread. It serves one epoch of one job. */
+export class SlotRunner {
+  private prepared: (PreparedJob & { assignment: Assignment }) | undefined
+  private host: ThreadHost | undefined
+  private slot: Slot | undefined
+
+  constructor(private readonly post: PostFromSlot) {}
+
+  async handle(message: ToSlot): Promise<void> {
+    switch (message.type) {
+      case 'prepare':
+        return this.prepare(message.assignment)
+      case 'start':
+        return this.start(message)
+      case 'frames':
+        for (const { bytes } of message.frames) this.slot?.receive(bytes)
+        return
+      case 'trigger':
+        return this.slot?.trigger(message.request)
+      case 'commit':
+        await this.slot?.commit(message.checkpointId)
+        return this.announce({ type: 'committed', checkpointId: message.checkpointId })
+      case 'answer':
+        return this.host?.answer(message.callId, message.value)
+      case 'close':
+        return this.close()
+    }
+  }
+
+  /** `context` says how the error came to light, when no operator's call was there to catch it. */
+  fail(error: unknown, context?: string): void {
+    const failure = describeFailure(error)
+    if (context && failure.kind === 'user-code') failure.message = `${context}: ${failure.message}`
+    this.announce({ type: 'failed', failure })
+  }
+
+  private async prepare(assignment: Assignment): Promise<void> {
+    const { workingDirectory } = assignment.program
+    // The jobs of a session share the process's real one.
+    if (isDirectory(workingDirectory)) process.cwd = () => workingDirectory
+    const prepared = await prepareJob(assignment)
+    this.prepared = { ...prepared, assignment }
+    const operatorNames = new Map(prepared.job.graph.nodes.map(({ uid, name }) => [uid, name]))
+    this.post({ type: 'prepared', operatorNames, bufferTimeoutMs: prepared.settings.bufferTimeoutMs })
+  }
+
+  private async start({ restore, peers }: StartOrder): Promise<void> {
+    if (!this.prepared) throw new Error('A slot was started before it was prepared.')
+    const { job, plan, settings, assignment } = this.prepared
+    const { jobId, epoch, program } = assignment
+    const host = new ThreadHost(this.post, (message, transfer) => this.announce(message, transfer), peers)
+    const { workingDirectory } = program
+    const slot = new Slot({ job, plan, settings, slot: assignment.slot, jobId, epoch, workingDirectory, restore, host })
+    this.host = host
+    this.slot = slot
+    for (const port of peers.values()) {
+      port.on('message', (frames: Uint8Array<ArrayBuffer>[]) => {
+        for (const bytes of frames) slot.receive(bytes)
+      })
+    }
+    setInterval(() => this.postMetrics(), assignment.metricsIntervalMs)
+    await slot.start()
+    this.announce({ type: 'started' })
+  }
+
+  private async close(): Promise<void> {
+    try {
+      await this.slot?.close()
+    } finally {
+      this.post({ type: 'closed' })
+    }
+  }
+
+  private announce(...[message, transfer]: Parameters<PostFromSlot>): void {
+    this.postMetrics()
+    this.post(message, transfer)
+  }
+
+  private postMetrics(): void {
+    if (this.slot) this.post({ type: 'metrics', tasks: this.slot.metrics() })
+  }
+}
