@@ -1,0 +1,103 @@
+import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { ControlPlane } from '../../control/control-plane.js'
+import type { ApplicationView } from '../../control/views.js'
+import { parseJobSettings } from '../../settings/job-settings.js'
+import { errorResponses, json } from './content.js'
+import { checkGraphSize } from './graph-size.js'
+import { limits } from './limits.js'
+import { applicationParams, idempotencyHeaders, listQuery, submissionSchema } from './request-schemas.js'
+import {
+  applicationPageSchema,
+  applicationSchema,
+  applicationSummarySchema,
+  receiptSchema,
+  redriveSchema,
+} from './response-schemas.js'
+import { encodedBytes } from './text-pages.js'
+
+const submit = createRoute({
+  method: 'post',
+  path: '/applications',
+  operationId: 'submitApplication',
+  summary: 'Submit a job',
+  request: {
+    headers: idempotencyHeaders,
+    body: { ...json(submissionSchema, 'The bundle must be stored first.'), required: true },
+  },
+  responses: {
+    200: json(receiptSchema, 'The same submission had been made with this idempotency key.'),
+    201: json(receiptSchema, 'Submitted.'),
+    ...errorResponses,
+  },
+})
+
+const list = createRoute({
+  method: 'get',
+  path: '/applications',
+  operationId: 'listApplications',
+  summary: 'List applications, newest first',
+  request: { query: listQuery },
+  responses: { 200: json(applicationPageSchema, 'One page.'), ...errorResponses },
+})
+
+const get = createRoute({
+  method: 'get',
+  path: '/applications/{id}',
+  operationId: 'getApplication',
+  summary: 'Get an application with its jobs, containers and checkpoints',
+  request: { params: applicationParams },
+  responses: { 200: json(applicationSchema, 'The application.'), ...errorResponses },
+})
+
+const cancel = createRoute({
+  method: 'post',
+  path: '/applications/{id}/cancel',
+  operationId: 'cancelApplication',
+  summary: 'Cancel an application',
+  request: { params: applicationParams },
+  responses: {
+    202: json(applicationSummarySchema, 'The cancel is durable. An outcome that was already decided stays.'),
+    ...errorResponses,
+  },
+})
+
+const redrive = createRoute({
+  method: 'post',
+  path: '/applications/{id}/redrive',
+  operationId: 'redriveApplication',
+  summary: "Queue an application's dead letters again",
+  request: { params: applicationParams },
+  responses: { 200: json(redriveSchema, 'How many were queued.'), ...errorResponses },
+})
+
+/** The metrics of single tasks are the only part that grows with parallelism. */
+function withinLimit(application: ApplicationView): ApplicationView {
+  if (encodedBytes(application) <= limits.pageBytes) return application
+  return { ...application, jobs: application.jobs.map((job) => ({ ...job, tasks: [] })) }
+}
+
+export function addApplicationRoutes(api: OpenAPIHono, control: ControlPlane): void {
+  api.openapi(submit, async (context) => {
+    const { program, graph } = context.req.valid('json')
+    checkGraphSize(graph, parseJobSettings(program.settings))
+    const idempotencyKey = context.req.valid('header')['idempotency-key']
+    const receipt = await control.submit({ program, graph, idempotencyKey })
+    context.header('Location', `${context.req.path}/${receipt.applicationId}`)
+    return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
+  })
+
+  api.openapi(list, async (context) => {
+    const { limit, after, live } = context.req.valid('query')
+    return context.json(await control.applications({ limit, after, live: live === 'true' }), 200)
+  })
+
+  api.openapi(get, async (context) =>
+    context.json(withinLimit(await control.application(context.req.valid('param').id)), 200),
+  )
+
+  api.openapi(cancel, async (context) => context.json(await control.cancel(context.req.valid('param').id), 202))
+
+  api.openapi(redrive, async (context) =>
+    context.json({ redriven: await control.redrive(context.req.valid('param').id) }, 200),
+  )
+}

@@ -1,0 +1,63 @@
+import { createRoute, OpenAPIHono } from '@hono/zod-openapi'
+import type { Context, MiddlewareHandler, Next } from 'hono'
+import { bodyLimit } from 'hono/body-limit'
+import { HTTPException } from 'hono/http-exception'
+import type { ControlPlane } from '../../control/control-plane.js'
+import { addApplicationRoutes } from './application-routes.js'
+import { addBundleRoutes } from './bundle-routes.js'
+import { json } from './content.js'
+import { describeIssues, respondWithError } from './errors.js'
+import { limits, mebibytes } from './limits.js'
+import { addOperationRoutes } from './operation-routes.js'
+import { addOutputRoutes } from './output-routes.js'
+import { healthSchema } from './response-schemas.js'
+
+export const NATIVE_API_PATH = '/api/v1'
+
+const health = createRoute({
+  method: 'get',
+  path: '/health',
+  operationId: 'getHealth',
+  summary: 'Ask whether the API answers',
+  responses: { 200: json(healthSchema, 'It does.') },
+})
+
+function limitBody(maxSize: number, advice: string): MiddlewareHandler {
+  return bodyLimit({
+    maxSize,
+    onError: (): never => {
+      throw new HTTPException(413, { message: `The body is over the limit of ${mebibytes(maxSize)}.${advice}` })
+    },
+  })
+}
+
+/** Otherwise `curl -d '{"drain":true}'`, which sends a form, would have its body ignored. */
+async function requireJson({ req }: Context, next: Next): Promise<void> {
+  if (!/^application\/json\s*(;|$)/.test(req.header('content-type') ?? '') && (await req.text()) !== '') {
+    throw new HTTPException(415, { message: 'Send the body as JSON, with Content-Type: application/json.' })
+  }
+  await next()
+}
+
+export function createNativeApi(control: ControlPlane): OpenAPIHono {
+  const api = new OpenAPIHono({
+    defaultHook: (result): void => {
+      if (!result.success) throw describeIssues(result.error, result.target === 'json' ? 'body' : result.target)
+    },
+  })
+  api.onError(respondWithError)
+  api.put('*', limitBody(limits.uploadBytes, ' Compress it, and send it with Content-Encoding: gzip.'))
+  api.post('*', limitBody(limits.jsonBytes, ''), requireJson)
+
+  api.openapi(health, (context) => context.json({ status: 'ok' as const }, 200))
+  addBundleRoutes(api, control)
+  addApplicationRoutes(api, control)
+  addOutputRoutes(api, control)
+  addOperationRoutes(api, control)
+  api.doc31('/openapi.json', {
+    openapi: '3.1.0',
+    info: { title: 'Millrace', version: '1', description: 'Submit stream jobs, follow them and operate them.' },
+    servers: [{ url: NATIVE_API_PATH }],
+  })
+  return api
+}

@@ -1,0 +1,86 @@
+import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { ControlPlane } from '../../control/control-plane.js'
+import type { ResultBatch } from '../../control/views.js'
+import { decodeValues } from '../../engine/codec/values.js'
+import { toJson } from '../../engine/json.js'
+import { InputError } from '../../protocol/failure.js'
+import { errorResponses, json } from './content.js'
+import { limits } from './limits.js'
+import { applicationParams, resultsQuery, tailQuery } from './request-schemas.js'
+import { logSchema, resultsSchema, timelineSchema } from './response-schemas.js'
+import { pageOfText } from './text-pages.js'
+
+const RECORDS_PER_ITEM = 1000
+
+const timeline = createRoute({
+  method: 'get',
+  path: '/applications/{id}/timeline',
+  operationId: 'getTimeline',
+  summary: 'Read the steps that an application has taken',
+  request: { params: applicationParams, query: tailQuery },
+  responses: { 200: json(timelineSchema, 'The steps after the cursor.'), ...errorResponses },
+})
+
+const logs = createRoute({
+  method: 'get',
+  path: '/applications/{id}/logs',
+  operationId: 'getLogs',
+  summary: 'Read printed records, console output and warnings',
+  request: { params: applicationParams, query: tailQuery },
+  responses: { 200: json(logSchema, 'The entries after the cursor.'), ...errorResponses },
+})
+
+const results = createRoute({
+  method: 'get',
+  path: '/applications/{id}/results',
+  operationId: 'getResults',
+  summary: 'Read the records of collect sinks',
+  request: { params: applicationParams, query: resultsQuery },
+  responses: { 200: json(resultsSchema, 'One page. The pages are whole once the job is over.'), ...errorResponses },
+})
+
+function* asJsonLines(batches: ResultBatch[]): Generator<{ sink: string; text: string }> {
+  for (const { sink, bytes } of batches) {
+    const records = decodeValues(bytes)
+    for (let start = 0; start < records.length; start += RECORDS_PER_ITEM) {
+      const lines = records.slice(start, start + RECORDS_PER_ITEM).map((record) => toJson(record))
+      yield { sink, text: lines.join('\n') }
+    }
+  }
+}
+
+// A stored page may be too large for one response, so a position is a stored page and an offset within it.
+function resultsPosition(after: string | undefined, offset: number): string {
+  return `${Buffer.from(after ?? '').toString('base64url')}.${offset}`
+}
+
+function parseResultsPosition(position: string): { after: string | undefined; offset: number } {
+  const [, after, offset] = /^([\w-]*)\.(\d{1,15})$/.exec(position) ?? []
+  if (after === undefined) throw new InputError('Invalid request. after: must be the `next` of an earlier page.')
+  return { after: Buffer.from(after, 'base64url').toString() || undefined, offset: Number(offset) }
+}
+
+export function addOutputRoutes(api: OpenAPIHono, control: ControlPlane): void {
+  api.openapi(timeline, async (context) => {
+    const cursor = Number.parseInt(context.req.valid('query').cursor, 10)
+    const tail = await control.timeline(context.req.valid('param').id, cursor)
+    return context.json({ ...tail, cursor: String(tail.cursor) }, 200)
+  })
+
+  api.openapi(logs, async (context) => {
+    const [stored = 0, skipped = 0] = context.req.valid('query').cursor.split('-').map(Number)
+    const tail = await control.log(context.req.valid('param').id, stored)
+    const { entries, offset } = pageOfText(tail.entries, skipped, limits.pageBytes)
+    if (offset !== undefined) return context.json({ entries, cursor: `${stored}-${offset}`, more: true }, 200)
+    return context.json({ entries, cursor: String(tail.cursor), more: tail.more }, 200)
+  })
+
+  api.openapi(results, async (context) => {
+    const { jobId, after: position = resultsPosition(undefined, 0) } = context.req.valid('query')
+    const { after, offset: skipped } = parseResultsPosition(position)
+    const stored = await control.results({ applicationId: context.req.valid('param').id, jobId }, after)
+    const { entries: items, offset } = pageOfText(asJsonLines(stored.items), skipped, limits.pageBytes)
+    if (offset !== undefined) return context.json({ items, next: resultsPosition(after, offset) }, 200)
+    return context.json({ items, next: stored.next && resultsPosition(stored.next, 0) }, 200)
+  })
+}

@@ -1,0 +1,195 @@
+import { z } from '@hono/zod-openapi'
+
+const epochMs = z.int().describe('Milliseconds since 1970.')
+
+const jobSummary = z.object({
+  id: z.string(),
+  name: z.string(),
+  state: z.enum(['CREATED', 'RUNNING', 'RESTARTING', 'FAILING', 'FAILED', 'CANCELLING', 'CANCELED', 'FINISHED']),
+})
+
+export const applicationSummarySchema = z
+  .object({
+    id: z.string(),
+    name: z.string(),
+    queue: z.string(),
+    state: z.enum(['SUBMITTED', 'ACCEPTED', 'RUNNING', 'FINISHED', 'FAILED', 'KILLED']),
+    finalStatus: z.enum(['UNDEFINED', 'SUCCEEDED', 'FAILED', 'KILLED']),
+    diagnostics: z.string().describe('Why it waits, restarts or ended badly. Empty when there is nothing to say.'),
+    submittedAtMs: epochMs,
+    finishedAtMs: epochMs.optional(),
+    allocatedMemoryMb: z.int(),
+    allocatedVcores: z.int(),
+    runningContainers: z.int(),
+    jobs: z.array(jobSummary),
+  })
+  .openapi('ApplicationSummary')
+
+const attempt = z.object({
+  id: z.string(),
+  state: z.enum(['SCHEDULED', 'LAUNCHED', 'RUNNING', 'FINISHED', 'FAILED', 'KILLED']),
+  startedAtMs: epochMs,
+  finishedAtMs: epochMs.optional(),
+})
+
+const container = z.object({
+  id: z.string(),
+  state: z.enum(['LAUNCHING', 'RUNNING', 'STOPPING', 'COMPLETE']),
+  slots: z.int(),
+  memoryMb: z.int(),
+  launchedAtMs: epochMs,
+  processId: z.int().optional(),
+  deadlineMs: epochMs.optional(),
+  finishedAtMs: epochMs.optional(),
+  diagnostics: z.string().optional(),
+})
+
+const failure = z
+  .object({
+    kind: z.enum(['user-code', 'input', 'damaged-checkpoint', 'infrastructure']),
+    message: z.string(),
+    operator: z.string().optional(),
+    subtask: z.int().optional().describe('Counts from 0.'),
+    location: z.string().optional().describe("The innermost frame of the job's own code, as file:line:column."),
+    record: z.string().optional(),
+    stack: z.string().optional(),
+    timeMs: epochMs,
+    epoch: z.int(),
+    containerId: z.string().optional(),
+  })
+  .openapi('Failure')
+
+const checkpoints = z.object({
+  completed: z.int(),
+  failed: z.int(),
+  inProgress: z.object({ id: z.int(), triggeredAtMs: epochMs }).optional(),
+  history: z.array(
+    z.object({
+      id: z.int(),
+      kind: z.enum(['checkpoint', 'savepoint']),
+      triggeredAtMs: epochMs,
+      completedAtMs: epochMs,
+      stateBytes: z.int(),
+      writtenBytes: z.int(),
+    }),
+  ),
+  retainedLocation: z.string().optional().describe('The last checkpoint of a job that failed or was cancelled.'),
+  restoredFrom: z.string().optional(),
+})
+
+export const operationSchema = z
+  .object({
+    id: z.string(),
+    jobId: z.string(),
+    kind: z.enum(['savepoint', 'stop', 'rescale']),
+    state: z.enum(['IN_PROGRESS', 'COMPLETED', 'FAILED']),
+    requestedAtMs: epochMs,
+    finishedAtMs: epochMs.optional(),
+    drain: z.boolean().optional(),
+    parallelism: z.int().optional(),
+    location: z.string().optional().describe('The savepoint, once a savepoint or stop has completed.'),
+    failure: z.string().optional(),
+  })
+  .openapi('Operation')
+
+const recordCounts = z.object({
+  nodeId: z.int(),
+  recordsIn: z.int(),
+  recordsOut: z.int(),
+  lateRecords: z.int(),
+  futureRecords: z.int(),
+})
+
+const task = z.object({
+  vertexId: z.int(),
+  subtask: z.int(),
+  containerId: z.string(),
+  state: z.enum(['INITIALIZING', 'RUNNING', 'FINISHED']),
+  busyMs: z.number(),
+  backpressuredMs: z.number(),
+  operators: z.array(recordCounts.extend({ watermarkMs: z.number().optional() })),
+})
+
+const job = jobSummary
+  .extend({
+    epoch: z.int(),
+    parallelism: z.int(),
+    maxParallelism: z.int(),
+    slots: z.int(),
+    taskManagers: z.int(),
+    restarts: z.int(),
+    handovers: z.int(),
+    lastHandoverPauseMs: z.number().optional(),
+    startedAtMs: epochMs.optional(),
+    finishedAtMs: epochMs.optional(),
+    failures: z.array(failure),
+    rootCause: failure.optional(),
+    checkpoints,
+    operations: z.array(operationSchema),
+    vertices: z.array(z.object({ id: z.int(), name: z.string(), parallelism: z.int() })),
+    tasks: z.array(task).describe('Empty once the containers have gone, or if they do not fit in the response.'),
+    operators: z.array(recordCounts.extend({ name: z.string(), kind: z.enum(['source', 'operator', 'sink']) })),
+  })
+  .openapi('Job')
+
+export const applicationSchema = z
+  .object({
+    ...applicationSummarySchema.shape,
+    attempts: z.array(attempt),
+    containers: z.array(container),
+    jobs: z.array(job),
+    deadLetters: z.array(z.object({ id: z.string(), type: z.string(), recordedAtMs: epochMs })),
+  })
+  .openapi('Application')
+
+const next = z.string().optional().describe('Pass it as `after` for the next page. Absent on the last.')
+const tail = {
+  cursor: z.string().describe('Pass it back to read on, now or later.'),
+  more: z.boolean().describe('Whether more can be read at once.'),
+}
+const continued = z.literal(true).optional().describe('The text is cut short, and the next page starts with its rest.')
+
+export const applicationPageSchema = z.object({ items: z.array(applicationSummarySchema), next })
+
+export const timelineSchema = z.object({
+  entries: z.array(z.object({ sequence: z.int(), timeMs: epochMs, step: z.string(), message: z.string() })),
+  ...tail,
+})
+
+export const logSchema = z.object({
+  entries: z.array(
+    z.object({
+      timeMs: epochMs,
+      containerId: z.string(),
+      stream: z.enum(['print', 'stdout', 'stderr', 'info', 'warning']),
+      text: z.string().describe('One or more lines, without the last line break.'),
+      continued,
+    }),
+  ),
+  ...tail,
+})
+
+export const resultsSchema = z.object({
+  items: z.array(
+    z.object({
+      sink: z.string(),
+      text: z.string().describe('One JSON line for each record, without the last line break.'),
+      continued,
+    }),
+  ),
+  next,
+})
+
+export const receiptSchema = z.object({
+  applicationId: z.string(),
+  jobId: z.string(),
+  created: z.boolean().describe('False when the idempotency key had been used before.'),
+})
+
+export const bundleSchema = z.object({ hash: z.string() })
+export const redriveSchema = z.object({ redriven: z.int() })
+export const healthSchema = z.object({ status: z.literal('ok') })
+
+export type TimelinePage = z.infer<typeof timelineSchema>
+export type LogPage = z.infer<typeof logSchema>
+export type ResultsPage = z.infer<typeof resultsSchema>
