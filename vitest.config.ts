@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 
@@ -11,7 +12,17 @@ const CHAOS = ['test/chaos/**/*.test.ts']
 
 const built = { globalSetup: ['test/support/build-first.ts'], testTimeout: 120_000, hookTimeout: 60_000 }
 
+/** fauxqs ships source maps without their sources, and Vite would warn once for each of its files. */
+const fauxqsWithoutSourceMaps = {
+  name: 'fauxqs-without-source-maps',
+  load: (id: string): string | undefined =>
+    id.includes('/node_modules/fauxqs/')
+      ? readFileSync(id, 'utf8').replace(/\/\/# sourceMappingURL=.*/, '')
+      : undefined,
+}
+
 export default defineConfig({
+  plugins: [fauxqsWithoutSourceMaps],
   resolve: {
     alias: [
       { find: /^millrace$/, replacement: source('lib/sdk/index.ts') },

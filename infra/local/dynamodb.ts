@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises'
 import { request as httpRequest, type IncomingMessage, type Server, type ServerResponse } from 'node:http'
 import { json } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { ClassicLevel } from 'classic-level'
 import dynalite from 'dynalite'
 import { listenOnLoopback } from './loopback.js'
 import type { TableDefinition } from './stack.js'
@@ -13,7 +14,15 @@ type Item = Record<string, unknown>
 export class DynamoDb {
   #server: Server
 
-  constructor(
+  /** dynalite meets a damaged database with an uncaught exception, so it is tried here first. */
+  static async open(directory: string, endpoint: string): Promise<DynamoDb> {
+    const database = new ClassicLevel(directory)
+    await database.open()
+    await database.close()
+    return new DynamoDb(directory, endpoint)
+  }
+
+  private constructor(
     private readonly directory: string,
     private readonly endpoint: string,
   ) {

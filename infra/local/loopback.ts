@@ -32,3 +32,21 @@ export async function readBody(request: IncomingMessage, limitBytes: number): Pr
 export function sendJson(response: ServerResponse, status: number, body: unknown): void {
   response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body))
 }
+
+export type AsyncListener = (request: IncomingMessage, response: ServerResponse) => Promise<void>
+
+/** Runs a listener, and turns its failure into a 500 for a client that is still there. */
+export async function answerFailures(
+  listener: AsyncListener,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
+  try {
+    await listener(request, response)
+  } catch (error) {
+    if (request.socket.destroyed) return
+    console.error(`${request.method} ${request.url} failed:`, error)
+    if (response.headersSent) response.destroy()
+    else sendJson(response, 500, { message: error instanceof Error ? error.message : 'Internal Server Error' })
+  }
+}

@@ -1,7 +1,15 @@
-import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import { join } from 'node:path'
+import { InputError } from '../../lib/protocol/failure.js'
 import { DynamoDb } from './dynamodb.js'
-import { hasLoopbackHost, LOOPBACK, listenOnLoopback, sendJson } from './loopback.js'
+import {
+  type AsyncListener,
+  answerFailures,
+  hasLoopbackHost,
+  LOOPBACK,
+  listenOnLoopback,
+  sendJson,
+} from './loopback.js'
 import { type PlatformQueue, SqsAndS3 } from './sqs-and-s3.js'
 import { functionEnvironment, type Stack } from './stack.js'
 
@@ -36,14 +44,30 @@ function isFromBrowser({ headers }: IncomingMessage): boolean {
   return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined
 }
 
+async function openStores(directory: string, endpoint: string): Promise<[DynamoDb, SqsAndS3]> {
+  let dynamoDb: DynamoDb | undefined
+  try {
+    dynamoDb = await DynamoDb.open(join(directory, 'dynamodb'), endpoint)
+    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'))]
+  } catch (error) {
+    await dynamoDb?.close()
+    const { message } = ((error as Error).cause ?? error) as Error
+    throw new InputError(
+      `The local data in ${directory} cannot be opened (${message}). Restore it, or set MILLRACE_HOME to another folder.`,
+    )
+  }
+}
+
 /** Starts the emulated DynamoDB, SQS and S3 behind one gateway on loopback, and creates what the stack declares. */
-export async function startServices(directory: string, stack: Stack, lambda: RequestListener): Promise<Services> {
+export async function startServices(directory: string, stack: Stack, lambda: AsyncListener): Promise<Services> {
   const gateway = createServer()
   // A server that closes idle connections races with clients that reuse them.
   gateway.keepAliveTimeout = 0
   const endpoint = `http://${LOOPBACK}:${await listenOnLoopback(gateway, 0)}`
-  const dynamoDb = new DynamoDb(join(directory, 'dynamodb'), endpoint)
-  const sqsAndS3 = new SqsAndS3(join(directory, 'sqs-s3'))
+  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint).catch((error) => {
+    gateway.close()
+    throw error
+  })
   const requests: Record<string, number> = {}
   const count = (request: string): void => {
     requests[request] = (requests[request] ?? 0) + 1
@@ -56,7 +80,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Req
     const [service, action] = classify(request)
     count(`${service}:${action}`)
     if (service === 'dynamodb') dynamoDb.handle(request, response)
-    else if (service === 'lambda') lambda(request, response)
+    else if (service === 'lambda') void answerFailures(lambda, request, response)
     else sqsAndS3.handle(request, response)
   })
 

@@ -1,0 +1,155 @@
+import { randomUUID } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type CloudStatus, STATUS_PATH } from './discovery.js'
+import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
+import { openFrontDoor } from './front-door.js'
+import { type Home, openHome } from './home.js'
+import { serveThroughFunction } from './http-api.js'
+import { Lambda } from './lambda.js'
+import { sendJson } from './loopback.js'
+import { type Invoke, ResidentFunction } from './resident-function.js'
+import { inheritedEnvironment, NO_AWS_PROFILES } from './sandbox-environment.js'
+import { type Services, startServices } from './services.js'
+import type { FunctionDefinition, Stack } from './stack.js'
+
+/** Soon enough to resume a job at once, and late enough to stay out of the way of a short one. */
+const FIRST_SWEEP_MS = 1500
+const EXPIRY = { firstMs: 30_000, everyMs: 3_600_000 }
+/** How long a stop waits for handlers. They may be cut off anywhere, so this only saves their work being done twice. */
+const DRAIN_MS = 1000
+
+export interface LocalCloudOptions {
+  home: string
+  /** 0 takes any free port. */
+  port: number
+  /** How long a worker may live. The default is its time-out in serverless.yml. */
+  leaseMs?: number
+  clusterSettings?: Readonly<Record<string, string>>
+  /** Always keep a loaded worker process waiting, which suits a cloud that will run many jobs. */
+  keepWarm?: boolean
+}
+
+export interface LocalCloud {
+  endpoint: string
+  /** Resolves once every process is gone and the home is free. Running jobs resume with the home's next cloud. */
+  stop(): Promise<void>
+}
+
+/** A stack whose functions' files are absolute paths, and the program that runs one of them as a process. */
+export interface Deployment {
+  stack: Stack
+  runtimeFile: string
+}
+
+type Cleanup = () => unknown
+
+function hasEventSource({ servesHttp, queueTriggers, schedulesMs }: FunctionDefinition): boolean {
+  return servesHttp || queueTriggers.length > 0 || schedulesMs.length > 0
+}
+
+/** Never undone: a handler that is still running after a stop must not find the user's real credentials. */
+function adoptEnvironment(environment: Record<string, string>): void {
+  for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name]
+  Object.assign(process.env, environment)
+}
+
+function counted(services: Services, resident: ResidentFunction): Invoke {
+  return (event) => {
+    services.count(`lambda:${resident.definition.name}`)
+    return resident.invoke(event)
+  }
+}
+
+function startEventSources(services: Services, residents: ResidentFunction[], home: Home, signal: AbortSignal): void {
+  for (const resident of residents) {
+    const { name, queueTriggers, schedulesMs } = resident.definition
+    const invoke = counted(services, resident)
+    for (const trigger of queueTriggers) pollQueue(services, trigger, invoke, signal)
+    for (const everyMs of schedulesMs) {
+      const firstMs = home.isNew ? everyMs : FIRST_SWEEP_MS
+      void repeat({ firstMs, everyMs }, () => invoke(scheduledEvent(name)), signal)
+    }
+  }
+  void repeat(EXPIRY, () => services.deleteExpiredItems(Date.now()), signal)
+}
+
+async function assemble(
+  { stack, runtimeFile }: Deployment,
+  options: LocalCloudOptions,
+  onStop: (cleanup: Cleanup) => void,
+): Promise<string> {
+  const inherited = inheritedEnvironment(process.env)
+  const home = openHome(options.home)
+  onStop(() => home.release())
+  const door = await openFrontDoor(options.port)
+  onStop(() => door.close())
+  const services: Services = await startServices(home.data, stack, (request, response) =>
+    lambda.handle(request, response),
+  )
+  onStop(() => services.stop())
+
+  const environment = {
+    ...services.environment,
+    ...NO_AWS_PROFILES,
+    MILLRACE_CLUSTER_SETTINGS: JSON.stringify(options.clusterSettings ?? {}),
+  }
+  const lambda: Lambda = new Lambda({
+    definitions: stack.functions
+      .filter((definition) => !hasEventSource(definition))
+      .map((definition) => ({ ...definition, timeoutMs: options.leaseMs ?? definition.timeoutMs })),
+    runtimeFile,
+    directory: home.data,
+    environment: { ...inherited, ...environment },
+    services,
+    keepWarm: options.keepWarm ?? false,
+  })
+  onStop(() => lambda.stop())
+  lambda.reportInterrupted()
+
+  adoptEnvironment(environment)
+  const residents = stack.functions.filter(hasEventSource).map((definition) => new ResidentFunction(definition))
+  const api = residents.find(({ definition }) => definition.servesHttp)
+  if (!api) throw new Error('serverless.yml declares no function with an httpApi event.')
+  // What runs on a schedule can load when its time comes; every job needs the rest.
+  await Promise.all(
+    residents.filter(({ definition }) => definition.schedulesMs.length === 0).map((each) => each.load()),
+  )
+
+  const stopping = new AbortController()
+  startEventSources(services, residents, home, stopping.signal)
+  onStop(() => {
+    home.withdraw()
+    stopping.abort()
+    door.close()
+    const drained = Promise.all(residents.map((resident) => resident.drained()))
+    return Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })])
+  })
+
+  const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint }
+  const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
+  door.serve(async (request, response) => {
+    if (request.url === STATUS_PATH) sendJson(response, 200, status())
+    else await serveThroughFunction(counted(services, api), request, response)
+  })
+  home.publish(address)
+  return door.endpoint
+}
+
+/** Runs a deployment in this process, whose AWS_ variables then point at the emulated services for good. */
+export async function startCloud(deployment: Deployment, options: LocalCloudOptions): Promise<LocalCloud> {
+  const cleanups: Cleanup[] = []
+  let stopped: Promise<void> | undefined
+  const unwind = async (): Promise<void> => {
+    for (const cleanup of cleanups.toReversed()) await Promise.resolve().then(cleanup).catch(console.error)
+  }
+  const stop = (): Promise<void> => {
+    stopped ??= unwind()
+    return stopped
+  }
+  try {
+    return { endpoint: await assemble(deployment, options, (cleanup) => cleanups.push(cleanup)), stop }
+  } catch (error) {
+    await stop()
+    throw error
+  }
+}

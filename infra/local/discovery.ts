@@ -1,0 +1,47 @@
+import { once } from 'node:events'
+import { readFile } from 'node:fs/promises'
+import { get, type IncomingMessage } from 'node:http'
+import { join } from 'node:path'
+import { json } from 'node:stream/consumers'
+import { InputError } from '../../lib/protocol/failure.js'
+
+/** Another cloud holds the home. It may be starting or stopping, so look again with `findLocalCloud`. */
+export class HomeInUseError extends InputError {}
+
+export const ADDRESS_FILE = 'cloud.json'
+export const STATUS_PATH = '/_local/status'
+const PROBE_TIMEOUT_MS = 10_000
+
+/** What a running cloud leaves in its home. After a crash the port may be another program's, hence the id. */
+export interface CloudAddress {
+  id: string
+  pid: number
+  endpoint: string
+}
+
+export interface CloudStatus extends CloudAddress {
+  /** Requests since the start, by `service:Action`. */
+  requests: Record<string, number>
+  /** The asynchronous invocations that are running. */
+  workers: { pid: number; payload: unknown }[]
+}
+
+/** The status of the cloud that runs on this home, if one does. */
+export async function readCloudStatus(home: string): Promise<CloudStatus | undefined> {
+  try {
+    const address: CloudAddress = JSON.parse(await readFile(join(home, ADDRESS_FILE), 'utf8'))
+    // Throws if the process is gone, which spares whoever has its port now a request.
+    process.kill(address.pid, 0)
+    const options = { agent: false, signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) }
+    const [response] = (await once(get(address.endpoint + STATUS_PATH, options), 'response')) as [IncomingMessage]
+    const status = (await json(response)) as CloudStatus
+    return status.id === address.id ? status : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** The endpoint of the cloud that runs on this home, if one does. */
+export async function findLocalCloud(home: string): Promise<string | undefined> {
+  return (await readCloudStatus(home))?.endpoint
+}

@@ -1,0 +1,37 @@
+import { existsSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { InputError } from '../../lib/protocol/failure.js'
+import { type Deployment, type LocalCloud, type LocalCloudOptions, startCloud } from './cloud.js'
+import type { Stack } from './stack.js'
+
+export type { LocalCloud, LocalCloudOptions }
+
+/** The longest that a timer can wait. */
+const MAX_LEASE_MS = 2 ** 31 - 1
+
+/** This module lies at one depth as source and at another once built. */
+function packageRoot(): string {
+  let folder = dirname(fileURLToPath(import.meta.url))
+  while (!existsSync(join(folder, 'package.json')) && folder !== dirname(folder)) folder = dirname(folder)
+  return folder
+}
+
+function builtDeployment(): Deployment {
+  const root = packageRoot()
+  const stack: Stack = JSON.parse(readFileSync(join(root, 'dist/local/stack.json'), 'utf8'))
+  const functions = stack.functions.map((definition) => ({ ...definition, file: join(root, definition.file) }))
+  return { stack: { ...stack, functions }, runtimeFile: join(root, 'dist/local/runtime.mjs') }
+}
+
+/**
+ * Starts the built functions of serverless.yml on emulated services, in this process. Rejects with an `InputError`
+ * for a busy port, and with a `HomeInUseError` if another cloud holds the home.
+ */
+export async function startLocalCloud(options: LocalCloudOptions): Promise<LocalCloud> {
+  const { leaseMs } = options
+  if (leaseMs !== undefined && !(leaseMs > 0 && leaseMs <= MAX_LEASE_MS)) {
+    throw new InputError(`A lease must be longer than 0 ms and no longer than 24 days, not ${leaseMs} ms.`)
+  }
+  return startCloud(builtDeployment(), options)
+}

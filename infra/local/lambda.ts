@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto'
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { join } from 'node:path'
+import type { CloudStatus } from './discovery.js'
+import { writeJsonAtomically } from './home.js'
+import { ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES, type FunctionError } from './invocation.js'
+import { readBody, sendJson } from './loopback.js'
+import { Sandbox } from './sandbox.js'
+import { lambdaEnvironment } from './sandbox-environment.js'
+import type { Services } from './services.js'
+import { type FunctionDefinition, functionArn } from './stack.js'
+
+/** A spare that loaded at once would take the CPU from the job that is starting. */
+const SPARE_DELAY_MS = 1000
+
+const CLOUD_STOPPED: FunctionError = {
+  errorType: 'Runtime.ExitError',
+  errorMessage: 'The local cloud stopped while this worker was running.',
+}
+
+export interface LambdaOptions {
+  definitions: FunctionDefinition[]
+  runtimeFile: string
+  directory: string
+  environment: Record<string, string>
+  services: Pick<Services, 'queue'>
+  /** Replace each spare process that gets used. Without this, only the first invocation finds one. */
+  keepWarm: boolean
+}
+
+/** An accepted invocation. It is on disk until it ends, so that one cut short by a crash still gets its record. */
+interface Accepted {
+  requestId: string
+  functionName: string
+  payload: unknown
+}
+
+function refuse(response: ServerResponse, status: number, type: string, message: string): void {
+  sendJson(response.setHeader('x-amzn-errortype', type), status, { Type: 'User', message })
+}
+
+function failureRecord({ requestId, functionName, payload }: Accepted, error: FunctionError): object {
+  return {
+    version: '1.0',
+    timestamp: new Date().toISOString(),
+    requestContext: {
+      requestId,
+      functionArn: `${functionArn(functionName)}:$LATEST`,
+      condition: 'RetriesExhausted',
+      approximateInvokeCount: 1,
+    },
+    requestPayload: payload,
+    responseContext: { statusCode: 200, executedVersion: '$LATEST', functionError: 'Unhandled' },
+    responsePayload: error,
+  }
+}
+
+/** Lambda's asynchronous Invoke: a process for each invocation, no retries, and an on-failure destination. */
+export class Lambda {
+  readonly #options: LambdaOptions
+  readonly #journal: string
+  readonly #scratch: string
+  readonly #spares = new Map<FunctionDefinition, Sandbox>()
+  readonly #running = new Map<Sandbox, { payload: unknown; settled: Promise<void> }>()
+  #spareTimer: NodeJS.Timeout | undefined
+  #stopped = false
+
+  constructor(options: LambdaOptions) {
+    this.#options = options
+    this.#journal = join(options.directory, 'invocations')
+    this.#scratch = join(options.directory, 'tmp')
+    rmSync(this.#scratch, { recursive: true, force: true, maxRetries: 2 })
+    for (const folder of [this.#journal, this.#scratch]) mkdirSync(folder, { recursive: true })
+    this.#startSpares()
+  }
+
+  /** Reports the invocations that died with the last cloud, so their jobs need not wait for a lease to run out. */
+  reportInterrupted(): void {
+    for (const name of readdirSync(this.#journal)) {
+      const path = join(this.#journal, name)
+      // A power cut can leave the file empty; the worker's lease covers that case.
+      const text = name.endsWith('.json') ? readFileSync(path, 'utf8') : ''
+      if (text.endsWith('}\n')) this.#settle(JSON.parse(text), CLOUD_STOPPED)
+      else rmSync(path)
+    }
+  }
+
+  workers(): CloudStatus['workers'] {
+    return [...this.#running].flatMap(([{ pid }, { payload }]) => (pid === undefined ? [] : { pid, payload }))
+  }
+
+  async handle(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const body = await readBody(request, ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES)
+    const name = decodeURIComponent(request.url?.split('/')[3] ?? '')
+    const definition = this.#options.definitions.find((each) => [each.name, functionArn(each.name)].includes(name))
+    if (this.#stopped) return refuse(response, 500, 'ServiceException', 'The local cloud is stopping.')
+    if (!definition) return refuse(response, 404, 'ResourceNotFoundException', `Function not found: ${name}`)
+    if (request.headers['x-amz-invocation-type'] !== 'Event') {
+      return refuse(response, 400, 'InvalidParameterValueException', 'The local cloud takes only Event invocations.')
+    }
+    if (!body) {
+      const message = `An asynchronous payload holds at most ${ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES} bytes.`
+      return refuse(response, 413, 'RequestTooLargeException', message)
+    }
+    let payload: unknown
+    try {
+      payload = JSON.parse(body.toString() || '{}')
+    } catch {
+      return refuse(response, 400, 'InvalidRequestContentException', 'The payload is not JSON.')
+    }
+    const requestId = randomUUID()
+    this.#run(definition, { requestId, functionName: definition.name, payload })
+    response.writeHead(202, { 'x-amzn-requestid': requestId }).end()
+  }
+
+  /** Resolves once every process is gone. */
+  async stop(): Promise<void> {
+    this.#stopped = true
+    clearTimeout(this.#spareTimer)
+    const spares = [...this.#spares.values()]
+    for (const sandbox of [...spares, ...this.#running.keys()]) sandbox.end(CLOUD_STOPPED)
+    await Promise.all([...spares.map(({ ended }) => ended), ...[...this.#running.values()].map((run) => run.settled)])
+  }
+
+  #run(definition: FunctionDefinition, accepted: Accepted): void {
+    writeJsonAtomically(this.#journalPath(accepted), accepted)
+    const spare = this.#spares.get(definition)
+    const sandbox = spare?.isAlive ? spare : this.#startSandbox(definition)
+    this.#spares.delete(definition)
+    sandbox.invoke(accepted.requestId, accepted.payload)
+    const settled = sandbox.ended
+      .then((error) => this.#settle(accepted, error))
+      .catch(console.error)
+      .finally(() => this.#running.delete(sandbox))
+    this.#running.set(sandbox, { payload: accepted.payload, settled })
+    clearTimeout(this.#spareTimer)
+    if (this.#options.keepWarm) this.#spareTimer = setTimeout(() => this.#startSpares(), SPARE_DELAY_MS)
+  }
+
+  #settle(accepted: Accepted, error: FunctionError | undefined): void {
+    const queue = this.#options.definitions.find(({ name }) => name === accepted.functionName)?.failureQueue
+    if (error && queue) this.#options.services.queue(queue).send(JSON.stringify(failureRecord(accepted, error)))
+    rmSync(this.#journalPath(accepted), { force: true })
+  }
+
+  #journalPath({ requestId }: Accepted): string {
+    return join(this.#journal, `${requestId}.json`)
+  }
+
+  #startSpares(): void {
+    for (const definition of this.#options.definitions) {
+      if (!this.#spares.has(definition)) this.#spares.set(definition, this.#startSandbox(definition))
+    }
+  }
+
+  #startSandbox(definition: FunctionDefinition): Sandbox {
+    const { runtimeFile, environment } = this.#options
+    const options = { definition, runtimeFile, scratch: this.#scratch }
+    return new Sandbox(options, { ...environment, ...lambdaEnvironment(definition) })
+  }
+}
