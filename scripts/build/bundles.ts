@@ -1,0 +1,88 @@
+import { readFile } from 'node:fs/promises'
+import { relative } from 'node:path'
+import { type BuildOptions, build, type Plugin } from 'esbuild'
+import type { Stack } from '../../infra/local/stack.js'
+
+/** Contents by path, relative to the package. */
+export type Files = Map<string, Uint8Array | string>
+
+export interface Bundles {
+  files: Files
+  /** The source files that have code in the bundles. */
+  inputs: Set<string>
+}
+
+/** dynalite requires its actions by computed name, which esbuild can follow only with the extension. */
+const dynaliteActions: Plugin = {
+  name: 'dynalite-actions',
+  setup(plugin): void {
+    plugin.onLoad({ filter: /dynalite[\\/]index\.js$/ }, async ({ path }) => ({
+      contents: (await readFile(path, 'utf8'))
+        .replaceAll("/' + action)", "/' + action + '.js')")
+        .replace('require.main === module', 'false'),
+    }))
+  },
+}
+
+const SHARED: BuildOptions = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  format: 'esm',
+  write: false,
+  metafile: true,
+  logLevel: 'error',
+  legalComments: 'none',
+}
+
+const PROGRAM: BuildOptions = {
+  ...SHARED,
+  // The AWS SDK's ES modules can be tree-shaken; its CommonJS cannot.
+  mainFields: ['module', 'main'],
+  // Names stay and lines are short, so that a stack trace can be read.
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 240,
+  banner: {
+    js: "import{createRequire as createBundleRequire}from'node:module';const require=createBundleRequire(import.meta.url);",
+  },
+}
+
+function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
+  const functions = stack.functions.map(({ file }) => [file.replace(/^dist\/(.*)\.mjs$/, '$1.ts'), file] as const)
+  const selfContained = [
+    ...functions,
+    ['lib/worker/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
+    ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
+  ]
+  return [
+    ...selfContained.map(([entry, outfile]) => ({ ...PROGRAM, entryPoints: [entry], outfile })),
+    {
+      ...PROGRAM,
+      entryPoints: ['lib/cli/main.ts'],
+      outdir: 'dist/cli',
+      splitting: true,
+      external: runtimeDependencies,
+      alias: { 'node:sqlite': '@photostructure/sqlite' },
+      plugins: [dynaliteActions],
+    },
+    {
+      ...SHARED,
+      entryPoints: { index: 'lib/sdk/index.ts', testing: 'lib/testing/index.ts' },
+      outdir: 'dist/sdk',
+      splitting: true,
+    },
+  ]
+}
+
+export async function buildBundles(stack: Stack, runtimeDependencies: string[]): Promise<Bundles> {
+  const bundles: Bundles = { files: new Map(), inputs: new Set() }
+  const results = await Promise.all(targets(stack, runtimeDependencies).map((target) => build(target)))
+  for (const { outputFiles = [], metafile } of results) {
+    for (const { path, contents } of outputFiles) bundles.files.set(relative('.', path), contents)
+    for (const { inputs } of Object.values(metafile?.outputs ?? {})) {
+      for (const [path, { bytesInOutput }] of Object.entries(inputs)) if (bytesInOutput > 0) bundles.inputs.add(path)
+    }
+  }
+  return bundles
+}
