@@ -1,0 +1,132 @@
+import { createHash, randomUUID } from 'node:crypto'
+import { gzipSync } from 'node:zlib'
+import type { OperationRequest, Submission, SubmissionReceipt } from '../../control/control-plane.js'
+import type {
+  ApplicationSummary,
+  ApplicationView,
+  LogLine,
+  OperationView,
+  Page,
+  TimelineEntry,
+} from '../../control/views.js'
+import { limits, mebibytes } from '../../http/native/limits.js'
+import type { LogPage, ResultsPage, TimelinePage } from '../../http/native/response-schemas.js'
+import { InputError } from '../../protocol/failure.js'
+import { RefusedError, type Transport } from './transport.js'
+
+type Query = Record<string, string | number | boolean | undefined>
+
+const pathOf = (applicationId: string): string => `/applications/${encodeURIComponent(applicationId)}`
+
+function compress(bundle: Uint8Array): Uint8Array {
+  const body = gzipSync(bundle)
+  if (body.length <= limits.uploadBytes && bundle.length <= limits.bundleBytes) return body
+  throw new InputError(
+    `The job's bundle is ${mebibytes(bundle.length)}, or ${mebibytes(body.length)} compressed; the limits are ` +
+      `${mebibytes(limits.bundleBytes)} and ${mebibytes(limits.uploadBytes)}. ` +
+      'Read large data when the job runs instead of importing it, or import smaller packages.',
+  )
+}
+
+/** Joins entries that the API has cut at the end of a page. */
+function entryJoiner(): <Entry extends { text: string; continued?: true }>(page: Entry[]) => Entry[] {
+  let start = ''
+  return (page) =>
+    page.flatMap((entry) => {
+      const text = start + entry.text
+      start = entry.continued ? text : ''
+      return entry.continued ? [] : [{ ...entry, text }]
+    })
+}
+
+export class ApiClient {
+  constructor(private readonly transport: Transport) {}
+
+  /** Gives the bundle's hash. */
+  async uploadBundle(bundle: Uint8Array): Promise<string> {
+    const hash = createHash('sha256').update(bundle).digest('hex')
+    const path = `/bundles/${hash}`
+    try {
+      await this.get(path)
+    } catch (error) {
+      if (!(error instanceof RefusedError && error.status === 404)) throw error
+      const headers = { 'content-type': 'application/octet-stream', 'content-encoding': 'gzip' }
+      await this.transport.send({ method: 'PUT', path, headers, body: compress(bundle) })
+    }
+    return hash
+  }
+
+  submit({ idempotencyKey, ...submission }: Submission): Promise<SubmissionReceipt> {
+    return this.post('/applications', submission, idempotencyKey)
+  }
+
+  application(id: string): Promise<ApplicationView> {
+    return this.get(pathOf(id))
+  }
+
+  async applications({ limit = Infinity, live }: { limit?: number; live?: boolean }): Promise<ApplicationSummary[]> {
+    const found: ApplicationSummary[] = []
+    let after: string | undefined
+    do {
+      const query = { limit: Math.min(limit - found.length, limits.listItems), live, after }
+      const page: Page<ApplicationSummary> = await this.get('/applications', query)
+      found.push(...page.items)
+      after = page.next
+    } while (after !== undefined && found.length < limit)
+    return found
+  }
+
+  async timeline(id: string): Promise<TimelineEntry[]> {
+    const entries: TimelineEntry[] = []
+    for (let page: TimelinePage | undefined; page?.more !== false; entries.push(...page.entries)) {
+      page = await this.get<TimelinePage>(`${pathOf(id)}/timeline`, { cursor: page?.cursor })
+    }
+    return entries
+  }
+
+  /** At the end of the log it asks `waitForMore`, and reads on unless that says no more can come. */
+  async *log(id: string, waitForMore: () => Promise<boolean>): AsyncGenerator<LogLine[]> {
+    const join = entryJoiner()
+    let page: LogPage | undefined
+    do {
+      page = await this.get<LogPage>(`${pathOf(id)}/logs`, { cursor: page?.cursor })
+      yield join(page.entries)
+    } while (page.more || (await waitForMore()))
+  }
+
+  async *results(id: string): AsyncGenerator<ResultsPage['items']> {
+    const join = entryJoiner()
+    let page: ResultsPage | undefined
+    do {
+      page = await this.get<ResultsPage>(`${pathOf(id)}/results`, { after: page?.next })
+      yield join(page.items)
+    } while (page.next !== undefined)
+  }
+
+  cancel(id: string): Promise<ApplicationSummary> {
+    return this.post(`${pathOf(id)}/cancel`, {})
+  }
+
+  startOperation(id: string, { kind, ...body }: OperationRequest): Promise<OperationView> {
+    return this.post(`${pathOf(id)}/${kind}`, body)
+  }
+
+  operation(id: string, operationId: string): Promise<OperationView> {
+    return this.get(`${pathOf(id)}/operations/${operationId}`)
+  }
+
+  redrive(id: string): Promise<{ redriven: number }> {
+    return this.post(`${pathOf(id)}/redrive`, {})
+  }
+
+  private get<Body>(path: string, query: Query = {}): Promise<Body> {
+    const search = new URLSearchParams()
+    for (const [name, value] of Object.entries(query)) if (value !== undefined) search.set(name, String(value))
+    return this.transport.send({ method: 'GET', path: search.size > 0 ? `${path}?${search}` : path })
+  }
+
+  private post<Body>(path: string, body: object, idempotencyKey: string = randomUUID()): Promise<Body> {
+    const headers = { 'content-type': 'application/json', 'idempotency-key': idempotencyKey }
+    return this.transport.send({ method: 'POST', path, headers, body: JSON.stringify(body) })
+  }
+}

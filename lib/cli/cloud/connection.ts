@@ -1,0 +1,53 @@
+import { existsSync } from 'node:fs'
+import { InputError } from '../../protocol/failure.js'
+import { beforeExit } from '../exit.js'
+import { tell } from '../output.js'
+import { gatherSettings } from '../settings.js'
+import { printable } from '../views/text.js'
+import { ApiClient } from './api-client.js'
+import { homeDirectory } from './home.js'
+import { LocalRoute } from './local-route.js'
+import { Transport } from './transport.js'
+
+export interface EndpointFlags {
+  endpoint?: string
+}
+
+export interface Connection {
+  api: ApiClient
+  /** Absent when an endpoint was named. */
+  local?: LocalRoute
+}
+
+function parseEndpoint(text: string): string {
+  const url = URL.parse(text)
+  if (!url || !['http:', 'https:'].includes(url.protocol)) {
+    throw new InputError(`The endpoint must be a URL such as http://127.0.0.1:8088, not "${text}".`)
+  }
+  return url.origin + url.pathname.replace(/(\/api\/v1)?\/*$/, '')
+}
+
+/** Nothing is started before the first request. */
+export function connect(flags: EndpointFlags): Connection {
+  const onOutage = (message: string): void => void tell(printable(message))
+  if (flags.endpoint) {
+    const endpoint = parseEndpoint(flags.endpoint)
+    return { api: new ApiClient(new Transport({ endpoint: async () => endpoint, onOutage })) }
+  }
+  const local = new LocalRoute(homeDirectory(), async () => (await gatherSettings('cluster', {}, '.')).cluster)
+  beforeExit(() => local.release())
+  return { api: new ApiClient(new Transport({ endpoint: (attempt) => local.endpoint(attempt), onOutage })), local }
+}
+
+/** True where a command that only looks would otherwise create a home to find it empty. */
+export function nothingHasRun(flags: EndpointFlags): boolean {
+  return !flags.endpoint && !existsSync(homeDirectory())
+}
+
+export function connectFor(applicationId: string, flags: EndpointFlags): ApiClient {
+  if (!nothingHasRun(flags)) return connect(flags).api
+  throw new InputError(
+    `There is no application ${applicationId}: ${homeDirectory()} does not exist. ` +
+      'Run this in the folder where the job was started, or set MILLRACE_HOME or --endpoint.',
+  )
+}

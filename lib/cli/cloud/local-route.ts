@@ -1,0 +1,74 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { findLocalCloud } from '../../../infra/local/discovery.js'
+import { InputError } from '../../protocol/failure.js'
+import { isExiting } from '../exit.js'
+import { tell } from '../output.js'
+import { count } from '../views/text.js'
+import { registerClient, removeClient } from './clients.js'
+import { OnDemandCloud } from './on-demand-cloud.js'
+
+/** How long another command's cloud may hold the home without answering, while it starts or stops. */
+const HOME_WAIT_MS = 30_000
+const HOME_RETRY_MS = 200
+
+/** Leads to the cloud that runs on a home, and starts one if there is none. */
+export class LocalRoute {
+  private located?: Promise<string>
+  private started?: OnDemandCloud
+  private attachedTo?: string
+
+  constructor(
+    private readonly home: string,
+    private readonly clusterSettings: () => Promise<Record<string, string>>,
+  ) {}
+
+  endpoint({ failed, everAnswered }: { failed: boolean; everAnswered: boolean }): Promise<string> {
+    if (!this.located) this.located = this.locate()
+    // A cloud that someone else ran is theirs to start again: taking its home would lock a new `dev` out.
+    else if (failed)
+      this.located = this.located.then((old) => this.locate(everAnswered && !this.started ? old : undefined))
+    return this.located
+  }
+
+  /** If this command is killed, a cloud that was started on demand cancels the application rather than run on unseen. */
+  attach(applicationId: string): void {
+    this.attachedTo = applicationId
+    this.register()
+  }
+
+  async release(): Promise<void> {
+    if (!this.located) return
+    if (!this.attachedTo) removeClient(this.home, process.pid)
+    const suspended = await this.started?.release()
+    if (suspended) await tell(`${count(suspended, 'unfinished application')} will go on when you run "millrace dev".`)
+  }
+
+  detach(): void {
+    this.attachedTo = undefined
+  }
+
+  private register(): void {
+    try {
+      registerClient(this.home, this.attachedTo)
+    } catch (error) {
+      throw new InputError(`Cannot keep local data in ${this.home}: ${(error as Error).message}. Set MILLRACE_HOME.`)
+    }
+  }
+
+  private async locate(fallback?: string): Promise<string> {
+    for (const deadlineMs = performance.now() + HOME_WAIT_MS; performance.now() < deadlineMs; ) {
+      if (isExiting()) break
+      this.register()
+      const found = (await findLocalCloud(this.home)) ?? fallback
+      if (found) return found
+      const clusterSettings = await this.clusterSettings()
+      if (isExiting()) break
+      if (!this.started?.running) this.started = new OnDemandCloud({ home: this.home, clusterSettings })
+      const endpoint = await this.started.endpoint
+      if (endpoint) return endpoint
+      this.started = undefined
+      await sleep(HOME_RETRY_MS)
+    }
+    throw new InputError(`Another local cloud holds ${this.home} and does not answer. End it, or set MILLRACE_HOME.`)
+  }
+}

@@ -1,0 +1,77 @@
+import { once } from 'node:events'
+import { existsSync } from 'node:fs'
+import { HomeInUseError } from '../../../infra/local/discovery.js'
+import { startLocalCloud } from '../../../infra/local/index.js'
+import { InputError } from '../../protocol/failure.js'
+import { ApiClient } from './api-client.js'
+import { listClients, removeClient } from './clients.js'
+import type { CloudMessage, CloudRequest } from './on-demand-cloud.js'
+import { Transport } from './transport.js'
+
+const IDLE_CHECK_MS = 250
+/** A command registers before it looks for a cloud, and so a little before this process starts. */
+const REGISTRATION_LEAD_MS = 60_000
+
+function send(message: CloudMessage): Promise<unknown> {
+  return new Promise((resolve) => process.send?.(message, resolve))
+}
+
+/** Whether a command is using the cloud or a job that was submitted to it is active. */
+async function assess(api: ApiClient, home: string): Promise<CloudMessage> {
+  if (!existsSync(home)) return { type: 'leaving', suspended: 0 }
+  const clients = listClients(home, performance.timeOrigin - REGISTRATION_LEAD_MS)
+  if (clients.length > 0 && clients.every(({ alive }) => alive)) return { type: 'staying' }
+  const live = await api.applications({ live: true })
+  // What an earlier cloud left unfinished does not count, or a mere `list` could leave a process running for ever.
+  const own = live.filter(({ submittedAtMs }) => submittedAtMs >= performance.timeOrigin)
+  for (const { pid, attachedTo } of clients.filter(({ alive }) => !alive)) {
+    if (attachedTo && own.some(({ id }) => id === attachedTo)) await api.cancel(attachedTo)
+    removeClient(home, pid)
+  }
+  const inUse = own.length > 0 || listClients(home, 0).length > 0
+  return inUse ? { type: 'staying' } : { type: 'leaving', suspended: live.length }
+}
+
+async function waitUntilIdle(api: ApiClient, home: string): Promise<void> {
+  let asked = false
+  let signalled = false
+  let wake = (): void => undefined
+  process.on('message', () => {
+    asked = true
+    wake()
+  })
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.on(signal, () => {
+      signalled = true
+    })
+  }
+  while (!signalled) {
+    const mustAnswer = asked
+    asked = false
+    const verdict = await assess(api, home)
+    if (mustAnswer || verdict.type === 'leaving') await send(verdict)
+    if (verdict.type === 'leaving') return
+    if (asked) continue
+    await new Promise<void>((resolve) => {
+      wake = resolve
+      setTimeout(resolve, IDLE_CHECK_MS)
+    })
+  }
+}
+
+/** The child's side of `OnDemandCloud`. */
+export async function serveOnDemandCloud(): Promise<void> {
+  const [{ home, clusterSettings }] = (await once(process, 'message')) as [CloudRequest]
+  const cloud = await startLocalCloud({ home, port: 0, clusterSettings }).catch(async (error: Error) => {
+    if (!(error instanceof InputError)) throw error
+    await send({ type: error instanceof HomeInUseError ? 'home-in-use' : 'failed', message: error.message })
+    return process.exit(1)
+  })
+  try {
+    const idle = waitUntilIdle(new ApiClient(new Transport({ endpoint: async () => cloud.endpoint })), home)
+    await Promise.all([send({ type: 'started', endpoint: cloud.endpoint }), idle])
+  } finally {
+    await cloud.stop()
+  }
+  process.exit()
+}

@@ -1,0 +1,48 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { ApplicationView } from '../../control/views.js'
+import { isApplicationOver } from '../../lifecycle/states.js'
+import type { ApiClient } from './api-client.js'
+
+const SHORTEST_PAUSE_MS = 50
+
+/** Pauses that grow with the time waited so far: a short job's end is seen at once, and a long job costs few requests. */
+export function pacer(longestMs: number): () => Promise<void> {
+  const startMs = performance.now()
+  return () => sleep(Math.min(Math.max((performance.now() - startMs) / 20, SHORTEST_PAUSE_MS), longestMs))
+}
+
+export async function waitForEnd(
+  api: ApiClient,
+  id: string,
+  observe?: (application: ApplicationView) => void,
+): Promise<ApplicationView> {
+  for (const pause = pacer(1000); ; await pause()) {
+    const application = await api.application(id)
+    if (isApplicationOver(application.state)) return application
+    observe?.(application)
+  }
+}
+
+/** For `ApiClient.log`. An application's log is whole once it has ended, so one more read after that is the last. */
+export function untilEnded(ending: Promise<unknown>): () => Promise<boolean> {
+  const pause = pacer(250)
+  let ended = false
+  let lastReadDone = false
+  let wake = (): void => undefined
+  const onEnd = (): void => {
+    ended = true
+    wake()
+  }
+  ending.then(onEnd, onEnd)
+  return async () => {
+    if (lastReadDone) return false
+    if (!ended) {
+      await new Promise<void>((resolve) => {
+        wake = resolve
+        pause().then(resolve)
+      })
+    }
+    lastReadDone = ended
+    return true
+  }
+}

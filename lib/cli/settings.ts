@@ -1,0 +1,68 @@
+import { InputError } from '../protocol/failure.js'
+import { clusterSettings, parseClusterSettings } from '../settings/cluster-settings.js'
+import { jobSettings, parseJobSettings } from '../settings/job-settings.js'
+import type { Setting } from '../settings/setting.js'
+import { suggestion } from '../settings/suggestion.js'
+import { readSettingsFile, SETTINGS_FILE } from './settings-file.js'
+
+type Scope = 'job' | 'cluster'
+
+/** As text, by key. */
+export type GivenSettings = Record<Scope, Record<string, string>>
+
+export interface SettingFlags {
+  define?: string[]
+  parallelism?: string
+  slots?: string
+  fromSavepoint?: string
+  allowNonRestoredState?: boolean
+}
+
+const KNOWN = new Map<string, { scope: Scope; setting: Setting<unknown> }>()
+for (const scope of ['job', 'cluster'] as const) {
+  for (const setting of Object.values<Setting<unknown>>(scope === 'job' ? jobSettings : clusterSettings)) {
+    for (const key of [setting.key, ...(setting.aliases ?? [])]) KNOWN.set(key, { scope, setting })
+  }
+}
+
+const WHERE_TO_SET: Record<Scope, string> = {
+  job: `is a setting of one job. Pass it to "millrace run", or put it in ${SETTINGS_FILE}.`,
+  cluster: `is a setting of the whole cloud. Pass it to "millrace dev", or put it in ${SETTINGS_FILE}.`,
+}
+
+/** Files the value under the setting's main key, so that the last one given wins whatever its spelling. */
+function set(given: GivenSettings, key: string, text: string, what: string, only?: Scope): void {
+  const known = KNOWN.get(key)
+  if (!known) throw new InputError(`Unknown setting "${key}".${suggestion(key, KNOWN.keys())}`)
+  if (only && known.scope !== only) throw new InputError(`${key} ${WHERE_TO_SET[known.scope]}`)
+  known.setting.type.parse(text, what)
+  given[known.scope][known.setting.key] = text
+}
+
+/** Weakest first: `millrace.yaml`, `-D`, then the flags that stand for a setting. `-D` may set only those of `scope`. */
+export async function gatherSettings(scope: Scope, flags: SettingFlags, directory: string): Promise<GivenSettings> {
+  const given: GivenSettings = { job: {}, cluster: {} }
+  try {
+    for (const [key, text] of await readSettingsFile(directory)) set(given, key, text, `Setting ${key}`)
+  } catch (error) {
+    throw new InputError(`${SETTINGS_FILE}: ${(error as Error).message}`)
+  }
+  for (const definition of flags.define ?? []) {
+    const [, key, text] = /^([^=]+)=(.*)$/s.exec(definition) ?? []
+    if (key === undefined || text === undefined) throw new InputError(`-D takes key=value, not "${definition}".`)
+    set(given, key, text, `Setting ${key}`, scope)
+  }
+  const shortcuts: [flag: string, setting: Setting<unknown>, text: string | undefined][] = [
+    ['-p', jobSettings.parallelism, flags.parallelism],
+    ['--slots', jobSettings.slotsPerTaskManager, flags.slots],
+    ['-s', jobSettings.savepointPath, flags.fromSavepoint],
+    ['--allow-non-restored-state', jobSettings.allowNonRestoredState, flags.allowNonRestoredState?.toString()],
+  ]
+  for (const [flag, { key }, text] of shortcuts) {
+    if (text?.trim() === '') throw new InputError(`${flag} needs a value, and was given an empty one.`)
+    if (text !== undefined) set(given, key, text, flag)
+  }
+  if (scope === 'job') parseJobSettings(given.job)
+  parseClusterSettings(given.cluster)
+  return given
+}

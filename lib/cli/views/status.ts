@@ -1,0 +1,115 @@
+import type { ApplicationView, JobView, OperationView, TimelineEntry } from '../../control/views.js'
+import { describeCause } from './failure.js'
+import { describeDrops, elapsed } from './outcome.js'
+import { describeResources } from './plan.js'
+import { count, dateTime, duration, indent, printable, size, table, timeOfDay } from './text.js'
+
+function section(title: string, lines: string[]): string[] {
+  return lines.length === 0 ? [] : ['', printable(title), ...indent(lines)]
+}
+
+function headedTable(header: string[], rows: (string | number)[][]): string[] {
+  return rows.length === 0 ? [] : table([header, ...rows])
+}
+
+/** Labels and values, without the rows that have no value. */
+function facts(rows: [label: string, value: string | undefined][]): string[] {
+  return table(rows.flatMap(([label, value]) => (value ? [[label, value]] : [])))
+}
+
+function describeCheckpoints({ checkpoints: { completed, failed, inProgress, history } }: JobView): string {
+  const latest = history.at(-1)
+  const counts = `${completed} completed${failed > 0 ? `, ${failed} failed` : ''}${inProgress ? ', 1 in progress' : ''}`
+  if (!latest) return counts
+  const took = duration(latest.completedAtMs - latest.triggeredAtMs)
+  return `${counts}; latest at ${dateTime(latest.completedAtMs)}, ${size(latest.stateBytes)} in ${took}`
+}
+
+function describeOperation({ kind, drain, parallelism, state, location, failure }: OperationView): string[] {
+  const what = kind === 'rescale' ? `rescale to ${parallelism}` : drain ? 'stop with drain' : kind
+  return [what, state, location ?? failure ?? '']
+}
+
+function drawJob(job: JobView): string[] {
+  const failure = job.rootCause ?? job.failures.at(-1)
+  const pause = job.lastHandoverPauseMs === undefined ? '' : `; the last paused it ${duration(job.lastHandoverPauseMs)}`
+  return section(`Job "${job.name}"`, [
+    ...facts([
+      ['Id', job.id],
+      ['State', job.state],
+      ['Parallelism', `${job.parallelism}: ${describeResources(job)}`],
+      ['Tasks', job.vertices.map(({ name, parallelism }) => `${name} [${parallelism}]`).join(', ')],
+      ['Checkpoints', describeCheckpoints(job)],
+      ['Restored from', job.checkpoints.restoredFrom],
+      ['Retained', job.checkpoints.retainedLocation],
+      ['Restarts', String(job.restarts)],
+      ['Handovers', `${job.handovers}${pause}`],
+    ]),
+    ...section(
+      'Operators',
+      headedTable(
+        ['NAME', 'IN', 'OUT'],
+        job.operators.map(({ name, recordsIn, recordsOut }) => [name, recordsIn, recordsOut]),
+      ),
+    ),
+    ...section(
+      'Operations',
+      table(job.operations.map((operation) => [dateTime(operation.requestedAtMs), ...describeOperation(operation)])),
+    ),
+    ...(failure
+      ? section(
+          `${job.rootCause ? 'Root cause' : 'Latest failure'}, at ${dateTime(failure.timeMs)}`,
+          describeCause(failure).split('\n'),
+        )
+      : []),
+  ])
+}
+
+function drawContainers({ containers }: ApplicationView): string[] {
+  return headedTable(
+    ['ID', 'STATE', 'SLOTS', 'MEMORY', 'PID', ''],
+    containers.map(({ id, state, slots, memoryMb, processId, diagnostics }) => [
+      id,
+      state,
+      slots,
+      `${memoryMb.toLocaleString('en-US')} MB`,
+      String(processId ?? '-'),
+      diagnostics ?? '',
+    ]),
+  )
+}
+
+function drawDeadLetters({ id, deadLetters }: ApplicationView): string[] {
+  return section(
+    `${count(deadLetters.length, 'dead letter')}; "millrace redrive ${id}" queues them again`,
+    table(deadLetters.map(({ recordedAtMs, type }) => [dateTime(recordedAtMs), type])),
+  )
+}
+
+export function drawStatus(application: ApplicationView, timeline: TimelineEntry[]): string[] {
+  const { id, name, state, finalStatus, diagnostics, queue, submittedAtMs, finishedAtMs, attempts } = application
+  return [
+    `Application ${id}`,
+    ...indent(
+      facts([
+        ['Name', name],
+        ['State', finalStatus === 'SUCCEEDED' ? `${state} (${finalStatus})` : state],
+        ['Why', diagnostics],
+        ['Queue', queue],
+        ['Submitted', dateTime(submittedAtMs)],
+        [finishedAtMs === undefined ? 'Running for' : 'Took', elapsed(application)],
+        ['Attempts', attempts.map((attempt) => `${attempt.id} ${attempt.state}`).join(', ')],
+      ]),
+    ),
+    ...indent(describeDrops(application)),
+    ...application.jobs.flatMap(drawJob),
+    ...section('Containers', drawContainers(application)),
+    ...drawDeadLetters(application),
+    ...section(
+      'Timeline',
+      table(
+        timeline.map(({ timeMs, message }) => [timeOfDay(timeMs), `+${duration(timeMs - submittedAtMs)}`, message]),
+      ),
+    ),
+  ]
+}
