@@ -1,5 +1,5 @@
-import { cp, mkdir, readFile, stat, writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
+import { cp, mkdir, readFile, rm, stat, writeFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { findLocalCloud, HomeInUseError } from '../../infra/local/discovery.js'
 import { InputError } from '../../lib/protocol/failure.js'
@@ -72,13 +72,12 @@ test('a home of a newer format is refused and left alone', async () => {
 
 test.each(['dynamodb/CURRENT', 'sqs-s3/fauxqs.db'])('damage to %s is named, and nothing is replaced', async (file) => {
   const site = await createSite()
-  await (await site.start()).stop()
   const path = join(site.home, 'cloud', file)
-  const original = await readFile(path)
+  await mkdir(dirname(path), { recursive: true })
   await writeFile(path, 'damaged '.repeat(100))
   await expect(site.start()).rejects.toThrow(/The local data in .* cannot be opened/)
   expect(await readFile(path, 'utf8')).toMatch(/^damaged/)
 
-  await writeFile(path, original)
+  await rm(path)
   expect((await site.start()).endpoint).toBe(await findLocalCloud(site.home))
 })
