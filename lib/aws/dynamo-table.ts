@@ -187,7 +187,7 @@ export class DynamoTable implements Table {
     return inBatches(keys.map(marshallKey), 25, 'delete items', async (batch) => {
       const RequestItems = { [this.name]: batch.map((Key) => ({ DeleteRequest: { Key } })) }
       const { UnprocessedItems } = await this.client.send(new BatchWriteItemCommand({ RequestItems }))
-      return (UnprocessedItems?.[this.name] ?? []).flatMap(({ DeleteRequest }) => DeleteRequest?.Key ?? [])
+      return (UnprocessedItems?.[this.name] ?? []).map(({ DeleteRequest }) => DeleteRequest?.Key ?? {})
     })
   }
 }

@@ -1,16 +1,9 @@
+import type { Lease } from '../lifecycle/messages.js'
 import type { ContainerReport } from '../protocol/report.js'
 import type { WorkerLeases } from '../protocol/services.js'
 import type { Item, Table } from './ports.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { tableKeys } from './table-keys.js'
-
-export interface Lease {
-  containerId: string
-  /** Absent until a worker claims it. */
-  heldUntilMs?: number
-  report?: ContainerReport
-  revokedAtMs?: number
-}
 
 export function decodeLease(item: Item): Lease {
   const { containerId, heldUntilMs, report, revokedAtMs } = checkVersion(item, `The lease ${item.sk}`)
@@ -55,7 +48,7 @@ export class Leases implements WorkerLeases {
   }
 
   async revoke(applicationId: string, containerId: string, nowMs: number): Promise<void> {
-    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs }
+    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs, report: undefined }
     await this.table.update(tableKeys.lease(applicationId, containerId), changes)
   }
 

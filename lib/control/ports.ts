@@ -55,7 +55,7 @@ export interface Launcher {
   launch(request: LaunchRequest): Promise<void>
 }
 
-/** All that the control plane needs from outside. */
+/** What every function of the control plane needs from outside. The lifecycle function also needs a launcher. */
 export interface Ports {
   table: Table
   objects: ObjectStore
@@ -63,7 +63,6 @@ export interface Ports {
   bucketName: string
   events: EventQueue
   inboxes: ManagedInboxes
-  launcher: Launcher
   now(): number
   /** 32 random hex digits. */
   randomId(): string

@@ -14,7 +14,7 @@ export const keyIn = ({ pk, prefix }: Range, name: string): Key => ({ pk, sk: pr
 export const ranges = {
   all: { pk: 'index#all', prefix: 'application_' },
   live: { pk: 'index#live', prefix: 'application_' },
-  expiry: { pk: 'index#expiry', prefix: 'at#' },
+  expiry: { pk: 'index#expiry', prefix: 'ended#' },
   bundles: { pk: 'index#bundles', prefix: 'bundle#' },
   leases: (applicationId: string): Range => ({ pk: applicationId, prefix: 'lease#' }),
   definitions: (applicationId: string): Range => ({ pk: applicationId, prefix: 'job#' }),
@@ -33,7 +33,8 @@ export const tableKeys = {
   lease: (applicationId: string, containerId: string): Key => keyIn(ranges.leases(applicationId), containerId),
   listed: (applicationId: string): Key => ({ pk: ranges.all.pk, sk: orderOf(applicationId) }),
   live: (applicationId: string): Key => ({ pk: ranges.live.pk, sk: orderOf(applicationId) }),
-  expiry: (atMs: number, applicationId: string): Key => keyIn(ranges.expiry, `${sortable(atMs)}#${applicationId}`),
+  expiry: (finishedAtMs: number, applicationId: string): Key =>
+    keyIn(ranges.expiry, `${sortable(finishedAtMs)}#${applicationId}`),
   bundle: (hash: string): Key => keyIn(ranges.bundles, hash),
   idempotency: (keyHash: string): Key => ({ pk: `idempotency#${keyHash}`, sk: 'submission' }),
 }

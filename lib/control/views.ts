@@ -94,7 +94,7 @@ export interface OperationView {
   drain?: boolean
   /** Rescale only. */
   parallelism?: number
-  /** Of a completed savepoint or stop: `s3://bucket/savepoints/name`. */
+  /** Of a savepoint or stop, once the savepoint is whole: `s3://bucket/savepoints/name`. */
   location?: string
   /** Why it failed. */
   failure?: string
@@ -154,15 +154,7 @@ export interface ApplicationView extends ApplicationSummary {
   deadLetters: DeadLetterView[]
 }
 
-export interface TimelineEntry {
-  /** Counts from 1, without gaps. */
-  sequence: number
-  timeMs: number
-  /** A short fixed name, such as `container-launched`. */
-  step: string
-  /** A sentence for people. */
-  message: string
-}
+export type { TimelineEntry } from '../lifecycle/model.js'
 
 export interface LogLine extends LogEntry {
   containerId: string

@@ -18,7 +18,7 @@ export type OperationState = 'IN_PROGRESS' | 'COMPLETED' | 'FAILED'
 export type Transitions<State extends string> = Readonly<Record<State, readonly State[]>>
 
 export const applicationTransitions: Transitions<ApplicationState> = {
-  SUBMITTED: ['ACCEPTED', 'KILLED'],
+  SUBMITTED: ['ACCEPTED'],
   ACCEPTED: ['RUNNING', 'FAILED', 'KILLED'],
   RUNNING: ['FINISHED', 'FAILED', 'KILLED'],
   FINISHED: [],
@@ -43,7 +43,7 @@ export const containerTransitions: Transitions<ContainerState> = {
 }
 
 export const jobTransitions: Transitions<JobState> = {
-  CREATED: ['RUNNING', 'FAILING', 'CANCELLING'],
+  CREATED: ['RUNNING', 'RESTARTING', 'FAILING', 'CANCELLING'],
   RUNNING: ['FINISHED', 'RESTARTING', 'FAILING', 'CANCELLING'],
   RESTARTING: ['RUNNING', 'FAILING', 'CANCELLING'],
   FAILING: ['FAILED'],

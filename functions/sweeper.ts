@@ -1,0 +1,14 @@
+import { clusterSettingsOf, createPorts } from '../lib/aws/ports.js'
+import { batchResponse, type SqsBatchResponse, type SqsEvent } from '../lib/aws/sqs-event.js'
+import { DeadLetters } from '../lib/control/dead-letters.js'
+import { Sweeper } from '../lib/control/sweeper.js'
+
+const ports = createPorts(process.env)
+const sweeper = new Sweeper(ports, clusterSettingsOf(process.env))
+
+/** Called by the schedule, and with messages from the dead-letter queue. */
+export async function handler({ Records }: Partial<SqsEvent>): Promise<SqsBatchResponse | undefined> {
+  if (Records) return batchResponse(await new DeadLetters(ports).recordAll(Records))
+  await sweeper.sweep()
+  return undefined
+}

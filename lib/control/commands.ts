@@ -1,0 +1,29 @@
+import type { Event } from '../lifecycle/messages.js'
+import type { Application } from '../lifecycle/model.js'
+import { ApplicationStore } from './application-store.js'
+import type { Ports } from './ports.js'
+import { encodeEvent } from './queued-events.js'
+import { isSame, MAX_WRITES, revise } from './revision.js'
+
+/** Makes a user's command durable, and leaves its effects to the lifecycle function. */
+export async function command(ports: Ports, applicationId: string, event: Event): Promise<Application | undefined> {
+  const store = new ApplicationStore(ports.table)
+  for (let writes = 0; writes < MAX_WRITES; writes++) {
+    const stored = await store.load(applicationId)
+    if (!stored) return undefined
+    const next = revise(stored, [event], ports.now())
+    if (!isSame(stored, next) && !(await store.save(next))) continue
+    if (next.pending.length > 0) await wake(ports, applicationId)
+    return next.application
+  }
+  throw new Error(`${applicationId} changed under ${MAX_WRITES} writes in a row.`)
+}
+
+/** What was saved will happen even if this fails, through the sweeper, so the caller must not be told otherwise. */
+export async function wake(ports: Ports, applicationId: string): Promise<void> {
+  try {
+    await ports.events.send(encodeEvent({ applicationId, type: 'tick' }))
+  } catch (error) {
+    ports.warn(`Could not wake ${applicationId}; the sweeper will.`, error)
+  }
+}

@@ -1,0 +1,93 @@
+import { liveContainers } from '../lifecycle/container.js'
+import { type Event, subjectOf } from '../lifecycle/messages.js'
+import type { Application } from '../lifecycle/model.js'
+import type { ClusterSettings } from '../settings/cluster-settings.js'
+import { ApplicationStore, type PendingEffect } from './application-store.js'
+import { Effects } from './effects.js'
+import { Leases } from './leases.js'
+import { LedgerStore } from './ledger-store.js'
+import type { Launcher, Ports } from './ports.js'
+import type { QueuedEvent } from './queued-events.js'
+import { isSame, isUnclaimed, MAX_WRITES, revise } from './revision.js'
+
+/** How long other handlers leave an effect to the one that saved it. Doing it twice is safe, but starts two workers. */
+const CLAIM_MS = 5000
+
+const identityOf = ({ revision, effect }: PendingEffect): string => `${revision} ${subjectOf(effect)}`
+
+/** Runs the application machine: load, step, save if unchanged, carry out the effects. */
+export class Driver {
+  private readonly store: ApplicationStore
+  private readonly ledger: LedgerStore
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly launcher: Launcher,
+    cluster: ClusterSettings,
+  ) {
+    this.store = new ApplicationStore(ports.table)
+    this.ledger = new LedgerStore(ports, cluster)
+  }
+
+  /**
+   * Takes a batch of one application's events in one step. What the effects find out goes into a further step, whose
+   * write also clears them, until nothing is left to do. An effect that fails stays pending, and the call rejects.
+   */
+  async handle(applicationId: string, queued: QueuedEvent[]): Promise<void> {
+    const { now, randomId } = this.ports
+    const handler = randomId().slice(0, 8)
+    const effects = new Effects(this.ports, this.launcher, this.store, this.ledger)
+    const done = new Set<string>()
+    const failed = new Map<string, unknown>()
+    let stored = await this.store.load(applicationId)
+    let events = stored ? await this.withLeases(stored.application, queued) : []
+    for (let writes = 0; stored; writes++) {
+      if (writes === MAX_WRITES) throw new Error(`${applicationId} did not settle in ${MAX_WRITES} writes.`)
+      const nowMs = now()
+      const next = revise(
+        { ...stored, pending: stored.pending.filter((each) => !done.has(identityOf(each))) },
+        events,
+        nowMs,
+      )
+      const mine = next.pending.filter(
+        (each) => !failed.has(identityOf(each)) && (isUnclaimed(each, nowMs) || each.claim?.handler === handler),
+      )
+      next.pending = next.pending.map((each) => {
+        if (failed.has(identityOf(each))) return { ...each, claim: undefined }
+        return mine.includes(each) ? { ...each, claim: { handler, untilMs: nowMs + CLAIM_MS } } : each
+      })
+      if (mine.length === 0 && isSame(stored, next)) break
+      if (!(await this.store.save(next))) {
+        stored = await this.store.load(applicationId)
+        continue
+      }
+      if (mine.length === 0) break
+      stored = next
+      const outcomes = mine.map(async (each): Promise<Event[]> => {
+        try {
+          const learnt = await effects.carryOut(next.application, each.effect)
+          done.add(identityOf(each))
+          return learnt
+        } catch (error) {
+          failed.set(identityOf(each), error)
+          return []
+        }
+      })
+      events = (await Promise.all(outcomes)).flat()
+    }
+    if (failed.size > 0) {
+      const [first] = failed.values()
+      throw new Error(`Effects of ${applicationId} failed: ${[...failed.keys()].join(', ')}.`, { cause: first })
+    }
+  }
+
+  private async withLeases(application: Application, queued: QueuedEvent[]): Promise<Event[]> {
+    const ticks = queued.filter((event) => event.type === 'tick')
+    const others = queued.filter((event) => event.type !== 'tick')
+    if (ticks.length === 0) return others
+    const containerIds = liveContainers(application).map(({ id }) => id)
+    const leases = await new Leases(this.ports.table).read(application.id, containerIds)
+    const timer = ticks.find(({ dueAtMs }) => dueAtMs === application.wakeAtMs)
+    return [...others, { type: 'tick', dueAtMs: timer?.dueAtMs, leases }]
+  }
+}

@@ -1,0 +1,41 @@
+import type { Driver } from './driver.js'
+import type { Ports } from './ports.js'
+import { decodeEvent, type QueuedEvent } from './queued-events.js'
+
+export interface Message {
+  messageId: string
+  body: string
+}
+
+/** Gives the ids of the messages that must come again. One application's trouble does not hold up another's events. */
+export async function handleEventBatch(
+  driver: Driver,
+  { warn }: Pick<Ports, 'warn'>,
+  messages: Message[],
+): Promise<string[]> {
+  const failedIds: string[] = []
+  const batches = new Map<string, { messageId: string; event: QueuedEvent }[]>()
+  for (const { messageId, body } of messages) {
+    try {
+      const event = decodeEvent(body)
+      batches.set(event.applicationId, [...(batches.get(event.applicationId) ?? []), { messageId, event }])
+    } catch (error) {
+      warn(`Could not read message ${messageId}.`, error)
+      failedIds.push(messageId)
+    }
+  }
+  await Promise.all(
+    [...batches].map(async ([applicationId, batch]) => {
+      try {
+        await driver.handle(
+          applicationId,
+          batch.map(({ event }) => event),
+        )
+      } catch (error) {
+        warn(`Could not handle the events of ${applicationId}.`, error)
+        failedIds.push(...batch.map(({ messageId }) => messageId))
+      }
+    }),
+  )
+  return failedIds
+}

@@ -1,0 +1,96 @@
+import { createHash } from 'node:crypto'
+import type { StreamGraph, StreamNode } from '../graph/stream-graph.js'
+import type { CheckpointPart } from '../protocol/checkpoint.js'
+import { InputError } from '../protocol/failure.js'
+import { objectKeys } from '../protocol/object-keys.js'
+import type { ObjectStore } from '../protocol/services.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+
+/** Written last, so a prefix that has one is whole. */
+const MANIFEST_NAME = '_metadata'
+
+export type StatefulNode = Pick<StreamNode, 'uid' | 'name' | 'state'>
+
+/** What makes a savepoint, or a retained checkpoint, usable without the job that wrote it. */
+export interface Manifest {
+  jobId: string
+  jobName: string
+  checkpointId: number
+  maxParallelism: number
+  operators: StatefulNode[]
+  parts: CheckpointPart[]
+}
+
+const checksumOf = (manifest: unknown): string =>
+  createHash('sha256')
+    .update(JSON.stringify(manifest) ?? '')
+    .digest('hex')
+
+export const statefulNodes = ({ nodes }: StreamGraph): StatefulNode[] =>
+  nodes.filter(({ state }) => state.length > 0).map(({ uid, name, state }) => ({ uid, name, state }))
+
+export const locationOf = (bucketName: string, prefix: string): string => `s3://${bucketName}/${prefix.slice(0, -1)}`
+
+/** Takes a location as `locationOf` gives it, or just a savepoint's name. */
+export function prefixOf(bucketName: string, location: string): string {
+  const [, bucket = bucketName, path = ''] = /^(?:s3:\/\/([^/]+)\/)?(.*?)(?:\/_metadata|\/)?$/s.exec(location) ?? []
+  if (bucket !== bucketName) {
+    throw new InputError(`${location} is not in this cloud's bucket. Copy it under s3://${bucketName}/savepoints/.`)
+  }
+  if (/^\w[\w.-]{0,200}$/.test(path)) return objectKeys.savepoint(path)
+  if (/^(savepoints|applications)(\/\w[\w.-]{0,200}){1,3}$/.test(path)) return `${path}/`
+  throw new InputError(
+    `"${location}" is not the location of a savepoint. One reads s3://${bucketName}/savepoints/NAME.`,
+  )
+}
+
+export function writeManifest(objects: ObjectStore, prefix: string, manifest: Manifest): Promise<void> {
+  const stored = { version: FORMAT_VERSION, checksum: checksumOf(manifest), manifest }
+  return objects.put(prefix + MANIFEST_NAME, Buffer.from(JSON.stringify(stored, undefined, 2)))
+}
+
+export async function readManifest(objects: ObjectStore, prefix: string, location: string): Promise<Manifest> {
+  const bytes = await objects.get(prefix + MANIFEST_NAME)
+  if (!bytes) {
+    throw new InputError(
+      `There is no savepoint or retained checkpoint at ${location}: ${prefix}${MANIFEST_NAME} is missing.`,
+    )
+  }
+  const what = `The manifest ${location}/${MANIFEST_NAME}`
+  let stored: { checksum?: string; manifest: Manifest }
+  try {
+    stored = checkVersion(Object(JSON.parse(Buffer.from(bytes).toString())), what)
+  } catch (error) {
+    throw new InputError(
+      error instanceof SyntaxError ? `${what} is damaged: it is not JSON.` : (error as Error).message,
+    )
+  }
+  if (stored.checksum !== checksumOf(stored.manifest))
+    throw new InputError(`${what} is damaged: it fails its checksum.`)
+  return stored.manifest
+}
+
+/** The uids whose stored state the job must leave alone. Unless that is allowed, any misfit is refused. */
+export function matchState(manifest: Manifest, graph: StreamGraph, location: string, allowMisfits: boolean): string[] {
+  const skippedUids: string[] = []
+  const misfits: string[] = []
+  for (const { uid, name, state } of manifest.operators) {
+    const [layout, ...named] = state
+    const node = graph.nodes.find((each) => each.uid === uid)
+    const what = `"${name}" (uid ${uid})`
+    if (!node) misfits.push(`${what} is not in the job`)
+    else if (node.state[0] !== layout)
+      misfits.push(`${what} stored ${layout}, but now keeps ${node.state[0] ?? 'no state'}`)
+    else {
+      const dropped = named.filter((each) => !node.state.includes(each, 1))
+      if (dropped.length > 0) misfits.push(`${what} no longer declares the state ${dropped.join(', ')}`)
+      continue
+    }
+    skippedUids.push(uid)
+  }
+  if (misfits.length === 0 || allowMisfits) return skippedUids
+  throw new InputError(
+    `The state in ${location} does not fit job "${graph.name}": ${misfits.join('; ')}. ` +
+      'Give each operator the uid that it had, or pass --allow-non-restored-state to drop that state.',
+  )
+}

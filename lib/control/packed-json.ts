@@ -1,0 +1,8 @@
+import { gunzipSync, gzipSync } from 'node:zlib'
+import type { Attribute } from './ports.js'
+
+/** The table bills by the kilobyte written, and state, being mostly ids and field names, shrinks several times over. */
+export const pack = (value: unknown): Uint8Array => gzipSync(JSON.stringify(value))
+
+export const unpack = <Value>(packed: Attribute | undefined): Value =>
+  JSON.parse(gunzipSync(packed as Uint8Array).toString())

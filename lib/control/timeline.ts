@@ -1,0 +1,34 @@
+import type { TimelineEntry } from '../lifecycle/model.js'
+import type { StoredApplication } from './application-store.js'
+import { pack, unpack } from './packed-json.js'
+import type { Table } from './ports.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+import { keyIn, ranges, sortable } from './table-keys.js'
+import type { Tail } from './views.js'
+
+const PAGE_ITEMS = 100
+
+/** One item for the entries of each step, filed under the last one's number. */
+export async function recordTimeline(table: Table, applicationId: string, entries: TimelineEntry[]): Promise<void> {
+  const key = keyIn(ranges.timeline(applicationId), sortable(entries.at(-1)?.sequence ?? 0))
+  await table.put({ ...key, version: FORMAT_VERSION, body: pack(entries) })
+}
+
+/** Includes entries that are still pending effects, so the timeline is never behind the state that was read. */
+export async function readTimeline(
+  table: Table,
+  { application, pending }: StoredApplication,
+  cursor: number,
+): Promise<Tail<TimelineEntry>> {
+  const range = ranges.timeline(application.id)
+  const items = await table.query({ ...range, after: keyIn(range, sortable(cursor)).sk, limit: PAGE_ITEMS })
+  const known = [
+    ...items.flatMap((item) => unpack<TimelineEntry[]>(checkVersion(item, 'A timeline entry').body)),
+    ...pending.flatMap(({ effect }) => (effect.type === 'record' ? effect.entries : [])),
+  ]
+  const bySequence = new Map(known.map((entry) => [entry.sequence, entry]))
+  const entries: TimelineEntry[] = []
+  for (let next = bySequence.get(cursor + 1); next; next = bySequence.get(next.sequence + 1)) entries.push(next)
+  const reached = cursor + entries.length
+  return { entries, cursor: reached, more: entries.length > 0 && reached < application.timelineLength }
+}

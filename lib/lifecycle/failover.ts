@@ -1,0 +1,140 @@
+import type { Failure } from '../protocol/failure.js'
+import { abandonCheckpoint, storeManifest } from './checkpoints.js'
+import { liveContainers, stopContainer } from './container.js'
+import type { Container, Job, RecordedFailure } from './model.js'
+import { isActive } from './operations.js'
+import { decideRestart } from './restart-strategy.js'
+import { jobTransitions, move } from './states.js'
+import type { Turn } from './turn.js'
+
+const FAILURES_KEPT = 8
+const TEXT_LIMIT = 4096
+const MAX_MISSED_LEASES = 5
+const MAX_LAUNCH_ROUNDS = 6
+
+export type FailureOrigin = Pick<RecordedFailure, 'epoch' | 'containerId'>
+
+export function summarise({ operator, message, location }: Failure): string {
+  const sentence = `${operator ? `In "${operator}": ` : ''}${message}${location ? ` (${location})` : ''}`
+  return /[.?!]$/.test(sentence) ? sentence : `${sentence}.`
+}
+
+function recorded(turn: Turn, failure: Failure, origin: FailureOrigin): RecordedFailure {
+  const clip = (text: string | undefined): string | undefined => text?.slice(0, TEXT_LIMIT)
+  const { kind, subtask, message, operator, location, record, stack } = failure
+  const texts = { operator: clip(operator), location: clip(location), record: clip(record), stack: clip(stack) }
+  return { kind, subtask, message: message.slice(0, TEXT_LIMIT), ...texts, ...origin, timeMs: turn.nowMs }
+}
+
+function record(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): RecordedFailure {
+  // The item is written at every step, so only the latest failure keeps its stack.
+  const earlier = job.failures.slice(1 - FAILURES_KEPT).map((each) => ({ ...each, stack: undefined }))
+  const latest = recorded(turn, failure, origin)
+  job.failures = [...earlier, latest]
+  return latest
+}
+
+function dropExecutions(turn: Turn, job: Job): void {
+  abandonCheckpoint(turn, job)
+  job.execution = undefined
+  job.handover = undefined
+  job.pausedAtMs = undefined
+}
+
+/** Stops everything that runs for the job. Unless it has finished, its last checkpoint is kept for `run -s`. */
+export function shutDown(turn: Turn, job: Job, state: 'FINISHED' | 'FAILING' | 'CANCELLING'): void {
+  dropExecutions(turn, job)
+  move(jobTransitions, job, state)
+  job.restartAtMs = undefined
+  for (const container of liveContainers(turn.application, job)) stopContainer(turn, container)
+  const { restorePoint: last } = job
+  if (state !== 'FINISHED' && last && !last.foreign)
+    storeManifest(turn, job, last.prefix, last.checkpointId, last.parts)
+}
+
+function giveUp(turn: Turn, job: Job, failure: Failure, verdict: string): void {
+  job.verdict = verdict
+  turn.note('job-failing', `${summarise(failure)} ${verdict}`)
+  shutDown(turn, job, 'FAILING')
+}
+
+export function failOutright(turn: Turn, job: Job, failure: Failure, verdict: string): void {
+  giveUp(turn, job, record(turn, job, failure, { epoch: job.epoch }), verdict)
+}
+
+function restart(turn: Turn, job: Job, failure: Failure, delayMs: number): void {
+  dropExecutions(turn, job)
+  if (job.state !== 'RESTARTING') move(jobTransitions, job, 'RESTARTING')
+  job.restarts++
+  job.restartAtMs = turn.nowMs + delayMs
+  turn.note('job-restarting', `${summarise(failure)} Restart ${job.restarts} follows in ${delayMs} ms.`)
+}
+
+/** The job's execution has failed. Its restart strategy says what follows. */
+export function failOver(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): void {
+  const latest = record(turn, job, failure, origin)
+  const decision = decideRestart(job.restartStrategy, job.restartHistory, {
+    failures: job.failures,
+    hasCheckpointed: job.checkpoints.completed > 0,
+    nowMs: turn.nowMs,
+    spread: ((Number.parseInt(job.id.slice(0, 4), 16) + job.restarts * 40_503) % 65_536) / 65_536,
+  })
+  if ('verdict' in decision) {
+    giveUp(turn, job, latest, decision.verdict)
+    return
+  }
+  job.restartHistory = decision.history
+  restart(turn, job, latest, decision.delayMs)
+}
+
+/** One task's failure makes others fail, and an echo may arrive first. The true cause then takes its place. */
+export function reconsiderCause(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): void {
+  const latest = job.failures.at(-1)
+  if (latest?.epoch !== origin.epoch || latest.kind !== 'infrastructure' || failure.kind === 'infrastructure') return
+  job.failures[job.failures.length - 1] = recorded(turn, failure, origin)
+}
+
+/** The handover came too late. That is not the job's fault, unless it can never checkpoint in time. */
+function missLease(turn: Turn, job: Job, container: Container): void {
+  const message = `${container.id} reached its deadline before the job was handed over.`
+  const failure = record(
+    turn,
+    job,
+    { kind: 'infrastructure', message },
+    { epoch: job.epoch, containerId: container.id },
+  )
+  if (++job.missedLeases < MAX_MISSED_LEASES) {
+    restart(turn, job, failure, 0)
+    return
+  }
+  const leaseSeconds = Math.round(((container.deadlineMs ?? 0) - (container.startedAtMs ?? 0)) / 1000)
+  failure.message =
+    `The job could not complete a checkpoint within a lease (about ${leaseSeconds} s), ${MAX_MISSED_LEASES} leases ` +
+    'in a row. Give workers a longer lease, shrink the state, or unblock the operator that holds up the barrier.'
+  giveUp(turn, job, failure, 'It would never get any further.')
+}
+
+function failLaunch(turn: Turn, job: Job, cause: string): void {
+  const count = (job.failedLaunches?.count ?? 0) + 1
+  const rounds = Math.floor(count / (job.handover?.shape ?? job.shape).taskManagers)
+  job.failedLaunches = { count, cause, retryAtMs: turn.nowMs + (rounds <= 1 ? 0 : 1000 * 2 ** (rounds - 1)) }
+  if (rounds >= MAX_LAUNCH_ROUNDS) {
+    failOutright(turn, job, { kind: 'infrastructure', message: cause }, `${count} launches in a row have failed.`)
+  }
+}
+
+/** A container that the job still counted on has ended. */
+export function loseContainer(turn: Turn, job: Job, container: Container, cause: string, atDeadline: boolean): void {
+  if (!isActive(job)) return
+  const message = `${container.id} ${cause}`
+  const isIt = ({ containerId }: { containerId: string }): boolean => containerId === container.id
+  const member = job.execution?.members.find(isIt)
+  if (member) {
+    if (member.committed) return
+    if (atDeadline) missLease(turn, job, container)
+    else failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch, containerId: container.id })
+    return
+  }
+  if (job.handover?.successor?.members.some(isIt)) job.handover.successor = undefined
+  if (!container.used) failLaunch(turn, job, message)
+}

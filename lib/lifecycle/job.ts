@@ -1,0 +1,122 @@
+import { objectKeys } from '../protocol/object-keys.js'
+import type { DeploymentReport } from '../protocol/report.js'
+import { acknowledge, completeCheckpoint, overdueCheckpoint, triggerCheckpoint } from './checkpoints.js'
+import { liveContainers } from './container.js'
+import { failOver, reconsiderCause, shutDown } from './failover.js'
+import { advanceRescale, beginHandover, handOver } from './handover.js'
+import type { Execution, Job } from './model.js'
+import { activeOperation, endOperation, isActive, isStopping } from './operations.js'
+import { deploy, executionsOf, offerSlots } from './slots.js'
+import { jobTransitions, move } from './states.js'
+import type { Turn } from './turn.js'
+
+/** The epoch is the fence: what a worker says of any other execution changes nothing but the recorded cause. */
+export function takeDeploymentReport(turn: Turn, job: Job, containerId: string, report: DeploymentReport): void {
+  const { epoch, failure } = report
+  const execution = executionsOf(job).find((each) => each.epoch === epoch)
+  const member = execution?.members.find((each) => each.containerId === containerId)
+  if (!execution || !member) {
+    if (failure) reconsiderCause(turn, job, failure, { epoch, containerId })
+    return
+  }
+  member.state = report.state
+  acknowledge(execution, member, report)
+  if (report.state === 'failed' && !member.committed) {
+    const cause = failure ?? { kind: 'infrastructure', message: `The tasks in ${containerId} failed.` }
+    failOver(turn, job, cause, { epoch, containerId })
+  }
+}
+
+export function cancelJob(turn: Turn, job: Job): void {
+  if (!isActive(job)) return
+  turn.note('job-cancelling', `Job "${job.name}" is being cancelled.`)
+  shutDown(turn, job, 'CANCELLING')
+}
+
+export function takeStoredManifest(turn: Turn, job: Job, prefix: string): void {
+  job.storing = job.storing.filter((each) => each !== prefix)
+  const operation = activeOperation(job)
+  if (operation?.kind === 'savepoint' && operation.savepointPrefix === prefix) endOperation(turn, operation)
+}
+
+/** Only a tick judges a time-out, because only a tick has read the leases, where a lost report may be. */
+export function checkTimeouts(turn: Turn, job: Job): void {
+  const message = job.execution && overdueCheckpoint(turn, job, job.execution)
+  if (message) failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch })
+}
+
+function noticeRunning(turn: Turn, job: Job, execution: Execution): void {
+  if (execution.nextCheckpointAtMs !== undefined) return
+  if (!execution.members.every(({ state }) => state === 'running' || state === 'ended')) return
+  execution.nextCheckpointAtMs = turn.nowMs + job.checkpointIntervalMs
+  job.failedLaunches = undefined
+  job.startedAtMs ??= turn.nowMs
+  if (job.pausedAtMs === undefined) {
+    move(jobTransitions, job, 'RUNNING')
+    turn.note('job-running', `Job "${job.name}" is running.`)
+    return
+  }
+  job.lastHandoverPauseMs = turn.nowMs - job.pausedAtMs
+  job.pausedAtMs = undefined
+  turn.note('handover-completed', `Epoch ${execution.epoch} took over after a pause of ${job.lastHandoverPauseMs} ms.`)
+}
+
+/**
+ * Whether the sinks have committed the job's last checkpoint. If workers were lost between a stop's savepoint and
+ * its commit, the job is restored only so that the sinks commit; nothing that it does after that is checkpointed.
+ */
+function isCommitted(job: Job, { closing, members, nextCheckpointAtMs }: Execution): boolean {
+  if (closing) return members.every(({ committed }) => committed)
+  return isStopping(job) && nextCheckpointAtMs !== undefined
+}
+
+function advanceExecution(turn: Turn, job: Job, execution: Execution): void {
+  noticeRunning(turn, job, execution)
+  const completed = completeCheckpoint(turn, job, execution)
+  if (completed?.request.purpose === 'suspend' && !execution.closing) {
+    handOver(turn, job, execution, completed.triggeredAtMs)
+  } else if (isCommitted(job, execution) && job.storing.length === 0) {
+    const operation = activeOperation(job)
+    if (operation && isStopping(job)) endOperation(turn, operation)
+    job.totals = execution.closing?.totals ?? job.totals
+    turn.note('job-finished', `Job "${job.name}" has finished, and its output is committed.`)
+    shutDown(turn, job, 'FINISHED')
+  }
+}
+
+/** Waits for the containers, so that nothing writes after the clean-up and the log is whole. */
+function windDown(turn: Turn, job: Job): void {
+  if (job.finishedAtMs !== undefined || job.storing.length > 0) return
+  if (liveContainers(turn.application, job).length > 0) return
+  job.finishedAtMs = turn.nowMs
+  if (job.state === 'FINISHED') {
+    job.restorePoint = undefined
+    turn.emit({ type: 'delete-objects', prefix: objectKeys.checkpoints(turn.application.id, job.id) })
+  } else {
+    const failed = job.state === 'FAILING'
+    move(jobTransitions, job, failed ? 'FAILED' : 'CANCELED')
+    turn.note(failed ? 'job-failed' : 'job-canceled', `Job "${job.name}" ${failed ? 'has failed' : 'was cancelled'}.`)
+  }
+  const operation = activeOperation(job)
+  if (operation) {
+    const advice = isStopping(job) ? ' Its savepoint is whole, and a job started from it commits the last output.' : ''
+    endOperation(turn, operation, `The job ended first, as ${job.state}.${advice}`)
+  }
+  if (job.epoch > 0) turn.emit({ type: 'prune-scratch', jobId: job.id })
+}
+
+/** Does whatever the job's state calls for now, whichever events led there. */
+export function advanceJob(turn: Turn, job: Job): void {
+  if (job.execution) advanceExecution(turn, job, job.execution)
+  if (!isActive(job)) {
+    windDown(turn, job)
+    return
+  }
+  advanceRescale(turn, job)
+  if (!job.execution) offerSlots(turn, job)
+  if (!job.execution) return
+  deploy(turn, job, job.execution)
+  beginHandover(turn, job, job.execution)
+  offerSlots(turn, job)
+  triggerCheckpoint(turn, job, job.execution)
+}

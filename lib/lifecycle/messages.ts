@@ -1,0 +1,53 @@
+import type { CheckpointPart } from '../protocol/checkpoint.js'
+import type { ContainerReport } from '../protocol/report.js'
+import type { CapacityAnswer } from '../scheduler/ledger.js'
+import type { OperationIntent, TimelineEntry } from './model.js'
+
+export interface Lease {
+  containerId: string
+  /** Absent until a worker claims it. */
+  heldUntilMs?: number
+  report?: ContainerReport
+  revokedAtMs?: number
+}
+
+/** What goes into the machine. Any event may come twice, late or out of order. */
+export type Event =
+  /** Time has passed, and these are the containers' leases. `dueAtMs` names the timer, if one caused it. */
+  | { type: 'tick'; dueAtMs?: number; leases: Lease[] }
+  | { type: 'report'; report: ContainerReport }
+  | { type: 'container-died'; containerId: string; cause: string }
+  | { type: 'lease-revoked'; containerId: string }
+  | { type: 'capacity'; revision: number; answer: CapacityAnswer }
+  | { type: 'manifest-stored'; jobId: string; prefix: string }
+  | { type: 'cancel' }
+  | { type: 'operation'; jobId: string; id: string; intent: OperationIntent }
+
+/**
+ * What comes out. Each may be carried out twice, late or out of order. Those that name only a subject take their
+ * content from the state as it then stands. They are stored with the state, so they are a stored format too.
+ */
+export type Effect =
+  | { type: 'record'; entries: TimelineEntry[] }
+  | { type: 'wake'; atMs: number }
+  | { type: 'request-capacity' }
+  | { type: 'launch'; containerId: string }
+  | { type: 'direct'; containerId: string }
+  /** Revokes the lease, unless it has been claimed or renewed since it read `heldUntilMs`. */
+  | { type: 'expire'; containerId: string; heldUntilMs?: number }
+  /** Revokes the lease and deletes the inbox. */
+  | { type: 'release'; containerId: string }
+  | { type: 'store-manifest'; jobId: string; prefix: string; checkpointId: number; parts: CheckpointPart[] }
+  /** Deletes the objects that the job's latest checkpoint supersedes. */
+  | { type: 'prune-checkpoints'; jobId: string }
+  /** Deletes the scratch objects of earlier epochs, or all of them once the job is over. */
+  | { type: 'prune-scratch'; jobId: string }
+  | { type: 'delete-objects'; prefix: string }
+
+/** Of two effects with the same subject, only the later needs carrying out. */
+export function subjectOf(effect: Effect): string {
+  if (effect.type === 'record') return `record ${effect.entries[0]?.sequence}`
+  if ('containerId' in effect) return `${effect.type} ${effect.containerId}`
+  if ('prefix' in effect) return `${effect.type} ${effect.prefix}`
+  return 'jobId' in effect ? `${effect.type} ${effect.jobId}` : effect.type
+}

@@ -1,0 +1,120 @@
+import type { Failure } from '../protocol/failure.js'
+import { counted } from '../scheduler/resources.js'
+import type { JobSettings } from '../settings/job-settings.js'
+
+export type RestartStrategy =
+  | { type: 'none' }
+  | { type: 'fixed-delay'; attempts: number; delayMs: number }
+  | { type: 'failure-rate'; maxFailures: number; intervalMs: number; delayMs: number }
+  | {
+      type: 'exponential-delay'
+      attempts: number
+      initialMs: number
+      maxMs: number
+      multiplier: number
+      jitter: number
+      resetMs: number
+      /** Only the default does: a job that has never got anywhere, and keeps failing alike, has a plain bug. */
+      givesUpOnBugs: boolean
+    }
+
+export interface RestartHistory {
+  /** Failures that count against the strategy's limit. */
+  count: number
+  /** Of the latest failure, or for `failure-rate` of all those within its interval. */
+  timesMs: number[]
+}
+
+export type RestartDecision = { delayMs: number; history: RestartHistory } | { verdict: string }
+
+export interface Circumstances {
+  /** The latest few, ending with the one to decide on. */
+  failures: Failure[]
+  hasCheckpointed: boolean
+  nowMs: number
+  /** From 0 to 1. It stands in for chance, which a pure machine does not have. */
+  spread: number
+}
+
+const BUG_REPEATS = 3
+
+export function restartStrategyOf(settings: JobSettings): RestartStrategy {
+  switch (settings.restartStrategy) {
+    case 'none':
+      return { type: 'none' }
+    case 'fixed-delay':
+      return { type: 'fixed-delay', attempts: settings.fixedDelayAttempts, delayMs: settings.fixedDelayMs }
+    case 'failure-rate':
+      return {
+        type: 'failure-rate',
+        maxFailures: settings.failureRateMax,
+        intervalMs: settings.failureRateIntervalMs,
+        delayMs: settings.failureRateDelayMs,
+      }
+    case 'exponential-delay':
+    case undefined:
+      return {
+        type: 'exponential-delay',
+        attempts: settings.exponentialAttempts,
+        initialMs: settings.exponentialInitialMs,
+        maxMs: settings.exponentialMaxMs,
+        multiplier: settings.exponentialMultiplier,
+        jitter: settings.exponentialJitter,
+        resetMs: settings.exponentialResetMs,
+        givesUpOnBugs: settings.restartStrategy === undefined,
+      }
+  }
+}
+
+/** The line of code tells a bug better than its message, which may quote whichever record came first. */
+function isPlainBug(failures: Failure[]): boolean {
+  const latest = failures.slice(-BUG_REPEATS).filter(({ kind }) => kind === 'user-code')
+  const ways = new Set(latest.map(({ operator, location, message }) => `${operator} ${location ?? message}`))
+  return latest.length === BUG_REPEATS && ways.size === 1
+}
+
+export function decideRestart(
+  strategy: RestartStrategy,
+  history: RestartHistory,
+  circumstances: Circumstances,
+): RestartDecision {
+  const { failures, hasCheckpointed, nowMs, spread } = circumstances
+  const kind = failures.at(-1)?.kind
+  if (kind === 'input' || kind === 'damaged-checkpoint') return { verdict: 'A restart would meet the same problem.' }
+  switch (strategy.type) {
+    case 'none':
+      return { verdict: 'Its restart strategy is "none".' }
+    case 'fixed-delay':
+      if (history.count >= strategy.attempts) {
+        return { verdict: `It has used the ${counted(strategy.attempts, 'restart')} that "fixed-delay" allows.` }
+      }
+      return { delayMs: strategy.delayMs, history: { count: history.count + 1, timesMs: [nowMs] } }
+    case 'failure-rate': {
+      const timesMs = [...history.timesMs.filter((timeMs) => timeMs > nowMs - strategy.intervalMs), nowMs]
+      if (timesMs.length > strategy.maxFailures) {
+        return {
+          verdict: `It had ${counted(timesMs.length, 'failure')} within ${strategy.intervalMs} ms, and "failure-rate" allows ${strategy.maxFailures}.`,
+        }
+      }
+      return { delayMs: strategy.delayMs, history: { count: timesMs.length, timesMs } }
+    }
+    case 'exponential-delay': {
+      if (strategy.givesUpOnBugs && !hasCheckpointed && isPlainBug(failures)) {
+        return { verdict: `It failed this way ${BUG_REPEATS} times before its first checkpoint.` }
+      }
+      const backoffMs = (count: number): number =>
+        Math.min(strategy.initialMs * strategy.multiplier ** Math.min(count, 100), strategy.maxMs)
+      // Time spent waiting to restart is no sign of health.
+      const healthyMs = nowMs - (history.timesMs[0] ?? nowMs) - backoffMs(history.count - 1)
+      const count = healthyMs >= strategy.resetMs ? 0 : history.count
+      if (count >= strategy.attempts) return { verdict: `It made no progress in ${counted(count, 'restart')}.` }
+      const delayMs = Math.round(backoffMs(count) * (1 - strategy.jitter * spread))
+      return { delayMs, history: { count: count + 1, timesMs: [nowMs] } }
+    }
+  }
+}
+
+/** A checkpoint has covered new input, so earlier failures were no poison record. */
+export function afterProgress(strategy: RestartStrategy, history: RestartHistory): RestartHistory {
+  return strategy.type === 'exponential-delay' ? { count: 0, timesMs: [] } : history
+}
