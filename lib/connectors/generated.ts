@@ -1,0 +1,55 @@
+import type { Source } from '../engine/api/source.js'
+import { copy } from '../engine/codec/copy.js'
+import { preview } from '../engine/failure.js'
+import { InputError } from '../protocol/failure.js'
+
+const BATCH_RECORDS = 4096
+
+/** The given records, in order, at parallelism 1. They are part of the job's code, so keep them few. */
+export function elements<T>(records: Iterable<T>): Source<T> {
+  if (typeof records !== 'object' || typeof records?.[Symbol.iterator] !== 'function') {
+    throw new InputError(`elements takes an array, not ${preview(records)}.`)
+  }
+  const all = [...records]
+  // Copied, so that an operator that changes a record does not change what a restart reads.
+  return {
+    name: 'elements',
+    bounded: true,
+    replayable: true,
+    read: () => [{ records: all.map((record) => copy(record)) }],
+  }
+}
+
+interface NumberRange {
+  id: string
+  first: number
+  last: number
+}
+
+/** The whole numbers from `first` to `last`, both included. Each subtask emits one stretch of them, in order. */
+export function sequence(first: number, last: number): Source<number, NumberRange, number | undefined> {
+  if (!Number.isSafeInteger(first) || !Number.isSafeInteger(last)) {
+    throw new InputError(`sequence takes two whole numbers, not ${preview(first)} and ${preview(last)}.`)
+  }
+  const count = Math.max(last - first + 1, 0)
+  return {
+    name: 'sequence',
+    bounded: true,
+    replayable: true,
+    splits({ parallelism }) {
+      const length = Math.ceil(count / parallelism)
+      return Array.from({ length: parallelism }, (_, index) => ({
+        id: String(index),
+        first: first + index * length,
+        last: Math.min(first + (index + 1) * length - 1, last),
+      }))
+    },
+    *read({ split, position }) {
+      for (let next = position ?? split.first; next <= split.last; ) {
+        const records: number[] = []
+        while (records.length < BATCH_RECORDS && next <= split.last) records.push(next++)
+        yield { records, position: next }
+      }
+    },
+  }
+}

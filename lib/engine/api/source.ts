@@ -1,0 +1,66 @@
+import type { SideOutput } from './side-output.js'
+import type { Awaitable, TaskContext } from './task-context.js'
+
+/** A part of the input that one subtask reads, such as a range of a file. It is stored, so it must be plain data. */
+export interface Split {
+  readonly id: string
+}
+
+export interface SourceBatch<T, Position = undefined> {
+  records: readonly T[]
+  /** Where to read on from once these records are safe. Plain data. */
+  position?: Position
+  /** The event time of each record. */
+  timestampsMs?: readonly number[]
+  /** A promise that no later record of this split has a timestamp at or below it. It follows the records. */
+  watermarkMs?: number
+  /** Emitted after the records. They are exactly once only in a batch that has a position. */
+  sideOutputs?: readonly { to: SideOutput<unknown>; record: unknown }[]
+}
+
+export interface ReadContext<S extends Split, Position> extends TaskContext {
+  readonly split: S
+  /** The position in the latest checkpoint, or else `startPosition`. */
+  readonly position: Position
+}
+
+export interface Source<T, S extends Split = Split, Position = unknown> {
+  /** The kind of source. Stored positions fit only a source of the same name. */
+  readonly name: string
+  /** Whether the input ends. A subtask reads bounded splits one after another, and unbounded ones side by side. */
+  readonly bounded: boolean
+  /**
+   * Whether reading from a position always gives the same records in the same order. Then a checkpoint can fall
+   * inside a batch, and the source is exactly once even with no positions: a restart skips what was emitted.
+   */
+  readonly replayable?: boolean
+  readonly startPosition?: Position
+  /**
+   * Without this the source has one split, and parallelism 1. A bounded source is asked once, and its splits are
+   * kept in checkpoints. An unbounded one is asked at each start, and positions are matched to splits by id.
+   */
+  splits?(context: TaskContext): Awaitable<readonly S[]>
+  /** Not asked for more while the job is backpressured. Stop waiting when `context.signal` aborts. */
+  read(context: ReadContext<S, Position>): AsyncIterable<SourceBatch<T, Position>> | Iterable<SourceBatch<T, Position>>
+}
+
+/**
+ * Infers a source's types from its parts.
+ *
+ * @example
+ * const pages = defineSource({
+ *   name: 'orders-api',
+ *   bounded: true,
+ *   startPosition: 1,
+ *   async *read({ position, signal }) {
+ *     for (let page = position; page <= 100; page++) {
+ *       yield { records: await fetchOrders(page, signal), position: page + 1 }
+ *     }
+ *   },
+ * })
+ */
+export function defineSource<T, S extends Split = Split, Position = undefined>(
+  source: Source<T, S, Position>,
+): Source<T, S, Position> {
+  return source
+}

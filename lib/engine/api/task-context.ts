@@ -1,0 +1,21 @@
+/** Where a source, sink or process function is running. */
+export interface TaskContext {
+  readonly jobId: string
+  /** Rises with every restart, handover and rescale. With `jobId`, `uid` and `subtask`, it names one writer for ever. */
+  readonly epoch: number
+  /** The operator's uid. */
+  readonly uid: string
+  /** From 0 to `parallelism` − 1. */
+  readonly subtask: number
+  readonly parallelism: number
+  /** Whether the job started from a checkpoint or savepoint. */
+  readonly restored: boolean
+  /** Aborted when the task stops, for whatever reason. */
+  readonly signal: AbortSignal
+  /** Makes a path absolute, from the folder that the job was submitted in. */
+  resolvePath(path: string): string
+  /** Shows a warning to whoever runs the job. A subtask gives the same warning once. */
+  warn(message: string): void
+}
+
+export type Awaitable<T> = T | Promise<T>

@@ -1,0 +1,73 @@
+import type { Timers } from './process.js'
+import type { SideOutput } from './side-output.js'
+
+/** From `start` up to but not including `end`, in epoch milliseconds. Count and global windows span ±Infinity. */
+export interface TimeWindow {
+  readonly start: number
+  readonly end: number
+}
+
+export type TimeDomain = 'event' | 'processing'
+
+/** What the functions of `windows` return. */
+export type WindowAssigner =
+  | { readonly kind: 'sliding'; time: TimeDomain; sizeMs: number; slideMs: number; offsetMs: number }
+  | { readonly kind: 'session'; time: TimeDomain; gapMs: number }
+  | { readonly kind: 'count'; size: number; slide: number; flushAtEnd: boolean }
+  | { readonly kind: 'global' }
+
+/** `early`: the window is still open. `late`: a record within the allowed lateness made it fire. */
+export type Firing = 'early' | 'late'
+
+export interface WindowResult<K, V> extends TimeWindow {
+  readonly key: K
+  readonly value: V
+  /** Absent when the window fires on time. */
+  readonly firing?: Firing
+}
+
+/** Valid only during the call that it is passed to. */
+export interface WindowContext<K> extends TimeWindow {
+  readonly key: K
+  readonly firing: Firing | undefined
+  readonly watermarkMs: number
+  output<V>(to: SideOutput<V>, record: V): void
+}
+
+/** Folds records into an accumulator, which must be plain data. `add` and `merge` may change their first argument. */
+export interface Aggregate<T, A, R = A> {
+  create: () => A
+  add: (accumulator: A, record: T) => A
+  /**
+   * Needed by session windows. It lets sliding windows share work, and then the answer must not depend on the order
+   * of the records.
+   */
+  merge?: (first: A, second: A) => A
+  /** By default the accumulator itself. */
+  result?: (accumulator: A) => R
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a function with no return statement must fit
+export type TriggerAction = 'fire' | 'purge' | 'fire-and-purge' | undefined | void
+
+/** Valid only during the call that it is passed to. */
+export interface TriggerContext<S> {
+  readonly window: TimeWindow
+  readonly watermarkMs: number
+  /** This window's own timers. They go when the window does. */
+  readonly timers: Timers
+  /** Plain data, kept for each window. */
+  state: S | undefined
+  nowMs(): number
+}
+
+/** Decides when a window fires. The timer that ends a window's life is passed to its trigger too. */
+export interface Trigger<T = unknown, S = unknown> {
+  /** Stored trigger state fits only a trigger of the same name. */
+  readonly name: string
+  onRecord(record: T, timestampMs: number | undefined, context: TriggerContext<S>): TriggerAction
+  onEventTime?(timeMs: number, context: TriggerContext<S>): TriggerAction
+  onProcessingTime?(timeMs: number, context: TriggerContext<S>): TriggerAction
+  /** Sessions have merged into `context.window`, which has no state or timers yet. `onRecord` follows. */
+  onMerge?(states: (S | undefined)[], context: TriggerContext<S>): void
+}

@@ -1,0 +1,12 @@
+import type { StreamGraph } from '../graph/stream-graph.js'
+import type { KeySelector } from './keys.js'
+import type { OperatorFactory } from './operators/operator.js'
+
+/** A job's graph, with the code that the graph leaves out. */
+export interface CompiledJob {
+  graph: StreamGraph
+  /** By node id. */
+  operators: OperatorFactory[]
+  /** By the index of the stream edge, for those that are partitioned by hash. */
+  keySelectors: (KeySelector | undefined)[]
+}

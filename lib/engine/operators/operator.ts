@@ -1,0 +1,113 @@
+import type { JobSettings } from '../../settings/job-settings.js'
+import type { SideOutput } from '../api/side-output.js'
+import type { Awaitable, TaskContext } from '../api/task-context.js'
+import type { Backpressure } from '../backpressure.js'
+import { copy } from '../codec/copy.js'
+import type { SlotHost } from '../slot-host.js'
+import type { KeyedStore } from '../state/keyed-store.js'
+import type { Clock } from '../time/clock.js'
+import { START_OF_TIME, type TimeListener } from '../time/watermark.js'
+
+/** Where an operator's records go: the next operator of its chain, or an exchange. */
+export interface Output extends TimeListener {
+  /** How many it has taken. */
+  readonly records: number
+  /** Whether it is done with each record on return, and leaves it unchanged. */
+  readonly encodes: boolean
+  collect(record: unknown, timestampMs: number): void
+}
+
+export interface OperatorContext {
+  readonly task: TaskContext
+  readonly settings: JobSettings
+  readonly batch: boolean
+  readonly maxParallelism: number
+  readonly clock: Clock
+  readonly host: SlotHost
+  readonly backpressure: Backpressure
+  /** Watermarks given to it reach the side outputs too. */
+  readonly output: Output
+  readonly sideOutputs: ReadonlyMap<string, Output>
+  /** Tells the task that something happened outside its own turn. */
+  wake(): void
+  /** Fails the job in this operator's name, and returns the error to throw. */
+  fail(error: unknown, inHand?: { record: unknown }): Error
+}
+
+export type OperatorFactory = (context: OperatorContext) => Operator
+
+/** One step of a job in one subtask. Records are pushed through it synchronously. */
+export abstract class Operator {
+  watermarkMs = START_OF_TIME
+  lateRecords = 0
+  futureRecords = 0
+  /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
+  readonly store: KeyedStore<unknown> | undefined
+  /** Work that backpressure cut short. The task takes no input until it is done. Only for the head of a chain. */
+  backlog: Iterator<void> | undefined
+
+  constructor(readonly context: OperatorContext) {}
+
+  /** `states` has what each subtask's `snapshot` gave, if there is stored state. Their number may have changed. */
+  open(_states: unknown[]): Awaitable<void> {}
+
+  /** `input` is 1 for the second input of a two-input operator. */
+  abstract process(record: unknown, timestampMs: number, input: number): void
+
+  /** The watermark to show for it: the one it has been given, unless it makes its own. */
+  get reportedWatermarkMs(): number {
+    return this.watermarkMs
+  }
+
+  /** `watermarkMs` has advanced. */
+  onWatermark(): void {
+    this.context.output.watermark(this.watermarkMs)
+  }
+
+  onIdle(idle: boolean): void {
+    this.context.output.idle(idle)
+  }
+
+  /** When `onClock` is next due. */
+  get nextClockMs(): number {
+    return Number.POSITIVE_INFINITY
+  }
+
+  onClock(_nowMs: number): void {}
+
+  /** Resolves when every record taken so far has been passed on. */
+  drain(): Awaitable<void> {}
+
+  /** The subtask's state apart from `store`, as plain data. */
+  snapshot(_checkpointId: number): Awaitable<unknown> {
+    return undefined
+  }
+
+  /** `last` means that the task will emit nothing more. */
+  commit(_checkpointId: number, _last: boolean): Awaitable<void> {}
+
+  close(): Awaitable<unknown> {
+    return undefined
+  }
+
+  /** Emits a record that the operator, or the user's state, may still hold. */
+  emitCopy(record: unknown, timestampMs: number, output: Output = this.context.output): void {
+    output.collect(output.encodes ? record : copy(record), timestampMs)
+  }
+
+  /** False if nothing reads that side output. */
+  emitTo({ name }: SideOutput<unknown>, record: unknown, timestampMs: number): boolean {
+    const output = this.context.sideOutputs.get(name)
+    if (output) this.emitCopy(record, timestampMs, output)
+    return output !== undefined
+  }
+
+  protected setAsideLate(lateOutput: SideOutput<unknown> | undefined, record: unknown, timestampMs: number): void {
+    if (!(lateOutput && this.emitTo(lateOutput, record, timestampMs))) this.lateRecords++
+  }
+
+  /** Runs work that yields whenever it meets backpressure. */
+  workOn(work: Iterator<void>): void {
+    this.backlog = work.next().done ? undefined : work
+  }
+}

@@ -1,0 +1,65 @@
+import type { KeySelector } from '../keys.js'
+import type { KeyedStore } from '../state/keyed-store.js'
+import { END_OF_TIME, NO_TIMESTAMP } from '../time/watermark.js'
+import { createStore } from './keyed.js'
+import { Operator, type OperatorContext } from './operator.js'
+
+export interface Reduction {
+  /** Checks a key's first record, which becomes its accumulator. */
+  first(record: unknown): unknown
+  /** May change and return the accumulator. */
+  add(accumulator: unknown, record: unknown): unknown
+}
+
+const UNSET = Symbol('unset')
+const unset = (): unknown => UNSET
+
+/** A rolling aggregate. It emits after every record, or in BATCH mode once for each key at the end. */
+export class ReduceOperator extends Operator {
+  override readonly store: KeyedStore<unknown> = createStore(this.context)
+  /** What the results of BATCH mode are stamped with. */
+  private latestMs = NO_TIMESTAMP
+
+  constructor(
+    context: OperatorContext,
+    private readonly keyOf: KeySelector,
+    private readonly reduction: Reduction,
+  ) {
+    super(context)
+  }
+
+  override open(states: unknown[]): void {
+    for (const latestMs of states as number[]) this.noteTime(latestMs)
+  }
+
+  process(record: unknown, timestampMs: number): void {
+    const cell = this.store.cellOf(this.keyOf(record), unset)
+    cell.value = cell.value === UNSET ? this.reduction.first(record) : this.reduction.add(cell.value, record)
+    if (this.context.batch) this.noteTime(timestampMs)
+    else this.emitCopy(cell.value, timestampMs)
+  }
+
+  override onWatermark(): void {
+    if (this.context.batch && this.watermarkMs === END_OF_TIME) this.workOn(this.emitFinalValues())
+    else super.onWatermark()
+  }
+
+  override snapshot(): number {
+    return this.latestMs
+  }
+
+  private noteTime(timestampMs: number): void {
+    if (timestampMs > this.latestMs || Number.isNaN(this.latestMs)) this.latestMs = timestampMs
+  }
+
+  /** Each value leaves the state as it is emitted, so that a restart does not emit it again. */
+  private *emitFinalValues(): Generator<void> {
+    const { output, backpressure } = this.context
+    for (const cell of this.store.cells()) {
+      this.store.remove(cell)
+      output.collect(cell.value, this.latestMs)
+      if (backpressure.on) yield
+    }
+    output.watermark(END_OF_TIME)
+  }
+}

@@ -1,0 +1,93 @@
+import type { Sink, SinkWriter } from '../api/sink.js'
+import { copy } from '../codec/copy.js'
+import { publicTimestamp } from '../time/watermark.js'
+import { Operator, type OperatorContext } from './operator.js'
+
+interface PendingTransaction {
+  checkpointId: number
+  transaction: unknown
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function'
+}
+
+/** Writes in order, and commits in two phases: transactions go into the checkpoint, and out once it is complete. */
+export class SinkOperator extends Operator {
+  private writer: SinkWriter<unknown, unknown> | undefined
+  private pending: PendingTransaction[] = []
+  /** Set while a write is under way. The rest of the input record in hand may still arrive, and waits here. */
+  private writing: Promise<void> | undefined
+  private waiting: { record: unknown; timestampMs: number }[] = []
+  private readonly setFull = this.context.backpressure.addOutput()
+
+  constructor(
+    context: OperatorContext,
+    private readonly sink: Sink<unknown>,
+  ) {
+    super(context)
+  }
+
+  override async open(states: unknown[]): Promise<void> {
+    const { task } = this.context
+    if (task.subtask === 0) {
+      const restored = (states as PendingTransaction[][]).flat()
+      for (const { transaction } of restored) await this.sink.commit?.(transaction, task)
+      await this.sink.discardAbandoned?.(task)
+    }
+    this.writer = await this.sink.open(task)
+  }
+
+  process(record: unknown, timestampMs: number): void {
+    if (this.writing) {
+      this.waiting.push({ record, timestampMs })
+      return
+    }
+    const written = this.writer?.write(record, publicTimestamp(timestampMs))
+    if (isThenable(written)) this.writing = this.keepWriting(written, record)
+  }
+
+  override async drain(): Promise<void> {
+    await this.writing
+  }
+
+  override async snapshot(checkpointId: number): Promise<PendingTransaction[] | undefined> {
+    const transaction = await this.writer?.flush?.(checkpointId)
+    if (!this.sink.commit) return undefined
+    if (transaction !== undefined) this.pending.push({ checkpointId, transaction: copy(transaction) })
+    return this.pending
+  }
+
+  override async commit(checkpointId: number, last: boolean): Promise<void> {
+    const { task } = this.context
+    for (const complete of this.pending.filter((pending) => pending.checkpointId <= checkpointId)) {
+      await this.sink.commit?.(complete.transaction, task)
+      this.pending = this.pending.filter((pending) => pending !== complete)
+    }
+    // A worker that was frozen may have left something since the start.
+    if (last && task.subtask === 0) await this.sink.discardAbandoned?.(task)
+  }
+
+  override close(): unknown {
+    return this.writer?.close?.()
+  }
+
+  private async keepWriting(first: PromiseLike<unknown>, firstRecord: unknown): Promise<void> {
+    let record = firstRecord
+    this.setFull(true)
+    try {
+      await first
+      for (const next of this.waiting) {
+        if (this.context.task.signal.aborted) return
+        record = next.record
+        const written = this.writer?.write(record, publicTimestamp(next.timestampMs))
+        if (isThenable(written)) await written
+      }
+      this.waiting = []
+      this.writing = undefined
+      this.setFull(false)
+    } catch (error) {
+      this.context.fail(error, { record })
+    }
+  }
+}

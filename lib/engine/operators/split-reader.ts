@@ -1,0 +1,107 @@
+import { InputError } from '../../protocol/failure.js'
+import type { Source, SourceBatch, Split } from '../api/source.js'
+import { copy } from '../codec/copy.js'
+import { preview } from '../failure.js'
+import type { Lane } from '../time/event-time-assigner.js'
+import type { OperatorContext } from './operator.js'
+
+/** What a checkpoint holds for each split. */
+export interface SplitState {
+  split: Split
+  position: unknown
+  /** How many records beyond `position` were emitted. Always 0 for a source that is not replayable. */
+  emitted: number
+  watermarkMs: number
+  finished: boolean
+}
+
+type Batch = SourceBatch<unknown, unknown>
+
+function checked(batch: Batch): Batch {
+  if (!Array.isArray(batch?.records)) {
+    throw new InputError(`A source must yield batches such as { records: [...] }, but yielded ${preview(batch)}.`)
+  }
+  if (batch.timestampsMs && batch.timestampsMs.length !== batch.records.length) {
+    throw new InputError(
+      `A source yielded ${batch.timestampsMs.length} timestamps for ${batch.records.length} records.`,
+    )
+  }
+  return batch
+}
+
+/** Pulls one split's batches, one at a time, and knows at every record where a restart would go on from. */
+export class SplitReader {
+  batch: Batch | undefined
+  /** The index in `batch` of the next record to emit. */
+  cursor = 0
+  /** The source has no more. The split is finished once its lane has ended too. */
+  exhausted = false
+  private batches: AsyncGenerator<Batch> | undefined
+  private position: unknown
+  /** Records beyond `position` in the batches before this one. */
+  private passed = 0
+  /** Records beyond `position` that an earlier epoch emitted. */
+  private emittedBefore: number
+
+  constructor(
+    private readonly source: Source<unknown>,
+    private readonly restored: SplitState,
+    readonly lane: Lane,
+    private readonly context: OperatorContext,
+  ) {
+    this.position = restored.position
+    this.emittedBefore = source.replayable ? restored.emitted : 0
+  }
+
+  get state(): SplitState {
+    return {
+      split: this.restored.split,
+      position: this.position,
+      emitted: this.source.replayable ? Math.max(this.emittedBefore, this.passed + this.cursor) : 0,
+      watermarkMs: Math.max(this.lane.watermarkMs, this.restored.watermarkMs),
+      finished: this.exhausted,
+    }
+  }
+
+  start(): void {
+    const { source } = this
+    const context = { ...this.context.task, split: this.restored.split, position: copy(this.position) }
+    this.batches = (async function* () {
+      yield* source.read(context)
+    })()
+    this.lane.reading = true
+    void this.fetch()
+  }
+
+  /** Every record of `batch` has been emitted. */
+  completeBatch(): void {
+    const { records, position } = this.batch as Batch
+    this.passed += records.length
+    if (position !== undefined) {
+      this.position = copy(position)
+      this.emittedBefore = Math.max(this.emittedBefore - this.passed, 0)
+      this.passed = 0
+    }
+    this.batch = undefined
+    this.cursor = 0
+  }
+
+  async fetch(): Promise<void> {
+    try {
+      const next = await (this.batches as AsyncGenerator<Batch>).next()
+      if (next.done) this.exhausted = true
+      else {
+        this.batch = checked(next.value)
+        this.cursor = Math.min(Math.max(this.emittedBefore - this.passed, 0), this.batch.records.length)
+      }
+      this.context.wake()
+    } catch (error) {
+      this.context.fail(error)
+    }
+  }
+
+  /** Not awaited: a source that ignores its signal would hold up the close for ever. */
+  close(): void {
+    this.batches?.return(undefined).catch(() => {})
+  }
+}

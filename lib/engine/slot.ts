@@ -1,0 +1,166 @@
+import { setMaxListeners } from 'node:events'
+import type { JobVertex } from '../graph/job-graph.js'
+import type { Plan } from '../graph/plan.js'
+import type { CheckpointRequest } from '../protocol/checkpoint.js'
+import type { TaskMetrics } from '../protocol/report.js'
+import type { JobSettings } from '../settings/job-settings.js'
+import type { CompiledJob } from './compiled-job.js'
+import { Switchboard } from './exchange/switchboard.js'
+import { describeFailure, fromHost } from './failure.js'
+import type { SlotHost, SlotSnapshot } from './slot-host.js'
+import type { SlotEnvironment } from './tasks/chain.js'
+import { InputTask } from './tasks/input-task.js'
+import type { Link } from './tasks/link.js'
+import { SourceTask } from './tasks/source-task.js'
+import type { Task, TaskListener } from './tasks/task.js'
+import { type Clock, systemClock } from './time/clock.js'
+
+export interface SlotOptions {
+  job: CompiledJob
+  plan: Plan
+  settings: JobSettings
+  /** An index into the plan's placement. */
+  slot: number
+  jobId: string
+  epoch: number
+  workingDirectory: string
+  restore?: { foreign: boolean }
+  host: SlotHost
+  clock?: Clock
+}
+
+/** The subtasks that share one slot, and so one thread, for one epoch. */
+export class Slot {
+  private readonly stopping = new AbortController()
+  private readonly switchboard: Switchboard
+  private tasks: Task[] = []
+  /** Frames that came before the tasks were made. */
+  private early: Uint8Array[] | undefined = []
+  private endedTasks = 0
+  private snapshots: SlotSnapshot[] = []
+  /** The checkpoint after which nothing more is emitted. */
+  private lastCheckpointId: number | undefined
+
+  constructor(private readonly options: SlotOptions) {
+    this.switchboard = new Switchboard(options.plan, options.slot, options.host)
+    // Every split and connection of the slot may listen to this one signal.
+    setMaxListeners(0, this.stopping.signal)
+  }
+
+  /** Resolves once the tasks run, or the slot has failed. No task starts before all state is loaded. */
+  async start(): Promise<void> {
+    const { restore, host } = this.options
+    try {
+      this.tasks = this.createTasks()
+      for (const bytes of this.early ?? []) this.switchboard.deliver(bytes)
+      this.early = undefined
+      const pieces = restore ? await fromHost(host.loadState(this.links().map((link) => link.stateQuery))) : []
+      await Promise.all(
+        this.tasks.map(async ({ chain }) => {
+          for (const link of chain.links.toReversed()) {
+            if (this.stopped) return
+            const own = pieces.filter((piece) => piece.uid === link.node.uid)
+            await link.guardAsync(() => link.open(own, restore?.foreign ?? false))
+          }
+        }),
+      )
+      for (const task of this.tasks) if (!this.stopped) task.run().catch((error: unknown) => this.fail(error))
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  receive(bytes: Uint8Array): void {
+    if (this.stopped) return
+    if (this.early) this.early.push(bytes)
+    else this.switchboard.deliver(bytes)
+  }
+
+  trigger(request: CheckpointRequest): void {
+    for (const task of this.tasks) if (task instanceof SourceTask) task.trigger(request)
+  }
+
+  /** After the last checkpoint this closes the operators too, so that a job is not called finished before they are. */
+  async commit(checkpointId: number): Promise<void> {
+    const last = checkpointId === this.lastCheckpointId
+    for (const link of this.links()) {
+      if (this.stopped) throw new Error('The slot has stopped.')
+      await link.guardAsync(() => link.operator.commit(checkpointId, last))
+    }
+    for (const link of last ? this.links() : []) await link.guardAsync(() => link.close())
+  }
+
+  async close(): Promise<void> {
+    this.stop()
+    await Promise.all(
+      this.links().map((link) =>
+        link.close().catch((error: unknown) => {
+          this.options.host.warn(`${link.node.name}: close() failed. ${describeFailure(error).message}`)
+        }),
+      ),
+    )
+  }
+
+  metrics(): TaskMetrics[] {
+    return this.tasks.map((task) => task.metrics())
+  }
+
+  /** Whether every task waits for something from outside. */
+  get waiting(): boolean {
+    return this.stopped || this.tasks.every((task) => task.waiting)
+  }
+
+  private get stopped(): boolean {
+    return this.stopping.signal.aborted
+  }
+
+  private links(): Link[] {
+    return this.tasks.flatMap((task) => task.chain.links)
+  }
+
+  private createTasks(): Task[] {
+    const { plan, slot, restore, clock = systemClock, host } = this.options
+    const environment: SlotEnvironment = {
+      ...this.options,
+      restored: restore !== undefined,
+      clock,
+      switchboard: this.switchboard,
+      signal: this.stopping.signal,
+      fail: (error) => this.fail(error),
+    }
+    const listener: TaskListener = {
+      snapshotted: (snapshot) => this.gather(snapshot),
+      ended: () => {
+        if (++this.endedTasks === this.tasks.length && !this.stopped) host.ended()
+      },
+    }
+    return (plan.placement.slots[slot]?.subtasks ?? []).map(({ vertexId, subtask }) => {
+      const vertex = plan.jobGraph.vertices[vertexId] as JobVertex
+      const isSource = plan.streamGraph.nodes[vertex.nodeIds[0] as number]?.kind === 'source'
+      return new (isSource ? SourceTask : InputTask)(environment, vertex, subtask, listener)
+    })
+  }
+
+  private gather(snapshot: SlotSnapshot): void {
+    if (this.snapshots.push(snapshot) < this.tasks.length || this.stopped) return
+    const all = this.snapshots
+    this.snapshots = []
+    if (snapshot.request.purpose !== 'periodic') this.lastCheckpointId = snapshot.request.id
+    this.options.host.snapshotted({
+      ...snapshot,
+      pieces: all.flatMap(({ pieces }) => pieces),
+      sourceRecords: all.reduce((sum, { sourceRecords }) => sum + sourceRecords, 0),
+    })
+  }
+
+  private fail(error: unknown): void {
+    if (this.stopped) return
+    this.stop()
+    this.options.host.failed(describeFailure(error))
+  }
+
+  private stop(): void {
+    this.stopping.abort()
+    for (const task of this.tasks) task.wake()
+  }
+}

@@ -1,0 +1,124 @@
+import { resolve } from 'node:path'
+import type { JobVertex } from '../../graph/job-graph.js'
+import type { Plan } from '../../graph/plan.js'
+import type { StreamNode } from '../../graph/stream-graph.js'
+import type { JobSettings } from '../../settings/job-settings.js'
+import type { TaskContext } from '../api/task-context.js'
+import type { Backpressure } from '../backpressure.js'
+import type { CompiledJob } from '../compiled-job.js'
+import type { OutputChannel } from '../exchange/output-channel.js'
+import { createPartitioner } from '../exchange/partitioner.js'
+import type { Switchboard } from '../exchange/switchboard.js'
+import { OperatorError, preview } from '../failure.js'
+import type { OperatorContext, OperatorFactory, Output } from '../operators/operator.js'
+import type { SlotHost } from '../slot-host.js'
+import type { Clock } from '../time/clock.js'
+import { Link } from './link.js'
+import { combineOutputs } from './outputs.js'
+
+const MAX_WARNINGS = 20
+
+/** What the tasks of one slot share. */
+export interface SlotEnvironment {
+  job: CompiledJob
+  plan: Plan
+  settings: JobSettings
+  jobId: string
+  epoch: number
+  workingDirectory: string
+  restored: boolean
+  host: SlotHost
+  clock: Clock
+  switchboard: Switchboard
+  signal: AbortSignal
+  /** Stops the slot. Only the first call counts. */
+  fail(error: unknown): void
+}
+
+export interface Chain {
+  /** The head comes first, and each operator before those that it feeds. */
+  links: Link[]
+  channels: OutputChannel[]
+}
+
+function taskContextOf(slot: SlotEnvironment, node: StreamNode, subtask: number, parallelism: number): TaskContext {
+  const { jobId, epoch, restored, signal } = slot
+  const warned = new Set<string>()
+  return {
+    jobId,
+    epoch,
+    uid: node.uid,
+    subtask,
+    parallelism,
+    restored,
+    signal,
+    resolvePath: (path) => resolve(slot.workingDirectory, path),
+    warn(message) {
+      if (warned.has(message) || warned.size > MAX_WARNINGS) return
+      warned.add(message)
+      slot.host.warn(`${node.name}: ${warned.size > MAX_WARNINGS ? 'Further warnings are left out.' : message}`)
+    },
+  }
+}
+
+/** Makes one subtask's operators, from the last to the first, and joins each to what it feeds. */
+export function buildChain(
+  slot: SlotEnvironment,
+  vertex: JobVertex,
+  subtask: number,
+  task: { backpressure: Backpressure; wake(): void },
+): Chain {
+  const { job, plan, settings, clock, host } = slot
+  const links = new Map<number, Link>()
+  const channels: OutputChannel[] = []
+
+  const outputFor = (streamEdge: number, to: number): Output => {
+    const edge = plan.jobGraph.edges.findIndex((jobEdge) => jobEdge.streamEdge === streamEdge)
+    const { partitioning } = plan.jobGraph.edges[edge] ?? {}
+    if (!partitioning) return links.get(to) as Link
+    const opened = slot.switchboard.openOutputs(edge, subtask, task.backpressure)
+    channels.push(...opened)
+    const keyOf = job.keySelectors[streamEdge]
+    return createPartitioner(partitioning, opened, { producer: subtask, keyOf, maxParallelism: plan.maxParallelism })
+  }
+
+  for (const id of vertex.nodeIds.toReversed()) {
+    const node = job.graph.nodes[id] as StreamNode
+    const main: Output[] = []
+    const sides = new Map<string, Output[]>()
+    for (const [streamEdge, { from, to, sideOutput }] of job.graph.edges.entries()) {
+      if (from !== id) continue
+      const output = outputFor(streamEdge, to)
+      if (sideOutput === undefined) main.push(output)
+      else sides.set(sideOutput, [...(sides.get(sideOutput) ?? []), output])
+    }
+    const sideOutputs = new Map([...sides].map(([name, outputs]) => [name, combineOutputs(outputs)]))
+    const context: OperatorContext = {
+      task: taskContextOf(slot, node, subtask, vertex.parallelism),
+      settings,
+      batch: plan.runtimeMode === 'BATCH',
+      maxParallelism: plan.maxParallelism,
+      clock,
+      host,
+      backpressure: task.backpressure,
+      output: combineOutputs(main, [...sideOutputs.values()]),
+      sideOutputs,
+      wake: () => task.wake(),
+      // The slot hears at once, so that a catch in the user's code further up the chain cannot hide the failure.
+      fail(error, inHand) {
+        const blamed =
+          error instanceof OperatorError
+            ? error
+            : new OperatorError(error, node.name, subtask, inHand && preview(inHand.record))
+        slot.fail(blamed)
+        return blamed
+      },
+    }
+    try {
+      links.set(id, new Link(node, (job.operators[id] as OperatorFactory)(context)))
+    } catch (error) {
+      throw context.fail(error)
+    }
+  }
+  return { links: [...links.values()].reverse(), channels }
+}

@@ -1,0 +1,141 @@
+import { InputError } from '../../protocol/failure.js'
+import type { WatermarkGenerator, WatermarkOutput, WatermarkStrategy } from '../api/event-time.js'
+import type { SideOutput } from '../api/side-output.js'
+import { preview } from '../failure.js'
+import type { Operator } from '../operators/operator.js'
+import { synchronous } from '../user-functions.js'
+import { WatermarkValve } from './valve.js'
+import { END_OF_TIME, START_OF_TIME, type TimeListener } from './watermark.js'
+
+export interface EventTimeRules {
+  timestampMs?: (record: unknown) => number
+  watermarks: WatermarkStrategy<unknown>
+  idleAfterMs?: number
+  maxAheadMs?: number
+  futureOutput?: SideOutput<unknown>
+}
+
+/** As seconds these are the years 1985 to 2286; as milliseconds, four months of 1970. */
+const LIKELY_SECONDS = { from: 5e8, to: 1e10 }
+
+/** The event time of one split. */
+export class Lane implements WatermarkOutput {
+  /** The latest, not counting the end of time. */
+  watermarkMs = START_OF_TIME
+  /** Whether its split is being read. One that waits its turn holds time back, and never goes idle. */
+  reading = false
+  /** How long it has been silent, or −1 if a record has come since the last tick. */
+  silentMs = -1
+  private idle = false
+
+  constructor(
+    readonly generator: WatermarkGenerator<unknown>,
+    private readonly valve: TimeListener,
+    private readonly muted: boolean,
+  ) {}
+
+  emitWatermark(watermarkMs: number): void {
+    if (typeof watermarkMs !== 'number' || Number.isNaN(watermarkMs)) {
+      throw new InputError(`A watermark must be a number of milliseconds, not ${preview(watermarkMs)}.`)
+    }
+    const finiteMs = Math.min(watermarkMs, Number.MAX_SAFE_INTEGER)
+    if (finiteMs <= this.watermarkMs || this.muted) return
+    this.watermarkMs = finiteMs
+    this.markActive()
+    this.valve.watermark(finiteMs)
+  }
+
+  markIdle(): void {
+    this.idle = true
+    this.valve.idle(true)
+  }
+
+  markActive(): void {
+    if (!this.idle) return
+    this.idle = false
+    this.valve.idle(false)
+  }
+
+  end(): void {
+    this.reading = false
+    this.valve.watermark(END_OF_TIME)
+  }
+}
+
+/** Stamps the records of a source or of `withEventTime`, and makes their watermarks, with a lane for each split. */
+export class EventTimeAssigner {
+  nextTickMs = Number.POSITIVE_INFINITY
+  private readonly lanes: Lane[] = []
+  private readonly valve: WatermarkValve
+  private readonly intervalMs: number
+  private warnedOfSeconds = false
+
+  /** Without rules, records keep the timestamps that their source gives, if any. */
+  constructor(
+    private readonly operator: Operator,
+    private readonly rules: EventTimeRules | undefined,
+  ) {
+    const { output, settings, clock, batch } = operator.context
+    this.valve = new WatermarkValve(output)
+    this.intervalMs = settings.watermarkIntervalMs
+    if (rules && !batch && this.intervalMs > 0) this.nextTickMs = clock.nowMs() + this.intervalMs
+  }
+
+  get watermarkMs(): number {
+    return this.valve.outputMs
+  }
+
+  addLane(): Lane {
+    const lane = new Lane(this.rules?.watermarks() ?? {}, this.valve.addInput(), this.operator.context.batch)
+    this.lanes.push(lane)
+    return lane
+  }
+
+  emit(lane: Lane, record: unknown, givenMs: number | undefined): void {
+    const { rules } = this
+    const { output } = this.operator.context
+    lane.silentMs = -1
+    lane.markActive()
+    if (rules === undefined) {
+      output.collect(record, givenMs === undefined ? Number.NaN : this.checked(givenMs))
+      return
+    }
+    const timestampMs = this.checked(rules.timestampMs ? rules.timestampMs(record) : givenMs)
+    if (rules.maxAheadMs !== undefined && timestampMs > this.operator.context.clock.nowMs() + rules.maxAheadMs) {
+      this.operator.futureRecords++
+      if (rules.futureOutput) this.operator.emitTo(rules.futureOutput, record, timestampMs)
+      return
+    }
+    output.collect(record, timestampMs)
+    synchronous(lane.generator.onEvent?.(record, timestampMs, lane), 'A watermark generator')
+  }
+
+  /** Silence is counted in ticks, and a backpressured task gets none, so backpressure never looks like idleness. */
+  tick(nowMs: number): void {
+    this.nextTickMs = nowMs + this.intervalMs
+    const idleAfterMs = this.rules?.idleAfterMs ?? Number.POSITIVE_INFINITY
+    for (const lane of this.lanes) {
+      if (!lane.reading) continue
+      lane.silentMs = lane.silentMs < 0 ? 0 : lane.silentMs + this.intervalMs
+      if (lane.silentMs > idleAfterMs) lane.markIdle()
+      else synchronous(lane.generator.onPeriodic?.(lane), 'A watermark generator')
+    }
+  }
+
+  private checked(timestampMs: unknown): number {
+    if (typeof timestampMs !== 'number' || !(Math.abs(timestampMs) <= Number.MAX_SAFE_INTEGER)) {
+      synchronous(timestampMs, 'timestampMs')
+      const hint = timestampMs instanceof Date ? ' Use getTime().' : ''
+      throw new InputError(`A record's timestamp is ${preview(timestampMs)}, not milliseconds since 1970.${hint}`)
+    }
+    if (timestampMs < LIKELY_SECONDS.to && timestampMs >= LIKELY_SECONDS.from && !this.warnedOfSeconds) {
+      this.warnedOfSeconds = true
+      const date = (ms: number): string => new Date(ms).toISOString().slice(0, 10)
+      this.operator.context.task.warn(
+        `Timestamp ${timestampMs} looks like seconds (${date(timestampMs * 1000)}), but is read as milliseconds ` +
+          `(${date(timestampMs)}). Multiply it by 1000.`,
+      )
+    }
+    return Math.floor(timestampMs)
+  }
+}

@@ -1,0 +1,106 @@
+import type { Aggregate, WindowContext, WindowResult } from '../api/windows.js'
+import { copy } from '../codec/copy.js'
+import { emitted, synchronous } from '../user-functions.js'
+
+/** What a window keeps of its records, and what it makes of that when it fires. */
+export interface Accumulation<A = unknown> {
+  /** Names the stored form of `A`. */
+  readonly layout: string
+  /** Whether merging parts in any order gives the same answer, so that sliding windows can share them. */
+  readonly sliceable: boolean
+  first(record: unknown, input: number): A
+  add(contents: A, record: unknown, input: number): A
+  merge?(first: A, second: A): A
+  results(contents: A, window: WindowContext<unknown>): Iterable<unknown>
+}
+
+function resultOf(
+  { key, start, end, firing }: WindowContext<unknown>,
+  value: unknown,
+): WindowResult<unknown, unknown>[] {
+  return [firing === undefined ? { key, start, end, value } : { key, start, end, value, firing }]
+}
+
+export function aggregating(layout: string, aggregate: Aggregate<unknown, unknown, unknown>): Accumulation {
+  const add = (contents: unknown, record: unknown): unknown => synchronous(aggregate.add(contents, record), layout)
+  const { merge, result } = aggregate
+  return {
+    layout,
+    sliceable: merge !== undefined,
+    first: (record) => add(synchronous(aggregate.create(), layout), record),
+    add,
+    merge: merge && ((first, second) => synchronous(merge.call(aggregate, first, second), layout)),
+    results: (contents, window) =>
+      resultOf(window, result ? synchronous(result.call(aggregate, contents), layout) : contents),
+  }
+}
+
+/** Not sliced: a reduce often keeps fields of its first or last record, and so depends on the order of arrival. */
+export function reducing(reduce: (accumulator: unknown, record: unknown) => unknown): Accumulation {
+  const add = (contents: unknown, record: unknown): unknown => synchronous(reduce(contents, record), 'reduce')
+  return {
+    layout: 'reduce',
+    sliceable: false,
+    first: (record) => record,
+    add,
+    merge: add,
+    results: (contents, window) => resultOf(window, contents),
+  }
+}
+
+function append(items: unknown[], item: unknown): unknown[] {
+  items.push(item)
+  return items
+}
+
+export function buffering(
+  process: (records: unknown[], window: WindowContext<unknown>) => unknown,
+): Accumulation<unknown[]> {
+  return {
+    layout: 'records',
+    sliceable: false,
+    first: (record) => [record],
+    add: append,
+    merge: (first, second) => first.concat(second),
+    results: (records, window) => emitted(process([...records], window), 'process'),
+  }
+}
+
+type Pair = [lefts: unknown[], rights: unknown[]]
+
+export function coGrouping(
+  process: (lefts: unknown[], rights: unknown[], window: WindowContext<unknown>) => unknown,
+): Accumulation<Pair> {
+  const add = (pair: Pair, record: unknown, input: number): Pair => {
+    pair[input === 0 ? 0 : 1].push(record)
+    return pair
+  }
+  return {
+    layout: 'two lists of records',
+    sliceable: false,
+    first: (record, input) => add([[], []], record, input),
+    add,
+    merge: (first, second) => [first[0].concat(second[0]), first[1].concat(second[1])],
+    results: ([lefts, rights], window) => emitted(process([...lefts], [...rights], window), 'coGroup'),
+  }
+}
+
+/** For sliding count windows: keeps the latest records themselves, and accumulates them anew at each firing. */
+export function overLatest(size: number, inner: Accumulation): Accumulation<unknown[]> {
+  type Arrival = [record: unknown, input: number]
+  return {
+    layout: 'latest records',
+    sliceable: false,
+    first: (record, input) => [[record, input]],
+    add(arrivals, record, input) {
+      if (arrivals.length >= size) arrivals.shift()
+      return append(arrivals, [record, input])
+    },
+    results(arrivals, window) {
+      const [first, ...rest] = copy(arrivals) as [Arrival, ...Arrival[]]
+      let contents = inner.first(...first)
+      for (const arrival of rest) contents = inner.add(contents, ...arrival)
+      return inner.results(contents, window)
+    },
+  }
+}

@@ -1,0 +1,237 @@
+import { InputError } from '../../protocol/failure.js'
+import type { Firing, TimeDomain, TriggerAction, TriggerContext } from '../api/windows.js'
+import { copy } from '../codec/copy.js'
+import { preview } from '../failure.js'
+import type { KeySelector } from '../keys.js'
+import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
+import type { OperatorContext } from '../operators/operator.js'
+import { insertAt, lowerBound, removeAt } from '../sorted.js'
+import type { Cell } from '../state/keyed-store.js'
+import type { TimerOwner } from '../time/timer-queue.js'
+import { END_OF_TIME, publicTimestamp, START_OF_TIME } from '../time/watermark.js'
+import { synchronous } from '../user-functions.js'
+import { alignDown } from './arithmetic.js'
+import { emitWindow, type WindowPlan } from './window-plan.js'
+
+/** One key's share of one window. A key's panes are sorted by `start`. */
+interface Pane extends TimerOwner {
+  start: number
+  end: number
+  /** False when new or purged. */
+  filled: boolean
+  contents: unknown
+  trigger: unknown
+  /** Of its latest record. Results of a window with no end are stamped with it. */
+  latestMs: number
+}
+
+const noPanes = (): Pane[] => []
+const startOf = (pane: Pane): number => pane.start
+const endOf = (pane: Pane): number => pane.end
+
+/** Every kind of window, under any trigger, with Flink's rules for firing, merging and lateness. */
+export class WindowOperator extends KeyedOperator<Pane[], Pane> {
+  /** Undefined for count and global windows. */
+  private readonly time: TimeDomain | undefined
+  private readonly triggerContext: TriggerContext<unknown>
+  private cell!: Cell<Pane[]>
+  private pane!: Pane
+
+  constructor(
+    context: OperatorContext,
+    private readonly plan: WindowPlan,
+  ) {
+    super(context)
+    this.time = 'time' in plan.assigner ? plan.assigner.time : undefined
+    const operator = this
+    this.triggerContext = {
+      get window() {
+        return { start: operator.pane.start, end: operator.pane.end }
+      },
+      get watermarkMs() {
+        return operator.watermarkMs
+      },
+      get state() {
+        return operator.pane.trigger
+      },
+      set state(state) {
+        operator.pane.trigger = state
+      },
+      timers: this.timersOf(
+        () => this.cell,
+        () => this.pane,
+      ),
+      nowMs: () => context.clock.nowMs(),
+    }
+  }
+
+  process(record: unknown, timestampMs: number, input: number): void {
+    const { keyOf, latenessMs, lateOutput } = this.plan
+    if (this.time === 'event') requireTimestamp(timestampMs, 'An event-time window')
+    this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes)
+    const panes = this.panesFor(this.time === 'processing' ? this.context.clock.nowMs() : timestampMs)
+    // Each window may change its record, so all but the last get a copy.
+    for (let i = 0; i < panes.length; i++) {
+      this.add(panes[i] as Pane, i < panes.length - 1 ? copy(record) : record, timestampMs, input)
+    }
+    if (panes.length === 0 && timestampMs + latenessMs <= this.watermarkMs && this.time === 'event') {
+      this.setAsideLate(lateOutput, record, timestampMs)
+    }
+    if (this.cell.value.length === 0) this.store.remove(this.cell)
+  }
+
+  protected timerOwners(panes: Pane[]): Pane[] {
+    return panes
+  }
+
+  protected onTimer(cell: Cell<Pane[]>, pane: Pane, timeMs: number, domain: TimeDomain): void {
+    const { trigger } = this.plan
+    this.cell = cell
+    this.pane = pane
+    const action =
+      domain === 'event'
+        ? trigger.onEventTime?.(timeMs, this.triggerContext)
+        : trigger.onProcessingTime?.(timeMs, this.triggerContext)
+    this.act(action, false)
+    const expired = domain === (this.time ?? 'event') && timeMs === this.expiryMs(pane.end)
+    if (expired || this.isSpent(pane)) this.drop(pane)
+    if (cell.value.length === 0) this.store.remove(cell)
+  }
+
+  /** Only processing-time windows are left by now. Flink would drop their records. */
+  protected override *flushAtEnd(): Generator<void> {
+    for (const cell of this.store.cells()) {
+      this.cell = cell
+      this.store.remove(cell)
+      for (const pane of [...cell.value]) {
+        if (pane.filled) this.emit(pane, undefined)
+        this.drop(pane)
+      }
+      if (this.context.backpressure.on) yield
+    }
+  }
+
+  /** The live windows that a time falls in, which are opened or merged as needed. */
+  private panesFor(timeMs: number): Pane[] {
+    const { assigner } = this.plan
+    if (assigner.kind === 'session') return this.sessionFor(timeMs, timeMs + assigner.gapMs)
+    if (assigner.kind !== 'sliding') return [this.paneAt(START_OF_TIME, END_OF_TIME)]
+    const { sizeMs, slideMs, offsetMs } = assigner
+    const panes: Pane[] = []
+    for (let start = alignDown(timeMs, slideMs, offsetMs); start > timeMs - sizeMs; start -= slideMs) {
+      if (this.isExpired(start + sizeMs)) break
+      panes.push(this.paneAt(start, start + sizeMs))
+    }
+    return panes
+  }
+
+  private paneAt(start: number, end: number): Pane {
+    const panes = this.cell.value
+    const index = lowerBound(panes, start, startOf)
+    if (index < panes.length && (panes[index] as Pane).start === start) return panes[index] as Pane
+    const pane: Pane = {
+      start,
+      end,
+      filled: false,
+      contents: undefined,
+      trigger: undefined,
+      latestMs: Number.NaN,
+      eventTimers: [],
+      processingTimers: [],
+    }
+    insertAt(panes, index, pane)
+    return pane
+  }
+
+  /** Merges first and tests for lateness after, so an old record can still join a live session. */
+  private sessionFor(start: number, end: number): Pane[] {
+    const panes = this.cell.value
+    const index = lowerBound(panes, start, endOf)
+    const session = panes[index]
+    if (!session || session.start > end) return this.isExpired(end) ? [] : [this.paneAt(start, end)]
+    if (session.start <= start && session.end >= end) return [session]
+
+    const absorbed = panes.splice(index + 1, lowerBound(panes, end + 1, startOf) - index - 1)
+    const triggerStates = [session.trigger]
+    for (const other of absorbed) {
+      triggerStates.push(other.trigger)
+      session.end = other.end
+      cancelTimers(other)
+      if (!other.filled) continue
+      session.contents = session.filled
+        ? this.plan.accumulation.merge?.(session.contents, other.contents)
+        : other.contents
+      session.filled = true
+    }
+    session.start = Math.min(session.start, start)
+    session.end = Math.max(session.end, end)
+    session.trigger = undefined
+    cancelTimers(session)
+    this.pane = session
+    this.plan.trigger.onMerge?.(triggerStates, this.triggerContext)
+    return [session]
+  }
+
+  private add(pane: Pane, record: unknown, timestampMs: number, input: number): void {
+    const { accumulation, trigger } = this.plan
+    this.pane = pane
+    pane.contents = pane.filled ? accumulation.add(pane.contents, record, input) : accumulation.first(record, input)
+    pane.filled = true
+    pane.latestMs = timestampMs
+    this.act(trigger.onRecord(record, publicTimestamp(timestampMs), this.triggerContext), true)
+    if (this.isSpent(pane)) this.drop(pane)
+    else this.expiryTimers().set(this.cell, pane, this.expiryMs(pane.end))
+  }
+
+  private act(action: TriggerAction, byRecord: boolean): void {
+    if (action === undefined) return
+    if (action !== 'fire' && action !== 'purge' && action !== 'fire-and-purge') {
+      synchronous(action, 'A trigger')
+      throw new InputError(`A trigger returns 'fire', 'purge', 'fire-and-purge' or nothing, not ${preview(action)}.`)
+    }
+    const { pane } = this
+    if (action !== 'purge' && pane.filled) this.emit(pane, this.firingOf(pane, byRecord))
+    if (action === 'fire') return
+    pane.filled = false
+    pane.contents = undefined
+  }
+
+  private firingOf({ end }: Pane, byRecord: boolean): Firing | undefined {
+    if (this.time === 'processing') return this.context.clock.nowMs() < end ? 'early' : undefined
+    if (this.time === undefined) return undefined
+    return this.watermarkMs < end - 1 ? 'early' : byRecord ? 'late' : undefined
+  }
+
+  private emit({ start, end, contents, latestMs }: Pane, firing: Firing | undefined): void {
+    const timestampMs = this.time === undefined ? latestMs : end - 1
+    emitWindow(this, this.plan, { key: this.cell.key, start, end, contents, timestampMs, firing })
+  }
+
+  private expiryTimers(): typeof this.eventTimers {
+    return this.time === 'processing' ? this.processingTimers : this.eventTimers
+  }
+
+  private expiryMs(end: number): number {
+    return this.time === 'event' ? end - 1 + this.plan.latenessMs : end
+  }
+
+  private isExpired(end: number): boolean {
+    return this.time === 'event' && this.expiryMs(end) <= this.watermarkMs
+  }
+
+  /** A window with no end would otherwise stay for every key ever seen. */
+  private isSpent(pane: Pane): boolean {
+    if (this.time !== undefined || pane.filled || pane.trigger !== undefined) return false
+    return pane.processingTimers.length === 0 && pane.eventTimers.every((timeMs) => timeMs === END_OF_TIME)
+  }
+
+  private drop(pane: Pane): void {
+    cancelTimers(pane)
+    removeAt(this.cell.value, lowerBound(this.cell.value, pane.start, startOf))
+  }
+}
+
+function cancelTimers(pane: Pane): void {
+  pane.eventTimers = []
+  pane.processingTimers = []
+}

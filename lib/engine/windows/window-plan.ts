@@ -1,0 +1,37 @@
+import type { SideOutput } from '../api/side-output.js'
+import type { Firing, TimeWindow, Trigger, WindowAssigner } from '../api/windows.js'
+import type { KeySelector } from '../keys.js'
+import type { Operator } from '../operators/operator.js'
+import type { Accumulation } from './accumulation.js'
+
+export interface WindowPlan {
+  /** One for each input. */
+  keyOf: KeySelector[]
+  /** False for `windowAll`, whose one key is not shown. */
+  keyed: boolean
+  assigner: WindowAssigner
+  trigger: Trigger
+  accumulation: Accumulation
+  latenessMs: number
+  lateOutput: SideOutput<unknown> | undefined
+}
+
+export interface FiredWindow extends TimeWindow {
+  key: unknown
+  contents: unknown
+  timestampMs: number
+  firing: Firing | undefined
+}
+
+export function emitWindow(operator: Operator, plan: WindowPlan, window: FiredWindow): void {
+  const { start, end, firing, timestampMs } = window
+  const results = plan.accumulation.results(window.contents, {
+    key: plan.keyed ? window.key : undefined,
+    start,
+    end,
+    firing,
+    watermarkMs: operator.watermarkMs,
+    output: (to, record) => void operator.emitTo(to, record, timestampMs),
+  })
+  for (const result of results) operator.emitCopy(result, timestampMs)
+}

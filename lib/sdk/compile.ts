@@ -1,0 +1,34 @@
+import type { CompiledJob } from '../engine/compiled-job.js'
+import { checkStreamGraph } from '../graph/stream-graph.js'
+import { InputError } from '../protocol/failure.js'
+import { parseArguments, usageOf } from './arguments.js'
+import { Environment } from './environment.js'
+import { GraphBuilder } from './graph-builder.js'
+import type { JobDefinition } from './job.js'
+
+/** Runs a job's builder. */
+export function draftJob(definition: JobDefinition, argv: readonly string[]): GraphBuilder {
+  const args = parseArguments(definition.name, definition.args, argv)
+  const builder = new GraphBuilder()
+  const result = definition.build(new Environment(builder), args)
+  if (result instanceof Promise) {
+    result.catch(() => {})
+    throw new InputError(
+      `The builder of job "${definition.name}" is async. It must only describe the job; do I/O in a source, a sink ` +
+        'or the open() of a process function.',
+    )
+  }
+  return builder
+}
+
+export function compileJob(definition: JobDefinition, argv: readonly string[]): CompiledJob {
+  const job = draftJob(definition, argv).compile(definition.name)
+  checkStreamGraph(job.graph)
+  return job
+}
+
+export function describeArguments({ name, args }: JobDefinition): string {
+  return Object.keys(args).length === 0
+    ? `Job "${name}" takes no arguments.`
+    : `Arguments of job "${name}":\n${usageOf(args)}`
+}

@@ -1,0 +1,93 @@
+import type { EventTimeOptions } from '../engine/api/event-time.js'
+import type { Source, Split } from '../engine/api/source.js'
+import { preview } from '../engine/failure.js'
+import { SourceOperator, type SourcePlan } from '../engine/operators/source.js'
+import { InputError } from '../protocol/failure.js'
+import { PARALLELISM_LIMIT } from '../settings/job-settings.js'
+import { label, wholeNumber } from './checks.js'
+import type { DraftNode, GraphBuilder, Step } from './graph-builder.js'
+import { OperatorStream } from './stream.js'
+import { eventTimeRules } from './watermarks.js'
+
+export interface SourceOptions {
+  /** Holds the source to this pace, over all its subtasks. */
+  recordsPerSecond?: number
+}
+
+/** A source's step, which `withEventTime` and the test harness can still amend. */
+export interface SourceStep extends Step {
+  plan: SourcePlan
+}
+
+export function sourceStep(plan: SourcePlan): SourceStep {
+  const { source } = plan
+  if (typeof source?.read !== 'function' || typeof source.bounded !== 'boolean') {
+    throw new InputError(
+      `env.from takes a source, such as files.text(path) or elements([...]), not ${preview(source)}. ` +
+        'One of your own needs name, bounded and read.',
+    )
+  }
+  return {
+    type: 'source',
+    kind: 'source',
+    name: label(source.name, "A source's name"),
+    bounded: source.bounded,
+    state: [`source:${source.name}`],
+    serialBecause: source.splits ? undefined : 'it has only one split',
+    create: (context) => new SourceOperator(context, plan),
+    plan,
+  }
+}
+
+class SourceStream<T> extends OperatorStream<T> {
+  constructor(
+    builder: GraphBuilder,
+    node: DraftNode,
+    private readonly plan: SourcePlan,
+  ) {
+    super(builder, node)
+  }
+
+  /** Inside the source, each split can have watermarks of its own. */
+  override withEventTime(options: EventTimeOptions<T>): OperatorStream<T> {
+    if (this.plan.eventTime) return super.withEventTime(options)
+    this.plan.eventTime = eventTimeRules(options)
+    return this
+  }
+}
+
+/** What a job's builder starts from. */
+export class Environment {
+  readonly #builder: GraphBuilder
+
+  constructor(builder: GraphBuilder) {
+    this.#builder = builder
+  }
+
+  from<T, S extends Split, Position>(source: Source<T, S, Position>, options: SourceOptions = {}): OperatorStream<T> {
+    const { recordsPerSecond } = options
+    if (recordsPerSecond !== undefined && !(recordsPerSecond > 0)) {
+      throw new InputError(`recordsPerSecond must be above 0, not ${preview(recordsPerSecond)}.`)
+    }
+    const plan: SourcePlan = { source, recordsPerSecond }
+    return new SourceStream(this.#builder, this.#builder.add(sourceStep(plan), []), plan)
+  }
+
+  /** For every operator that sets none of its own. It overrides `-p`. */
+  setParallelism(parallelism: number): this {
+    this.#builder.parallelism = wholeNumber(parallelism, 'Parallelism', PARALLELISM_LIMIT)
+    return this
+  }
+
+  /** The number of key groups, which bounds parallelism for the life of the job's state. */
+  setMaxParallelism(maxParallelism: number): this {
+    this.#builder.maxParallelism = wholeNumber(maxParallelism, 'Maximum parallelism', PARALLELISM_LIMIT)
+    return this
+  }
+
+  /** Makes every operator a task of its own. */
+  disableChaining(): this {
+    this.#builder.chaining = false
+    return this
+  }
+}

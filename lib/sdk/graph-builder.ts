@@ -1,0 +1,124 @@
+import { createHash } from 'node:crypto'
+import type { CompiledJob } from '../engine/compiled-job.js'
+import type { KeySelector } from '../engine/keys.js'
+import type { OperatorFactory } from '../engine/operators/operator.js'
+import type { Partitioning, StreamEdge, StreamNode } from '../graph/stream-graph.js'
+import { InputError } from '../protocol/failure.js'
+
+/** What an SDK method adds to a job. */
+export interface Step {
+  /** The method, which is also the default name. Generated uids depend on it, so it never changes. */
+  type: string
+  name?: string
+  kind?: StreamNode['kind']
+  bounded?: boolean
+  /** As in `StreamNode`. */
+  state?: string[]
+  /** Why it must have parallelism 1, if it must. */
+  serialBecause?: string
+  /** The name that a collect sink stores its records under. */
+  collects?: string
+  create: OperatorFactory
+}
+
+/** Where a stream's records come from, and how they are to be sent on. A union has several. */
+export interface Feed {
+  from: DraftNode
+  partitioning?: Partitioning
+  keyOf?: KeySelector
+  sideOutput?: string
+}
+
+export interface DraftNode extends Pick<StreamNode, 'id' | 'name' | 'parallelism' | 'slotSharingGroup' | 'chaining'> {
+  step: Step
+  /** The feeds of each input. */
+  readonly inputs: Feed[][]
+  uid?: string
+}
+
+/** Collects what a job's builder declares. */
+export class GraphBuilder {
+  readonly nodes: DraftNode[] = []
+  parallelism: number | undefined
+  maxParallelism: number | undefined
+  chaining = true
+  private sealed = false
+
+  add(step: Step, inputs: Feed[][]): DraftNode {
+    if (this.sealed) throw new InputError("A job's graph cannot change once its builder has returned.")
+    if (inputs.flat().some(({ from }) => this.nodes[from.id] !== from)) {
+      throw new InputError(`${step.type} was given a stream of another job.`)
+    }
+    if (step.collects !== undefined && this.nodes.some((node) => node.step.collects === step.collects)) {
+      throw new InputError(`Two streams are collected as "${step.collects}". Give each collect() a name of its own.`)
+    }
+    const node: DraftNode = {
+      id: this.nodes.length,
+      name: step.name ?? step.type,
+      parallelism: step.serialBecause === undefined ? undefined : 1,
+      chaining: 'always',
+      step,
+      inputs,
+    }
+    this.nodes.push(node)
+    return node
+  }
+
+  compile(name: string): CompiledJob {
+    this.sealed = true
+    const uids = this.uids()
+    const nodes = this.nodes.map(
+      ({ id, name, step, parallelism, slotSharingGroup, chaining }): StreamNode => ({
+        id,
+        uid: uids[id] as string,
+        name,
+        kind: step.kind ?? 'operator',
+        parallelism,
+        slotSharingGroup,
+        chaining,
+        bounded: step.bounded,
+        state: step.state ?? [],
+      }),
+    )
+    const feeds = this.nodes.flatMap(({ id, inputs }) =>
+      inputs.flatMap((feeds, input) => feeds.map((feed) => ({ ...feed, to: id, input: input as StreamEdge['input'] }))),
+    )
+    const edges = feeds.map(({ from, to, input, partitioning, sideOutput }) => ({
+      from: from.id,
+      to,
+      input,
+      partitioning,
+      sideOutput,
+    }))
+    const { parallelism, maxParallelism, chaining } = this
+    return {
+      graph: { version: 1, name, parallelism, maxParallelism, chaining, nodes, edges },
+      operators: this.nodes.map(({ step }) => step.create),
+      keySelectors: feeds.map(({ keyOf }) => keyOf),
+    }
+  }
+
+  /**
+   * An operator with no uid gets one from its type and the nearest stateful operators that feed it. So names,
+   * parallelism, chaining and stateless steps can change without losing state. Stored state depends on this rule.
+   */
+  private uids(): string[] {
+    const uids: string[] = []
+    const lineages: string[] = []
+    const siblings = new Map<string, number>()
+    for (const { uid, step, inputs } of this.nodes) {
+      const lineage = inputs
+        .flat()
+        .map(({ from, sideOutput }) => `${lineages[from.id]}${sideOutput === undefined ? '' : `/${sideOutput}`}`)
+        .join()
+      const stateful = step.state !== undefined && step.state.length > 0
+      const place = JSON.stringify([step.type, stateful, lineage])
+      const ordinal = siblings.get(place) ?? 0
+      siblings.set(place, ordinal + 1)
+      const own = uid ?? `${step.type}-${createHash('sha256').update(`${place}${ordinal}`).digest('hex').slice(0, 8)}`
+      uids.push(own)
+      lineages.push(stateful ? own : lineage)
+    }
+    return uids
+  }
+}

@@ -1,0 +1,46 @@
+import { InputError } from '../protocol/failure.js'
+import type { ArgumentDeclarations, ArgumentValues } from './arguments.js'
+import type { Environment } from './environment.js'
+
+/** Registered, so that a job is recognised whichever copy of the package defined it. */
+const JOB = Symbol.for('millrace.job')
+
+export interface JobDefinition<Declared extends ArgumentDeclarations = ArgumentDeclarations> {
+  readonly name: string
+  readonly args: Declared
+  build(env: Environment, args: ArgumentValues<Declared>): unknown
+}
+
+/**
+ * Defines a job, for a module to export. `build` runs in the client and again in every slot, so it must make the
+ * same graph from the same arguments, and do nothing else.
+ *
+ * @example
+ * export default defineJob('shout', { input: arg.path('Text to read') }, (env, args) => {
+ *   env.from(files.text(args.input)).map((line) => line.toUpperCase()).print()
+ * })
+ */
+export function defineJob(name: string, build: (env: Environment) => unknown): JobDefinition<Record<never, never>>
+export function defineJob<Declared extends ArgumentDeclarations>(
+  name: string,
+  args: Declared,
+  build: (env: Environment, args: ArgumentValues<Declared>) => unknown,
+): JobDefinition<Declared>
+export function defineJob(name: string, ...rest: unknown[]): JobDefinition {
+  const [args, build] = rest.length === 1 ? [{}, rest[0]] : rest
+  if (typeof name !== 'string' || name.trim() === '' || typeof build !== 'function') {
+    throw new InputError('defineJob takes a name, optionally its arguments, and a function that builds the job.')
+  }
+  for (const [key, argument] of Object.entries(args as ArgumentDeclarations)) {
+    if (typeof argument?.parse !== 'function') {
+      throw new InputError(
+        `Declare argument "${key}" of job "${name}" with arg.string(...), arg.number(...) or the like.`,
+      )
+    }
+  }
+  return Object.assign({ name, args, build } as JobDefinition, { [JOB]: true })
+}
+
+export function isJobDefinition(value: unknown): value is JobDefinition {
+  return typeof value === 'object' && value !== null && JOB in value
+}

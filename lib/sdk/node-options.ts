@@ -1,0 +1,58 @@
+import { InputError } from '../protocol/failure.js'
+import { PARALLELISM_LIMIT } from '../settings/job-settings.js'
+import { label, wholeNumber } from './checks.js'
+import type { DraftNode } from './graph-builder.js'
+
+/** Options of the source, operator or sink that was just added. */
+export interface NodeOptions {
+  /** What plans, metrics and errors call it. */
+  name(name: string): this
+  /** What its state is stored under. Give one to every stateful operator of a job that will be upgraded. */
+  uid(uid: string): this
+  /** Overrides the job's parallelism, and stays the same through a rescale. */
+  setParallelism(parallelism: number): this
+  /** Only subtasks of the same group share a slot. Operators downstream inherit the group. */
+  slotSharingGroup(group: string): this
+  /** Keeps it out of the chain of the operator before it. */
+  startNewChain(): this
+  /** Keeps it out of every chain. */
+  disableChaining(): this
+}
+
+export class NodeConfigurator implements NodeOptions {
+  constructor(private readonly node: DraftNode) {}
+
+  name(name: string): this {
+    this.node.name = label(name, 'A name')
+    return this
+  }
+
+  uid(uid: string): this {
+    this.node.uid = label(uid, 'A uid')
+    return this
+  }
+
+  setParallelism(parallelism: number): this {
+    const { name, step } = this.node
+    if (wholeNumber(parallelism, 'Parallelism', PARALLELISM_LIMIT) > 1 && step.serialBecause) {
+      throw new InputError(`"${name}" cannot have parallelism ${parallelism}, because ${step.serialBecause}.`)
+    }
+    this.node.parallelism = parallelism
+    return this
+  }
+
+  slotSharingGroup(group: string): this {
+    this.node.slotSharingGroup = label(group, 'A slot sharing group')
+    return this
+  }
+
+  startNewChain(): this {
+    this.node.chaining = 'head'
+    return this
+  }
+
+  disableChaining(): this {
+    this.node.chaining = 'never'
+    return this
+  }
+}

@@ -1,0 +1,44 @@
+import type { SideOutput } from '../../engine/api/side-output.js'
+import type { KeySelector } from '../../engine/keys.js'
+import { IntervalJoinOperator } from '../../engine/operators/interval-join.js'
+import { synchronous } from '../../engine/user-functions.js'
+import { coGrouping } from '../../engine/windows/accumulation.js'
+import { InputError } from '../../protocol/failure.js'
+import { type Duration, parseDurationMs } from '../../settings/units.js'
+import { synchronousFunction } from '../checks.js'
+import type { Step } from '../graph-builder.js'
+import { type WindowSpec, windowStep } from './window.js'
+
+export interface Interval<Left, Right> {
+  /** A pair matches when the right timestamp lies from `from` to `to` after the left one, both included. */
+  from: Duration
+  to: Duration
+  /** Where records go that are behind the watermark. Without these they are dropped and counted. */
+  leftLateOutput?: SideOutput<Left>
+  rightLateOutput?: SideOutput<Right>
+}
+
+export function intervalJoinStep(keyOf: KeySelector[], interval: Interval<unknown, unknown>, joiner: unknown): Step {
+  const fromMs = parseDurationMs(interval.from, "An interval's from")
+  const toMs = parseDurationMs(interval.to, "An interval's to")
+  if (fromMs > toMs) throw new InputError(`An interval from ${fromMs} ms to ${toMs} ms is empty.`)
+  const join = synchronousFunction(joiner, 'intervalJoin')
+  const lateOutputs = [interval.leftLateOutput, interval.rightLateOutput]
+  return {
+    type: 'intervalJoin',
+    state: [`interval join (${fromMs} to ${toMs} ms)`],
+    create: (context) => new IntervalJoinOperator(context, { keyOf, fromMs, toMs, join, lateOutputs }),
+  }
+}
+
+export function coGroupStep(spec: WindowSpec, process: unknown): Step {
+  return windowStep('coGroup', spec, coGrouping(synchronousFunction(process, 'coGroup')))
+}
+
+export function windowJoinStep(spec: WindowSpec, joiner: unknown): Step {
+  const join = synchronousFunction(joiner, 'join')
+  const pairs = coGrouping(function* (lefts, rights, window) {
+    for (const left of lefts) for (const right of rights) yield synchronous(join(left, right, window), 'join')
+  })
+  return windowStep('join', spec, pairs)
+}

@@ -1,0 +1,39 @@
+import type { Sink } from '../../engine/api/sink.js'
+import { preview } from '../../engine/failure.js'
+import { collectSink, printSink } from '../../engine/operators/result-sinks.js'
+import { SinkOperator } from '../../engine/operators/sink.js'
+import { InputError } from '../../protocol/failure.js'
+import { label } from '../checks.js'
+import type { Step } from '../graph-builder.js'
+
+export function sinkStep(sink: Sink<unknown>): Step {
+  if (typeof sink?.open !== 'function') {
+    throw new InputError(
+      `to() takes a sink, such as files.jsonLinesSink(folder), not ${preview(sink)}. One of your own needs name and open.`,
+    )
+  }
+  return {
+    type: 'sink',
+    kind: 'sink',
+    name: label(sink.name, "A sink's name"),
+    state: sink.commit ? [`sink:${sink.name}`] : [],
+    create: (context) => new SinkOperator(context, sink),
+  }
+}
+
+export function printStep(prefix: string | undefined): Step {
+  return { type: 'print', kind: 'sink', create: (context) => new SinkOperator(context, printSink(context, prefix)) }
+}
+
+export function collectStep(name: string): Step {
+  if (!/^\w[\w.-]{0,63}$/.test(name)) {
+    throw new InputError(`The name of collect() must be up to 64 letters, digits, _, . or -, not ${preview(name)}.`)
+  }
+  return {
+    type: 'collect',
+    kind: 'sink',
+    state: ['sink:collect'],
+    collects: name,
+    create: (context) => new SinkOperator(context, collectSink(context, name)),
+  }
+}

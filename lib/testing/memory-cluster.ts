@@ -1,0 +1,178 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { decodeValues } from '../engine/codec/values.js'
+import type { CompiledJob } from '../engine/compiled-job.js'
+import { Slot } from '../engine/slot.js'
+import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../engine/slot-host.js'
+import type { Clock } from '../engine/time/clock.js'
+import type { Plan } from '../graph/plan.js'
+import type { CheckpointPurpose } from '../protocol/checkpoint.js'
+import type { Failure } from '../protocol/failure.js'
+import type { TaskMetrics } from '../protocol/report.js'
+import type { JobSettings } from '../settings/job-settings.js'
+
+/** A job failed. The message has what `millrace run` would show. */
+export class JobFailedError extends Error {
+  override readonly name = 'JobFailedError'
+
+  constructor(readonly failure: Failure) {
+    const { operator, message, record, location } = failure
+    const lines = [operator === undefined ? message : `Operator "${operator}" failed. ${message}`]
+    if (record !== undefined) lines.push(`  record: ${record}`)
+    if (location !== undefined) lines.push(`  at ${location}`)
+    super(lines.join('\n'))
+  }
+}
+
+export interface ClusterOptions {
+  job: CompiledJob
+  settings: JobSettings
+  jobId: string
+  clock: Clock
+  /** Stands between the slots, to delay, repeat or reorder their frames. */
+  carry?: (frame: Frame, deliver: () => void) => void
+}
+
+function matches({ uid, scope, index }: StatePiece, { uid: wanted, keyGroups }: StateQuery): boolean {
+  return uid === wanted && (scope === 'subtask' || (!!keyGroups && index >= keyGroups.first && index <= keyGroups.last))
+}
+
+/** Runs all the slots of a job in this thread, and coordinates their checkpoints, with memory for storage. */
+export class MemoryCluster {
+  readonly printed: string[] = []
+  readonly warnings: string[] = []
+  /** The latest complete checkpoint, by operator, scope and index. */
+  stored: Map<string, StatePiece> | undefined
+  /** What the latest checkpoint had to write. */
+  written: StatePiece[] = []
+  private readonly results = new Map<string, Map<string, Uint8Array>>()
+  private slots: Slot[] = []
+  private epoch = 0
+  private checkpointId = 0
+  private snapshots: SlotSnapshot[] = []
+  private endedSlots = 0
+  private framesUnderWay = 0
+  private failure: Failure | undefined
+  private onChange: (() => void) | undefined
+
+  constructor(private readonly options: ClusterOptions) {}
+
+  /** Stops what runs, if anything, and starts a new epoch from the latest checkpoint. */
+  async deploy(plan: Plan): Promise<void> {
+    await this.close()
+    const { job, settings, jobId, clock } = this.options
+    const epoch = ++this.epoch
+    this.snapshots = []
+    this.endedSlots = 0
+    this.failure = undefined
+    const host = this.createHost()
+    const restore = this.stored && { foreign: false }
+    const workingDirectory = process.cwd()
+    this.slots = plan.placement.slots.map(
+      ({ slot }) => new Slot({ job, plan, settings, slot, jobId, epoch, workingDirectory, restore, host, clock }),
+    )
+    await Promise.all(this.slots.map((slot) => slot.start()))
+    await this.check()
+  }
+
+  /** Resolves when no task can do more, apart from what waits on a clock, a source or the user's own promises. */
+  async settle(): Promise<void> {
+    do {
+      await nextTurn()
+      await this.check()
+    } while (this.framesUnderWay > 0 || !this.slots.every((slot) => slot.waiting))
+  }
+
+  /** Takes a checkpoint, and gives its id. Nothing is committed. */
+  async snapshot(purpose: CheckpointPurpose): Promise<number> {
+    const id = ++this.checkpointId
+    for (const slot of this.slots) slot.trigger({ id, purpose, full: false })
+    await this.until(() => this.snapshots.length === this.slots.length)
+    const stored = new Map(this.snapshots.some((snapshot) => snapshot.full) ? [] : this.stored)
+    this.written = this.snapshots.splice(0).flatMap((snapshot) => snapshot.pieces)
+    for (const piece of this.written) stored.set(`${piece.scope} ${piece.index} ${piece.uid}`, piece)
+    this.stored = stored
+    return id
+  }
+
+  async checkpoint(purpose: CheckpointPurpose): Promise<void> {
+    const id = await this.snapshot(purpose)
+    // A commit that rejects has failed its slot, and that failure says more.
+    await Promise.allSettled(this.slots.map((slot) => slot.commit(id)))
+    await this.check()
+  }
+
+  async finish(): Promise<void> {
+    await this.until(() => this.endedSlots === this.slots.length)
+    await this.checkpoint('final')
+    await this.close()
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.slots.map((slot) => slot.close()))
+  }
+
+  collected(name: string): unknown[] {
+    const chunks = [...(this.results.get(name) ?? [])].sort(([a], [b]) => (a < b ? -1 : 1))
+    return chunks.flatMap(([, bytes]) => decodeValues(bytes))
+  }
+
+  metrics(): TaskMetrics[] {
+    return this.slots.flatMap((slot) => slot.metrics())
+  }
+
+  private async check(): Promise<void> {
+    const { failure } = this
+    if (!failure) return
+    await this.close()
+    throw new JobFailedError(failure)
+  }
+
+  private async until(condition: () => boolean): Promise<void> {
+    while (!this.failure && !condition()) {
+      await new Promise<void>((resolve) => {
+        this.onChange = resolve
+      })
+    }
+    await this.check()
+  }
+
+  private createHost(): SlotHost {
+    const { epoch } = this
+    const { carry = (_frame, deliver) => deliver() } = this.options
+    const agreed = new Map<string, Uint8Array>()
+    const note = (change: () => unknown): void => {
+      if (epoch === this.epoch) change()
+      this.onChange?.()
+    }
+    return {
+      send: (frame) => {
+        let delivered = false
+        this.framesUnderWay++
+        carry(frame, () => {
+          if (!delivered) this.framesUnderWay--
+          delivered = true
+          if (epoch === this.epoch) this.slots[frame.toSlot]?.receive(frame.bytes)
+        })
+      },
+      loadState: async (queries) =>
+        [...(this.stored?.values() ?? [])].filter((piece) => queries.some((query) => matches(piece, query))),
+      agree: async (name, proposal) => {
+        if (!agreed.has(name)) agreed.set(name, proposal)
+        return agreed.get(name) as Uint8Array
+      },
+      print: async (lines) => {
+        for (const line of lines.split('\n')) this.printed.push(line)
+      },
+      storeResult: async (name, id, bytes) => {
+        this.results.set(name, (this.results.get(name) ?? new Map()).set(id, bytes))
+      },
+      warn: (message) => this.warnings.push(message),
+      snapshotted: (snapshot) => note(() => this.snapshots.push(snapshot)),
+      ended: () => note(() => this.endedSlots++),
+      failed: (failure) =>
+        note(() => {
+          this.failure ??= failure
+        }),
+    }
+  }
+}
