@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import type { LogEntry, LogWriter } from '../protocol/services.js'
-import type { Item, Table } from './ports.js'
+import type { Attribute, Item, Table } from './ports.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { keyIn, ranges, sortable } from './table-keys.js'
 import type { LogLine, Tail } from './views.js'
@@ -10,7 +10,8 @@ import type { LogLine, Tail } from './views.js'
 const CHUNK_CHARACTERS = 96_000
 const ENTRY_OVERHEAD_CHARACTERS = 50
 const PAGE_CHARACTERS = 1_000_000
-const PAGE_CHUNKS = 50
+const READ_CHUNKS = 16
+const PAGE_READS = 16
 const MAX_COLLISIONS = 1000
 
 /** `continued` marks a piece of a line that is longer than a chunk; the rest is in the container's next chunk. */
@@ -102,19 +103,23 @@ export class ApplicationLog implements LogWriter {
   }
 
   async read(applicationId: string, cursor: number): Promise<Tail<LogLine>> {
-    const chunks = await this.chunksAfter(applicationId, cursor)
-    const page: Tail<LogLine> = { entries: [], cursor, more: chunks.length === PAGE_CHUNKS }
+    const range = ranges.log(applicationId)
+    const page: Tail<LogLine> = { entries: [], cursor, more: true }
     let characters = 0
-    for (const chunk of chunks) {
-      if (characters >= PAGE_CHARACTERS) return { ...page, more: true }
-      const containerId = String(chunk.containerId)
-      for (const [index, { continued, ...entry }] of entriesOf(chunk).entries()) {
-        if (continued) continue
-        const start = index === 0 ? await this.startOfLine(applicationId, chunk) : ''
-        page.entries.push({ ...entry, text: start + entry.text, containerId })
-        characters += start.length + entry.text.length + ENTRY_OVERHEAD_CHARACTERS
+    for (let reads = 0; page.more && reads < PAGE_READS; reads++) {
+      const after = keyIn(range, sortable(page.cursor)).sk
+      const chunks = await this.table.query({ ...range, after, limit: READ_CHUNKS })
+      for (const chunk of chunks) {
+        if (characters >= PAGE_CHARACTERS) return page
+        for (const [index, { continued, ...entry }] of entriesOf(chunk).entries()) {
+          if (continued) continue
+          const text = (index === 0 ? await this.startOfLine(applicationId, chunk) : '') + entry.text
+          page.entries.push({ ...entry, text, containerId: String(chunk.containerId) })
+          characters += text.length + ENTRY_OVERHEAD_CHARACTERS
+        }
+        page.cursor = numberOf(chunk)
       }
-      page.cursor = numberOf(chunk)
+      page.more = chunks.length === READ_CHUNKS
     }
     return page
   }
@@ -126,29 +131,19 @@ export class ApplicationLog implements LogWriter {
     return chunk ? (await this.startOfLine(applicationId, chunk)) + (entriesOf(chunk)[0]?.text ?? '') : ''
   }
 
-  private chunksAfter(applicationId: string, number: number): Promise<Item[]> {
-    const range = ranges.log(applicationId)
-    return this.table.query({ ...range, after: keyIn(range, sortable(number)).sk, limit: PAGE_CHUNKS })
+  private async lastNumber(applicationId: string): Promise<number> {
+    const [latest] = await this.table.query({ ...ranges.log(applicationId), descending: true, limit: 1 })
+    return latest ? numberOf(latest) : 0
   }
 
-  private async store(
-    applicationId: string,
-    position: Position,
-    chunk: Record<string, string | number | Uint8Array>,
-  ): Promise<number> {
-    const range = ranges.log(applicationId)
-    if (position.last < 0) {
-      const [latest] = await this.table.query({ ...range, descending: true, limit: 1 })
-      position.last = latest ? numberOf(latest) : 0
-    }
+  private async store(applicationId: string, position: Position, chunk: Record<string, Attribute>): Promise<number> {
+    if (position.last < 0) position.last = await this.lastNumber(applicationId)
     for (let collisions = 0; collisions < MAX_COLLISIONS; collisions++) {
-      const item = { ...keyIn(range, sortable(position.last + 1)), version: FORMAT_VERSION, ...chunk }
-      if (await this.table.put(item, { pk: undefined })) return ++position.last
+      const key = keyIn(ranges.log(applicationId), sortable(position.last + 1))
+      if (await this.table.put({ ...key, version: FORMAT_VERSION, ...chunk }, { pk: undefined })) return ++position.last
       // The number may have been taken by this very chunk, in a call whose answer was lost.
-      for (const taken of await this.chunksAfter(applicationId, position.last)) {
-        position.last = numberOf(taken)
-        if (taken.token === chunk.token) return position.last
-      }
+      if ((await this.table.get(key))?.token === chunk.token) return ++position.last
+      position.last = await this.lastNumber(applicationId)
     }
     throw new Error(`The log of ${applicationId} has too many writers at once.`)
   }
