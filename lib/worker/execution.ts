@@ -256,9 +256,12 @@ export class Execution {
       }
       case 'agree':
         return reply(await storage.agree(...call.args))
-      case 'print':
+      case 'print': {
+        const { log } = this.context
         await this.confirm()
-        return reply(await this.context.log.print(...call.args))
+        await Promise.all([log.print(...call.args), this.checkpoints.inProgress && log.flush()])
+        return reply(undefined)
+      }
       case 'storeResult':
         return reply(await storage.storeResult(...call.args))
     }

@@ -60,10 +60,8 @@ class TaskManager {
     const background = new Background((error) => this.stop({ reason: 'error', message: messageOf(error) }))
     const log = new ContainerLog((entries) => services.log.append(applicationId, containerId, entries))
     const reporter = new Reporter(() => services.report(this.report()), background, this.stopping.signal)
-    const stuck = (): void =>
-      this.stop({ reason: 'error', message: "A slot's thread is blocked in a system call, and cannot be ended." })
     // The threads warm up while the lease is claimed.
-    const pool = new SlotPool({ slots, memoryMb, threadUrl, log, stuck })
+    const pool = new SlotPool({ slots, memoryMb, threadUrl, log })
     const lease = new Lease({
       leases: services.leases,
       timing: request,

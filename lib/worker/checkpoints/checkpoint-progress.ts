@@ -25,6 +25,10 @@ export class CheckpointProgress {
 
   constructor(private readonly options: CheckpointProgressOptions) {}
 
+  get inProgress(): boolean {
+    return this.triggeredId !== undefined && this.triggeredId > (this.acknowledged?.checkpointId ?? -1)
+  }
+
   /** Only for slots that have started. The completed checkpoint is committed before the next one is triggered. */
   async follow(wanted: Pick<Deployment, 'checkpoint' | 'completedCheckpointId'>): Promise<void> {
     this.wanted = wanted
@@ -38,6 +42,8 @@ export class CheckpointProgress {
     } else if (checkpoint && checkpoint.id > (this.triggeredId ?? -1)) {
       this.triggeredId = checkpoint.id
       toAllSlots({ type: 'trigger', request: checkpoint })
+      // A print sink holds the barrier until its lines are stored.
+      await this.options.flushLog()
     }
   }
 

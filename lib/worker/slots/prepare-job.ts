@@ -1,8 +1,9 @@
 import { loadJob } from '../../bundle/loader.js'
+import type { CompiledJob } from '../../engine/compiled-job.js'
 import { type Plan, planJob } from '../../graph/plan.js'
 import { fingerprint } from '../../graph/stream-graph.js'
 import { InputError } from '../../protocol/failure.js'
-import { type CompiledJob, compileJob } from '../../sdk/compile.js'
+import { compileJob } from '../../sdk/compile.js'
 import { type JobSettings, parseJobSettings } from '../../settings/job-settings.js'
 import type { Assignment } from './messages.js'
 

@@ -25,7 +25,7 @@ export class SlotHandle {
   private listener: ((event: SlotEvent) => void) | undefined
   private closed: () => void = () => undefined
   private crash: Failure | undefined
-  private stopping: Promise<boolean> | undefined
+  private stopping: Promise<void> | undefined
 
   constructor(private readonly options: SlotHandleOptions) {
     this.worker = new Worker(options.threadUrl, { resourceLimits: { maxOldGenerationSizeMb: options.heapMb } })
@@ -53,15 +53,15 @@ export class SlotHandle {
     this.worker.postMessage(message, transfer)
   }
 
-  /** Gives the job `graceMs` to close its operators, then ends the thread. False if the thread is stuck. */
-  stop(graceMs: number): Promise<boolean> {
+  /** Gives the job `graceMs` to close its operators, then ends the thread. */
+  stop(graceMs: number): Promise<void> {
     // A later call with no grace cuts an earlier one short.
     if (graceMs === 0) void this.worker.terminate()
     this.stopping ??= this.end(this.listener ? graceMs : 0)
     return this.stopping
   }
 
-  private async end(graceMs: number): Promise<boolean> {
+  private async end(graceMs: number): Promise<void> {
     this.listener = undefined
     if (graceMs > 0) {
       const closed = new Promise<void>((resolve) => {
@@ -71,7 +71,10 @@ export class SlotHandle {
       await within(graceMs, Promise.race([closed, this.exited]))
     }
     void this.worker.terminate()
-    return (await within(TERMINATION_MS, this.exited)) ?? false
+    if (await within(TERMINATION_MS, this.exited)) return
+    // It will run no more code, so the worker and its other jobs need not wait.
+    this.worker.unref()
+    this.options.log.write('warning', 'A job was stopped in the middle of a blocking call, such as execSync.')
   }
 
   private receive(message: FromSlot): void {

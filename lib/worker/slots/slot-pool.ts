@@ -8,8 +8,6 @@ export interface SlotPoolOptions {
   memoryMb: number
   threadUrl: URL
   log: ContainerLog
-  /** A thread could not be ended, so its slot can never be used again. */
-  stuck(): void
 }
 
 interface PooledSlot {
@@ -61,7 +59,7 @@ export class SlotPool {
   }
 
   private async stop(thread: SlotHandle, graceMs: number): Promise<void> {
-    if (await thread.stop(graceMs)) this.threads.delete(thread)
-    else this.options.stuck()
+    await thread.stop(graceMs)
+    this.threads.delete(thread)
   }
 }
