@@ -6,7 +6,7 @@ const SHOWN_ERRORS = 3
 const EXCERPT_MARGIN = 60
 
 /** esbuild's own notes name its options, which a job's author cannot set. */
-function explain({ text, location, notes }: Message): string {
+function explain({ text, notes }: Message): string {
   const unresolved = /^Could not resolve "(.+)"$/.exec(text)?.[1]
   if (unresolved !== undefined) {
     const name = /^(@[^/]+\/)?[^./#][^/]*/.exec(unresolved)?.[0]
@@ -18,8 +18,7 @@ function explain({ text, location, notes }: Message): string {
   const unknownName = /^No matching export in "host:millrace" for import (".+")$/.exec(text)?.[1]
   const problem = unknownName ? `"millrace" does not export ${unknownName}` : text
   const hint = notes.find((note) => note.text.startsWith('Did you mean'))?.text
-  if (hint) return `${problem}. ${hint}`
-  return location?.suggestion ? `${problem}. Did you mean "${location.suggestion}"?` : problem
+  return hint ? `${problem}. ${hint}` : problem
 }
 
 function excerpt({ file, line, column: columnBytes, lineText }: Location, problem: string): string {
