@@ -1,6 +1,8 @@
 // Everything here is a promise to users, and stored bundles call it too. Add on purpose; never take away.
 
+export { files } from '../connectors/files/index.js'
 export { elements, sequence } from '../connectors/generated.js'
+export { socket } from '../connectors/socket.js'
 export type {
   EventTimeOptions,
   WatermarkGenerator,
