@@ -5,12 +5,13 @@ const PACKAGE_FOLDER = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/
 const NOTICE_FILE = /^(licen[cs]e|notice|copying)/i
 
 function noticeOf(folder: string): string {
-  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+  const { name, version, license, author } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
   const texts = readdirSync(folder, { withFileTypes: true })
     .filter((entry) => entry.isFile() && NOTICE_FILE.test(entry.name))
     .map((entry) => readFileSync(join(folder, entry.name), 'utf8').trim())
   const heading = `${name} ${version}${typeof license === 'string' ? ` (${license})` : ''}`
-  return [heading, ...(texts.length > 0 ? texts : ['The package ships no licence file.'])].join('\n\n')
+  const credit = author ? ` Its author is ${author.name ?? author}.` : ''
+  return [heading, ...(texts.length > 0 ? texts : [`The package ships no licence file.${credit}`])].join('\n\n')
 }
 
 /** The licences of the packages that the given bundle inputs belong to. */
