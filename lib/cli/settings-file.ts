@@ -25,8 +25,13 @@ function flatten(mapping: Map<unknown, unknown>, prefix: string, settings: Map<s
 
 /** Keys may be flat (`parallelism.default: 2`), nested, or a mix. Values stay text, as `-D` would give them. */
 export async function parseSettingsFile(bytes: Uint8Array): Promise<Map<string, string>> {
-  const { parseDocument } = await import('yaml')
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n')
+  // The package is CommonJS, which the build exposes to a dynamic import only as its default export.
+  const { parseDocument } = (await import('yaml')).default
+  const text = new TextDecoder(encodingOf(bytes))
+    .decode(bytes)
+    .replace(/\r\n?/g, '\n')
+    // Text copied from a web page has no-break spaces where YAML needs plain ones.
+    .replace(/(?<=^[ \u00a0]*|:)\u00a0/gm, ' ')
   const document = parseDocument(text, { schema: 'failsafe' })
   const [error] = document.errors
   if (error) throw new InputError(error.message.trimEnd())

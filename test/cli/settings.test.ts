@@ -20,6 +20,7 @@ describe('millrace.yaml', () => {
     ['a byte-order mark', `\uFEFF${text}`],
     ['CRLF', text.replaceAll('\n', '\r\n')],
     ['CR', text.replaceAll('\n', '\r')],
+    ['no-break spaces', text.replaceAll(': ', ':\u00a0').replaceAll('  ', '\u00a0\u00a0')],
     ['UTF-16LE', utf16(`\uFEFF${text}`)],
     ['UTF-16BE', utf16(`\uFEFF${text}`).swap16()],
     ['UTF-16 without a mark', utf16(text)],
