@@ -1,6 +1,7 @@
 import type { TimeDomain, Trigger, TriggerAction, TriggerContext } from '../engine/api/windows.js'
 import { requireTimestamp } from '../engine/operators/keyed.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../engine/time/watermark.js'
+import { alignDown } from '../engine/windows/arithmetic.js'
 import type { Duration } from '../settings/units.js'
 import { durationMs, wholeNumber } from './checks.js'
 import { timeDomainOf } from './windows.js'
@@ -46,18 +47,22 @@ function count(records: number): Trigger<unknown, number> {
 function every(interval: Duration, options: { time?: TimeDomain } = {}): Trigger<unknown, number> {
   const intervalMs = durationMs(interval, "A trigger's interval", 1)
   const byEventTime = timeDomainOf(options) === 'event'
+  // A window's end says nothing about the other kind of time.
+  const lastMs = ({ window, time }: TriggerContext<number>): number =>
+    byEventTime !== (time === 'event') ? END_OF_TIME : window.end - (byEventTime ? 1 : 0)
   const fireAt = (timeMs: number, context: TriggerContext<number>): void => {
-    const { window, timers } = context
-    context.state = Math.min(timeMs, byEventTime ? window.end - 1 : window.end)
+    const { timers } = context
+    context.state = Math.min(timeMs, lastMs(context))
     if (byEventTime) timers.atEventTime(context.state)
     else timers.atProcessingTime(context.state)
   }
   const onTimer = (timeMs: number, context: TriggerContext<number>): TriggerAction => {
     if (timeMs !== context.state) return undefined
-    const { window, watermarkMs } = context
-    // A window with no end would go on firing for ever once the input has ended.
-    const more = window.end === END_OF_TIME ? watermarkMs !== END_OF_TIME : timeMs < window.end - (byEventTime ? 1 : 0)
-    if (more) fireAt(timeMs + intervalMs, context)
+    // With no last firing it would go on for ever once the input has ended.
+    const more = lastMs(context) === END_OF_TIME ? context.watermarkMs !== END_OF_TIME : timeMs < lastMs(context)
+    // Intervals of the wall clock that passed while the job was down are not made up for.
+    const fromMs = byEventTime ? timeMs : Math.max(timeMs, alignDown(context.nowMs(), intervalMs, 0))
+    if (more) fireAt(fromMs + intervalMs, context)
     return 'fire'
   }
   return {
@@ -87,8 +92,8 @@ function purging<T, S>(inner: Trigger<T, S>): Trigger<T, S> {
 }
 
 /** Lets `early` fire a window while it is open. `main` is one of the default triggers, which keep no state. */
-export function withEarlyFirings<T>(main: Trigger, early: Trigger<T>, time: TimeDomain): Trigger<T> {
-  const isOpen = ({ window, watermarkMs, nowMs }: TriggerContext<unknown>): boolean =>
+export function withEarlyFirings<T>(main: Trigger, early: Trigger<T>): Trigger<T> {
+  const isOpen = ({ window, time, watermarkMs, nowMs }: TriggerContext<unknown>): boolean =>
     time === 'event' ? watermarkMs < window.end - 1 : nowMs() < window.end
   return {
     name: `${main.name}, early by ${early.name}`,
@@ -98,7 +103,9 @@ export function withEarlyFirings<T>(main: Trigger, early: Trigger<T>, time: Time
     // Event-time timers inside the window fire even when one watermark passes them and the end together.
     onEventTime: (timeMs, context) =>
       main.onEventTime?.(timeMs, context) ??
-      (timeMs < context.window.end - 1 ? early.onEventTime?.(timeMs, context) : undefined),
+      (context.time === 'processing' || timeMs < context.window.end - 1
+        ? early.onEventTime?.(timeMs, context)
+        : undefined),
     onProcessingTime: (timeMs, context) =>
       main.onProcessingTime?.(timeMs, context) ??
       (isOpen(context) ? early.onProcessingTime?.(timeMs, context) : undefined),

@@ -53,6 +53,8 @@ export type TriggerAction = 'fire' | 'purge' | 'fire-and-purge' | undefined | vo
 /** Valid only during the call that it is passed to. */
 export interface TriggerContext<S> {
   readonly window: TimeWindow
+  /** Which time the window's bounds are in. `event` for a global window. */
+  readonly time: TimeDomain
   readonly watermarkMs: number
   /** This window's own timers. They go when the window does. */
   readonly timers: Timers

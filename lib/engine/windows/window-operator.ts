@@ -45,6 +45,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     this.time = 'time' in plan.assigner ? plan.assigner.time : undefined
     const operator = this
     this.triggerContext = {
+      time: this.time ?? 'event',
       get window() {
         return { start: operator.pane.start, end: operator.pane.end }
       },
@@ -92,7 +93,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
       domain === 'event'
         ? trigger.onEventTime?.(timeMs, this.triggerContext)
         : trigger.onProcessingTime?.(timeMs, this.triggerContext)
-    this.act(action, false)
+    this.act(action, domain === 'event' ? timeMs : this.watermarkMs, false)
     const expired = domain === (this.time ?? 'event') && timeMs === this.expiryMs(pane.end)
     if (expired || this.isSpent(pane)) this.drop(pane)
     if (cell.value.length === 0) this.store.remove(cell)
@@ -178,28 +179,29 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     pane.contents = pane.filled ? accumulation.add(pane.contents, record, input) : accumulation.first(record, input)
     pane.filled = true
     pane.latestMs = timestampMs
-    this.act(trigger.onRecord(record, publicTimestamp(timestampMs), this.triggerContext), true)
+    this.act(trigger.onRecord(record, publicTimestamp(timestampMs), this.triggerContext), this.watermarkMs, true)
     if (this.isSpent(pane)) this.drop(pane)
     else this.expiryTimers().set(this.cell, pane, this.expiryMs(pane.end))
   }
 
-  private act(action: TriggerAction, byRecord: boolean): void {
+  /** For a timer, `eventTimeMs` is its own time, so that a firing is named the same however far the watermark leapt. */
+  private act(action: TriggerAction, eventTimeMs: number, byRecord: boolean): void {
     if (action === undefined) return
     if (action !== 'fire' && action !== 'purge' && action !== 'fire-and-purge') {
       synchronous(action, 'A trigger')
       throw new InputError(`A trigger returns 'fire', 'purge', 'fire-and-purge' or nothing, not ${preview(action)}.`)
     }
     const { pane } = this
-    if (action !== 'purge' && pane.filled) this.emit(pane, this.firingOf(pane, byRecord))
+    if (action !== 'purge' && pane.filled) this.emit(pane, this.firingOf(pane, eventTimeMs, byRecord))
     if (action === 'fire') return
     pane.filled = false
     pane.contents = undefined
   }
 
-  private firingOf({ end }: Pane, byRecord: boolean): Firing | undefined {
+  private firingOf({ end }: Pane, eventTimeMs: number, byRecord: boolean): Firing | undefined {
     if (this.time === 'processing') return this.context.clock.nowMs() < end ? 'early' : undefined
     if (this.time === undefined) return undefined
-    return this.watermarkMs < end - 1 ? 'early' : byRecord ? 'late' : undefined
+    return eventTimeMs < end - 1 ? 'early' : byRecord ? 'late' : undefined
   }
 
   private emit({ start, end, contents, latestMs }: Pane, firing: Firing | undefined): void {

@@ -53,7 +53,7 @@ function triggerOf({ assigner, options: { trigger, early } }: WindowSpec): Trigg
   }
   const time = assigner.kind === 'global' ? 'event' : assigner.time
   const standard = time === 'event' ? triggers.eventTime() : triggers.processingTime()
-  return custom === undefined ? standard : trigger ? custom : withEarlyFirings(standard, custom, time)
+  return custom === undefined ? standard : trigger ? custom : withEarlyFirings(standard, custom)
 }
 
 /** Stored windows fit only an operator that would have made the same ones. */

@@ -1,0 +1,16 @@
+import { defineJob } from 'millrace'
+import { planJob } from '../../lib/graph/plan.js'
+import { compileJob } from '../../lib/sdk/compile.js'
+import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { ManualClock } from '../../lib/testing/manual-clock.js'
+import { MemoryCluster } from '../../lib/testing/memory-cluster.js'
+
+/** The test harness's cluster, for tests that need its frames or its stored state. */
+export function clusterOf(build, { carry, settings: given = {} } = {}) {
+  const job = compileJob(defineJob('test', build), [])
+  const settings = parseJobSettings(given)
+  const clock = new ManualClock(0)
+  const cluster = new MemoryCluster({ job, settings, jobId: 'job', clock, carry })
+  const deploy = (parallelism) => cluster.deploy(planJob(job.graph, settings, { parallelism, maxParallelism: 128 }))
+  return { cluster, clock, deploy, job }
+}
