@@ -81,7 +81,7 @@ test.each([
   ['a missing key', (rows) => rows.keyBy((row) => row.user), 'The key function returned undefined'],
   ['a key that changes', (rows) => rows.keyBy(() => (flips++ < 2 ? 1 : 4)).sum('n'), 'nothing but the record'],
   ['a sum of text', (rows) => keyed(rows).sum('id'), `sum needs a number, but field "id" is 'a'`],
-  ['a reduce with no return', (rows) => keyed(rows).reduce(() => {}), 'returned nothing'],
+  ['a reduce with no return', (rows) => keyed(rows).reduce(() => undefined), 'returned nothing'],
   [
     'a record that cannot travel',
     (rows) => rows.map(() => ({ at: new URL('http://a') })).rebalance(),

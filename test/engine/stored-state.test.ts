@@ -30,6 +30,7 @@ test.each(Object.keys(statefulJobs))('stored state of %s still restores, at anot
     }
     cluster.stored =
       stored && new Map(stored.map((piece, index) => [index, { ...piece, bytes: Buffer.from(piece.bytes, 'base64') }]))
+    cluster.checkpointId = 1
     await deploy(stored ? 3 : 2)
     const layouts = job.graph.nodes.filter((node) => node.state.length > 0).map(({ uid, state }) => [uid, ...state])
     await input.end()
