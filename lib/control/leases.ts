@@ -1,6 +1,7 @@
 import type { Lease } from '../lifecycle/messages.js'
 import type { ContainerReport } from '../protocol/report.js'
 import type { WorkerLeases } from '../protocol/services.js'
+import { pack, unpack } from './packed-json.js'
 import type { Item, Table } from './ports.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { tableKeys } from './table-keys.js'
@@ -10,7 +11,7 @@ export function decodeLease(item: Item): Lease {
   return {
     containerId: String(containerId),
     heldUntilMs: typeof heldUntilMs === 'number' ? heldUntilMs : undefined,
-    report: typeof report === 'string' ? JSON.parse(report) : undefined,
+    report: report === undefined ? undefined : unpack(report),
     revokedAtMs: typeof revokedAtMs === 'number' ? revokedAtMs : undefined,
   }
 }
@@ -60,7 +61,7 @@ export class Leases implements WorkerLeases {
   ): Promise<boolean> {
     return this.table.update(
       tableKeys.lease(report.applicationId, report.containerId),
-      { holder, heldUntilMs, report: JSON.stringify(report) },
+      { holder, heldUntilMs, report: pack(report) },
       { version: FORMAT_VERSION, revokedAtMs: undefined, holder: allowed },
     )
   }

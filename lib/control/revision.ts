@@ -19,4 +19,5 @@ export function revise(stored: StoredApplication, events: Event[], nowMs: number
 }
 
 export const isSame = (a: StoredApplication, b: StoredApplication): boolean =>
-  JSON.stringify([a.application, a.pending]) === JSON.stringify([b.application, b.pending])
+  JSON.stringify(a.pending) === JSON.stringify(b.pending) &&
+  JSON.stringify(a.application) === JSON.stringify(b.application)

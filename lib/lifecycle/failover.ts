@@ -2,7 +2,7 @@ import type { Failure } from '../protocol/failure.js'
 import { abandonCheckpoint, storeManifest } from './checkpoints.js'
 import { liveContainers, stopContainer } from './container.js'
 import type { Container, Job, RecordedFailure } from './model.js'
-import { isActive } from './operations.js'
+import { activeOperation, endOperation, isActive } from './operations.js'
 import { decideRestart } from './restart-strategy.js'
 import { jobTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
@@ -11,6 +11,7 @@ const FAILURES_KEPT = 8
 const TEXT_LIMIT = 4096
 const MAX_MISSED_LEASES = 5
 const MAX_LAUNCH_ROUNDS = 6
+const MAX_LAUNCH_BACKOFF_MS = 16_000
 
 export type FailureOrigin = Pick<RecordedFailure, 'epoch' | 'containerId'>
 
@@ -114,12 +115,21 @@ function missLease(turn: Turn, job: Job, container: Container): void {
   giveUp(turn, job, failure, 'It would never get any further.')
 }
 
+/** A job that is running is not failed for want of successors: it gives up its rescale, or runs to its deadline. */
 function failLaunch(turn: Turn, job: Job, cause: string): void {
   const count = (job.failedLaunches?.count ?? 0) + 1
   const rounds = Math.floor(count / (job.handover?.shape ?? job.shape).taskManagers)
-  job.failedLaunches = { count, cause, retryAtMs: turn.nowMs + (rounds <= 1 ? 0 : 1000 * 2 ** (rounds - 1)) }
-  if (rounds >= MAX_LAUNCH_ROUNDS) {
-    failOutright(turn, job, { kind: 'infrastructure', message: cause }, `${count} launches in a row have failed.`)
+  const backoffMs = rounds <= 1 ? 0 : Math.min(1000 * 2 ** (rounds - 1), MAX_LAUNCH_BACKOFF_MS)
+  job.failedLaunches = { count, cause, retryAtMs: turn.nowMs + backoffMs }
+  if (rounds < MAX_LAUNCH_ROUNDS) return
+  const verdict = `${count} launches in a row have failed.`
+  const operation = activeOperation(job)
+  if (!job.execution) {
+    failOutright(turn, job, { kind: 'infrastructure', message: cause }, verdict)
+  } else if (operation?.kind === 'rescale' && operation.shape.parallelism !== job.shape.parallelism) {
+    endOperation(turn, operation, `${cause} ${verdict}`)
+    job.handover = undefined
+    job.failedLaunches = undefined
   }
 }
 

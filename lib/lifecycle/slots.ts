@@ -39,6 +39,7 @@ function gatherContainers(turn: Turn, job: Job, count: number): Container[] | un
 /** Launches what the job lacks, stops what it has no use for, and offers it the slots when all are there. */
 export function offerSlots(turn: Turn, job: Job): void {
   const shape = unplacedShape(job)
+  if (!shape) for (const spare of spareContainers(turn.application, job)) stopContainer(turn, spare)
   if (!shape || !isGranted(turn.application, job, shape)) return
   const containers = gatherContainers(turn, job, shape.taskManagers)
   if (!turn.due(job.restartAtMs ?? 0) || !containers) return

@@ -62,7 +62,7 @@ export class Scenario {
     world.after(STORM_MS, () => {
       world.faults = CALM
     })
-    let users = world.pick([1, 1, 2])
+    let users = world.pick([1, 1, 1, 2])
     for (let user = 0; user < users; user++) world.spawn(this.useAJob(`output-${user}`).then(() => users--))
     const sweepEachMinute = () => {
       world.spawn(cloud.sweep())
@@ -111,10 +111,11 @@ export class Scenario {
       'taskmanager.registration.timeout': '10s',
       'execution.checkpointing.interval': world.pick(['0', '1s', '3s', '10s']),
       'execution.checkpointing.timeout': world.pick(['5s', '10m']),
+      'restart-strategy.exponential-delay.attempts-before-reset-backoff': '4',
       ...world.pick([
         {},
         { 'restart-strategy.exponential-delay.max-backoff': '1s' },
-        { 'restart-strategy.type': 'fixed-delay', 'restart-strategy.fixed-delay.attempts': '5' },
+        { 'restart-strategy.type': 'fixed-delay', 'restart-strategy.fixed-delay.attempts': '3' },
         { 'restart-strategy.type': 'failure-rate', 'restart-strategy.failure-rate.max-failures-per-interval': '3' },
         { 'restart-strategy.type': 'none' },
       ]),
