@@ -1,0 +1,124 @@
+import { readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { ApplicationStore } from '../../lib/control/application-store.js'
+import { LedgerStore } from '../../lib/control/ledger-store.js'
+import { readManifest } from '../../lib/control/manifest.js'
+import { addressOf, decodeEvent } from '../../lib/control/queued-events.js'
+import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import { Sweeper } from '../../lib/control/sweeper.js'
+import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
+import { copyGraph } from '../lifecycle/copy-graph.js'
+import { Cloud } from '../simulation/cloud.js'
+import { newActor, World } from '../simulation/world.js'
+
+// The fixtures are what version 1 wrote for two applications: one stopped, and one running with effects pending.
+const fixture = (name: string) => readFileSync(new URL(`../fixtures/formats/control/${name}`, import.meta.url), 'utf8')
+const linesOf = (name: string) => fixture(name).trim().split('\n')
+const cluster = parseClusterSettings({})
+const TOO_NEW = /has format version 2, but this release reads only up to 1/
+
+/** Runs `read` against the stored items. Those whose keys match `newer` claim to be of the next version. */
+async function withItems(read: (stored: ReturnType<typeof open>) => Promise<unknown>, newer?: RegExp) {
+  const stored = open(newer)
+  let done = false
+  stored.world.spawn(read(stored).then(() => (done = true)))
+  expect(await stored.world.runUntil(() => done, Number.POSITIVE_INFINITY)).toBe(true)
+}
+
+function open(newer?: RegExp) {
+  const world = new World(1)
+  const cloud = new Cloud(world, cluster)
+  for (const line of linesOf('items-v1.jsonl')) {
+    const item = JSON.parse(line, (_, value) => (value?.base64 ? Buffer.from(value.base64, 'base64') : value))
+    cloud.table.put(newer?.test(`${item.pk} ${item.sk}`) ? { ...item, version: 2 } : item)
+  }
+  const [stopped = '', running = ''] = [...cloud.table.items.values()]
+    .filter(({ sk }) => sk === 'state')
+    .map(({ pk }) => pk)
+  const ports = { ...cloud.portsOf(newActor()), events: { send: async () => {} } }
+  return { world, cloud, ports, stopped, running, controlPlane: new StoredControlPlane(ports, cluster) }
+}
+
+async function readEverything({ world, ports, controlPlane, stopped, running }: ReturnType<typeof open>) {
+  expect((await controlPlane.applications()).items).toMatchObject([{ state: 'RUNNING' }, { state: 'FINISHED' }])
+  expect(await controlPlane.application(running)).toMatchObject({
+    containers: [{ state: 'COMPLETE' }, { state: 'RUNNING' }],
+    jobs: [
+      {
+        epoch: 2,
+        restarts: 1,
+        checkpoints: { completed: 1, inProgress: { id: 2 } },
+        operators: [{ name: 'read' }, {}],
+      },
+    ],
+    deadLetters: [{ type: 'tick' }],
+  })
+  expect((await controlPlane.timeline(stopped)).entries.at(-1)?.step).toBe('finished')
+  expect((await controlPlane.log(running)).entries).toMatchObject([{ stream: 'print', text: 'whale\nsea' }])
+  expect((await new LedgerStore(ports, cluster).load()).ledger.accounts).toMatchObject([{ applicationId: running }])
+  const { program } = await new ApplicationStore(ports.table).definition(
+    running,
+    String((await controlPlane.application(running)).jobs[0]?.id),
+  )
+  expect(await controlPlane.submit({ program, graph: copyGraph, idempotencyKey: 'second' })).toMatchObject({
+    applicationId: running,
+  })
+  expect((await controlPlane.submit({ program, graph: copyGraph })).applicationId).toMatch(/_0003$/)
+  expect(await controlPlane.redrive(running)).toBe(1)
+  world.nowMs += 2 * cluster.retentionMs
+  await new Sweeper(ports, cluster).sweep().catch((error) => Promise.reject(error.errors?.[0] ?? error))
+  expect((await controlPlane.applications()).items.map(({ id }) => id)).not.toContain(stopped)
+}
+
+test('items of version 1 open whole', () => withItems(readEverything))
+
+test('a stored application goes on from its pending effects', () =>
+  withItems(async ({ cloud, world, running, controlPlane }) => {
+    world.nowMs += 3_600_000
+    await controlPlane.cancel(running)
+    cloud.enqueue(JSON.stringify({ version: 1, applicationId: running, type: 'tick' }))
+    await world.sleep(newActor(), 5000)
+    expect(await controlPlane.application(running)).toMatchObject({
+      state: 'KILLED',
+      jobs: [{ checkpoints: { retainedLocation: expect.stringMatching(/checkpoints$/) } }],
+    })
+  }))
+
+test.each([
+  / state/,
+  / job#/,
+  / lease#/,
+  / timeline#/,
+  / dead-letter#/,
+  /^log#/,
+  / ledger/,
+  / counter/,
+  /^idempotency#/,
+  /#live/,
+  /#expiry/,
+  /#bundles/,
+])('a newer item is refused: %s', (newer) => expect(withItems(readEverything, newer)).rejects.toThrow(TOO_NEW))
+
+test('events of version 1 are read, and a newer one is refused but can still be filed', () => {
+  const events = linesOf('events-v1.jsonl').map(decodeEvent)
+  expect(events.map(({ type }) => type).sort()).toEqual(['capacity', 'container-died', 'report', 'tick'])
+  const newer = JSON.stringify({ ...events[0], version: 2 })
+  expect(() => decodeEvent(newer)).toThrow(TOO_NEW)
+  expect(addressOf(newer)?.applicationId).toBe(events[0]?.applicationId)
+})
+
+test('a manifest of version 1 is read, and a newer one is refused', () =>
+  withItems(async ({ cloud, ports }) => {
+    const read = (text: string) => {
+      cloud.objects.set('s/_metadata', Buffer.from(text))
+      return readManifest(ports.objects, 's/', 's')
+    }
+    const text = fixture('manifest-v1.json')
+    expect(await read(text)).toMatchObject({
+      checkpointId: 1,
+      maxParallelism: 128,
+      operators: [{ uid: 'read' }, { uid: 'write' }],
+      parts: [{}],
+    })
+    await expect(read(text.replace('"version": 1', '"version": 2'))).rejects.toThrow(TOO_NEW)
+  }))
