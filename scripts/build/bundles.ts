@@ -1,7 +1,7 @@
-import { readFile } from 'node:fs/promises'
 import { relative } from 'node:path'
-import { type BuildOptions, build, type Plugin } from 'esbuild'
+import { type BuildOptions, build } from 'esbuild'
 import type { Stack } from '../../infra/local/stack.js'
+import { packagePatches } from './package-patches.js'
 
 /** Contents by path, relative to the package. */
 export type Files = Map<string, Uint8Array | string>
@@ -10,18 +10,6 @@ export interface Bundles {
   files: Files
   /** The source files that have code in the bundles. */
   inputs: Set<string>
-}
-
-/** dynalite requires its actions by computed name, which esbuild can follow only with the extension. */
-const dynaliteActions: Plugin = {
-  name: 'dynalite-actions',
-  setup(plugin): void {
-    plugin.onLoad({ filter: /dynalite[\\/]index\.js$/ }, async ({ path }) => ({
-      contents: (await readFile(path, 'utf8'))
-        .replaceAll("/' + action)", "/' + action + '.js')")
-        .replace('require.main === module', 'false'),
-    }))
-  },
 }
 
 const SHARED: BuildOptions = {
@@ -43,6 +31,7 @@ const PROGRAM: BuildOptions = {
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 240,
+  plugins: [packagePatches],
   banner: {
     js: "import{createRequire as createBundleRequire}from'node:module';const require=createBundleRequire(import.meta.url);",
   },
@@ -64,7 +53,6 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
       splitting: true,
       external: runtimeDependencies,
       alias: { 'node:sqlite': '@photostructure/sqlite' },
-      plugins: [dynaliteActions],
     },
     {
       ...SHARED,
