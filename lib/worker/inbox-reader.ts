@@ -2,8 +2,6 @@ import type { Inboxes, InboxMessage } from '../protocol/services.js'
 import { messageOf } from './job-failure.js'
 import { pause } from './waiting.js'
 
-/** While one poll removes what it has received, the other is already waiting for more. */
-const POLLS = 2
 const FIRST_BACKOFF_MS = 50
 const LONGEST_BACKOFF_MS = 2_000
 
@@ -17,7 +15,8 @@ export interface InboxReading {
   handle(message: InboxMessage): void
 }
 
-async function poll({ inboxes, containerId, patienceMs, signal, handle }: InboxReading): Promise<void> {
+/** Ends with the signal, or rejects when the inbox stays out of reach. */
+export async function readInbox({ inboxes, containerId, patienceMs, signal, handle }: InboxReading): Promise<void> {
   let waitedMs = 0
   while (!signal.aborted) {
     let messages: InboxMessage[]
@@ -34,9 +33,4 @@ async function poll({ inboxes, containerId, patienceMs, signal, handle }: InboxR
     waitedMs = 0
     for (const message of messages) if (!signal.aborted) handle(message)
   }
-}
-
-/** Each of the returned loops ends with the signal, or rejects when the inbox stays out of reach. */
-export function readInbox(reading: InboxReading): Promise<void>[] {
-  return Array.from({ length: POLLS }, () => poll(reading))
 }

@@ -104,14 +104,14 @@ class TaskManager {
     const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve))
     changed()
     background.add(lease.keep(signal))
-    const polls = readInbox({
+    const reading = readInbox({
       inboxes: services.inboxes,
       containerId: request.containerId,
       patienceMs: request.heartbeatTimeoutMs,
       signal,
       handle: (message) => this.handle(message),
     })
-    for (const poll of polls) background.add(poll)
+    background.add(reading)
 
     if (this.deadlineMs !== undefined) {
       await within(Math.max(0, this.deadlineMs - Date.now()), stopped)
