@@ -70,8 +70,10 @@ function every(interval: Duration, options: { time?: TimeDomain } = {}): Trigger
     onRecord(_record, timestampMs, context) {
       const timeMs = byEventTime ? (timestampMs ?? NO_TIMESTAMP) : context.nowMs()
       requireTimestamp(timeMs, 'triggers.every')
+      if (byEventTime && lastMs(context) <= context.watermarkMs) return 'fire'
       // Truncating, as Flink does, puts the first firing one interval later for times before 1970.
       if (context.state === undefined) fireAt(timeMs - (timeMs % intervalMs) + intervalMs, context)
+      return undefined
     },
     [byEventTime ? 'onEventTime' : 'onProcessingTime']: onTimer,
     onMerge(states, context) {
@@ -126,7 +128,10 @@ export const triggers = {
   processingTime,
   /** After every so many records. */
   count,
-  /** At each multiple of the interval after the window's first record, and at its end. By event time unless told. */
+  /**
+   * At each multiple of the interval after the window's first record, at its end, and for each record after that.
+   * By event time unless told.
+   */
   every,
   /** Empties the window whenever the given trigger fires it. */
   purging,
