@@ -1,0 +1,1 @@
+export const SEED = Number(process.env.MILLRACE_INTEROP_SEED ?? 1)
