@@ -54,6 +54,7 @@ export async function createSite() {
     const lambda = new Lambda(config)
     return {
       ...cloud,
+      clientConfig: config,
       lambda,
       send: (...bodies: string[]) =>
         new SQS(config).sendMessageBatch({

@@ -1,5 +1,7 @@
 import { cp, mkdir, readFile, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { DynamoDB } from '@aws-sdk/client-dynamodb'
+import { S3 } from '@aws-sdk/client-s3'
 import { expect, test } from 'vitest'
 import { findLocalCloud, HomeInUseError } from '../../infra/local/discovery.js'
 import { InputError } from '../../lib/protocol/failure.js'
@@ -51,14 +53,21 @@ test('a home that is a file is refused', async () => {
   await expect(site.start()).rejects.toThrow(/Cannot keep local data in .*home .* MILLRACE_HOME/)
 })
 
-test('a home of format 1 opens, and the invocation that died with its cloud is reported', async () => {
+test('a home of format 1 opens whole, and the invocation that died with its cloud is reported', async () => {
   const site = await createSite()
   await cp(new URL('../fixtures/formats/local-home-v1', import.meta.url), site.home, { recursive: true })
-  await site.start()
-  expect(await waitFor('the record', () => site.failures()[0])).toMatchObject({
-    requestContext: { requestId: 'interrupted' },
-    requestPayload: { containerId: 'container_1' },
-  })
+  const { clientConfig } = await site.start()
+
+  const Key = { pk: { S: 'kept' }, sk: { S: 'item' } }
+  const { Item } = await new DynamoDB(clientConfig).getItem({ TableName: process.env.MILLRACE_TABLE, Key })
+  expect(Item).toEqual({ ...Key, count: { N: '7' } })
+  const { Body } = await new S3(clientConfig).getObject({ Bucket: process.env.MILLRACE_BUCKET, Key: 'kept/object' })
+  expect(await Body?.transformToString()).toBe('bytes')
+
+  await waitFor('both events', () => site.records('lifecycle').length === 2)
+  const events = site.records('lifecycle').map(({ body }) => JSON.parse(body))
+  expect(events).toContainEqual({ kept: 'event' })
+  expect(events).toContainEqual(expect.objectContaining({ requestPayload: { version: 1, containerId: 'container_1' } }))
 })
 
 test('a home of a newer format is refused and left alone', async () => {
