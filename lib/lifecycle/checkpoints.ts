@@ -22,10 +22,11 @@ function nextCheckpoint(
   const { handover } = job
   const operation = activeOperation(job)
   if (operation?.kind === 'stop') return { purpose: operation.drain ? 'drain' : 'suspend', savepoint: true }
-  const wantsSavepoint = operation?.kind === 'savepoint' && !operation.savepointPrefix
-  if (wantsSavepoint) return { purpose: 'periodic', savepoint: true }
-  if (execution.members.every(({ state }) => state === 'ended')) return { purpose: 'final' }
-  if (handover?.successor?.members.every(({ state }) => state === 'prepared')) return { purpose: 'suspend' }
+  const hasEnded = execution.members.every(({ state }) => state === 'ended')
+  if (!hasEnded && handover?.successor?.members.every(({ state }) => state === 'prepared'))
+    return { purpose: 'suspend' }
+  if (operation?.kind === 'savepoint' && !operation.savepointPrefix) return { purpose: 'periodic', savepoint: true }
+  if (hasEnded) return { purpose: 'final' }
   // While the successors start. It saves the work if they come too late, and leaves little for the pause to write.
   if (handover && !handover.checkpointed) return { purpose: 'periodic' }
   return job.checkpointIntervalMs > 0 && turn.due(nextAtMs) ? { purpose: 'periodic' } : undefined

@@ -10,6 +10,7 @@ import type { Turn } from './turn.js'
 const FAILURES_KEPT = 8
 const TEXT_LIMIT = 4096
 const MAX_MISSED_LEASES = 5
+const MAX_SPENT_SHARE = 0.2
 const MAX_LAUNCH_ROUNDS = 6
 const MAX_LAUNCH_BACKOFF_MS = 16_000
 
@@ -106,13 +107,18 @@ function missLease(turn: Turn, job: Job, container: Container): void {
   )
   if (++job.missedLeases < MAX_MISSED_LEASES) {
     restart(turn, job, failure, 0)
+    // On successors that have waited long, the job would get only part of a lease, and miss that one too.
+    for (const each of liveContainers(turn.application, job)) {
+      const { startedAtMs = turn.nowMs, deadlineMs = Number.POSITIVE_INFINITY } = each
+      if (turn.nowMs - startedAtMs > (deadlineMs - startedAtMs) * MAX_SPENT_SHARE) stopContainer(turn, each)
+    }
     return
   }
   const leaseSeconds = Math.round(((container.deadlineMs ?? 0) - (container.startedAtMs ?? 0)) / 1000)
   failure.message =
     `The job could not complete a checkpoint within a lease (about ${leaseSeconds} s), ${MAX_MISSED_LEASES} leases ` +
     'in a row. Give workers a longer lease, shrink the state, or unblock the operator that holds up the barrier.'
-  giveUp(turn, job, failure, 'It would never get any further.')
+  giveUp(turn, job, failure, 'It was not restarted again.')
 }
 
 /** A job that is running is not failed for want of successors: it gives up its rescale, or runs to its deadline. */

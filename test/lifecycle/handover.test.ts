@@ -130,3 +130,22 @@ test('a rescale whose containers will not start fails, and the job goes on', () 
   expect(t.job).toMatchObject({ state: 'RUNNING', restarts: 0, operations: [{ state: 'FAILED' }] })
   expect(t.application.containers.slice(-2).map(({ state }) => state)).toEqual(['COMPLETE', 'STOPPING'])
 })
+
+test.each([
+  { leaseMs: 18_000, handoverAtMs: 9000, next: 3 },
+  { leaseMs: 890_000, handoverAtMs: 830_000, next: 2 },
+])(
+  'after a missed deadline, a successor is used only if most of its lease is left: %j',
+  ({ leaseMs, handoverAtMs, next }) => {
+    const t = new Transcript({}, leaseMs).start().tick(handoverAtMs).register(2)
+    t.nowMs = leaseMs
+    expect(t.exit(1, 'deadline').settle().members).toEqual([next])
+  },
+)
+
+test('a savepoint waits for a handover that is ready', () => {
+  const t = new Transcript({}, 4500).start().tick(2000).register(2).report(2, 'is prepared', prepared)
+  t.operate({ kind: 'savepoint' }).acknowledge(1)
+  expect(t.job.execution?.pending?.request).toMatchObject({ purpose: 'suspend' })
+  expect(t.acknowledge(1).settle().job.execution?.pending?.request.savepointPrefix).toMatch(/^savepoints/)
+})
