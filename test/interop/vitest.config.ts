@@ -11,8 +11,8 @@ export default defineConfig({
     name: 'interop',
     include: ['test/interop/**/*.interop.ts'],
     maxWorkers: 1,
-    testTimeout: 120_000,
-    // The first run installs the peers.
+    // Whichever test or hook comes first installs the peer.
+    testTimeout: 1_200_000,
     hookTimeout: 1_200_000,
   },
 })

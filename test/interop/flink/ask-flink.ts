@@ -7,8 +7,10 @@ import { compileJava, runJava } from '../peers/java.js'
 
 const PROGRAM = fileURLToPath(new URL('java', import.meta.url))
 
+type Topic = 'cases' | 'keys' | 'graphs' | 'valves'
+
 /** Has the Java program put each question to Apache Flink. */
-export async function askFlink<Answer>(topic: 'cases' | 'keys' | 'graphs', questions: unknown[]): Promise<Answer[]> {
+export async function askFlink<Answer>(topic: Topic, questions: unknown[]): Promise<Answer[]> {
   const classPath = await compileJava('flink-cases', PROGRAM, [join(await installFlink(), '*')])
   const scratch = await mkdtemp(join(tmpdir(), 'millrace-flink-'))
   try {

@@ -9,8 +9,6 @@ import { parseJobSettings } from '../../../lib/settings/job-settings.js'
 import { askFlink } from './ask-flink.js'
 import { SEED } from './seed.js'
 
-const INSTALL_TIMEOUT_MS = 1_200_000
-
 const sample = <T>(arbitrary: fc.Arbitrary<T>, numRuns: number) => fc.sample(arbitrary, { seed: SEED, numRuns })
 const between = (min: number, max: number) => fc.integer({ min, max })
 const sometimes = <T>(arbitrary: fc.Arbitrary<T>) =>
@@ -33,7 +31,7 @@ const scales = fc
   .oneof(fc.constant(128), between(1, 32_768))
   .chain((maxParallelism) => between(1, maxParallelism).map((parallelism) => ({ parallelism, maxParallelism })))
 
-test('keys go to the same key groups and subtasks', { timeout: INSTALL_TIMEOUT_MS }, async () => {
+test('keys go to the same key groups and subtasks', async () => {
   const samples = sample(fc.tuple(keys, scales), 5000)
   const places = samples.map(([{ key }, { parallelism, maxParallelism }]) => {
     const keyGroup = keyGroupOfHash(hashCode(key), maxParallelism)
@@ -112,7 +110,7 @@ function layOut(graph) {
   }
 }
 
-test('graphs get the same chains, exchanges and slots', { timeout: INSTALL_TIMEOUT_MS }, async () => {
+test('graphs get the same chains, exchanges and slots', async () => {
   const questions = sample(graphs, 300)
   const answers = await askFlink<ReturnType<typeof layOut>>('graphs', questions)
   for (const [index, graph] of questions.entries()) expect(layOut(graph), JSON.stringify(graph)).toEqual(answers[index])

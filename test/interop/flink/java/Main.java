@@ -9,7 +9,7 @@ import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.JsonNode;
 import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.ObjectMapper;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
-/** Usage: Main cases|keys|graphs QUESTIONS.json ANSWERS.json */
+/** Usage: Main cases|keys|graphs|valves QUESTIONS.json ANSWERS.json */
 public final class Main {
     static final ObjectMapper JSON = new ObjectMapper();
 
@@ -26,6 +26,7 @@ public final class Main {
             case "cases" -> run(questions);
             case "keys" -> questions.stream().map(Layouts::place).toList();
             case "graphs" -> questions.stream().map(Layouts::layOut).toList();
+            case "valves" -> questions.stream().map(Valves::merge).toList();
             default -> throw new IllegalArgumentException("Unknown topic " + args[0]);
         };
         JSON.writeValue(new File(args[2]), Map.of("version", EnvironmentInformation.getVersion(), "answers", answers));
