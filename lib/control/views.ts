@@ -1,3 +1,4 @@
+import type { ApplicationKind } from '../lifecycle/model.js'
 import type {
   ApplicationState,
   AttemptState,
@@ -9,49 +10,132 @@ import type {
 import type { Failure } from '../protocol/failure.js'
 import type { TaskMetrics } from '../protocol/report.js'
 import type { LogEntry } from '../protocol/services.js'
+import type { Resources } from '../scheduler/resources.js'
+import type { Wait } from '../scheduler/wait.js'
+
+export type { ApplicationKind, Resources, Wait }
 
 export interface JobSummary {
   /** 32 hex digits. */
   id: string
   name: string
   state: JobState
+  applicationId: string
+  submittedAtMs: number
+  /** When its tasks first all ran. */
+  startedAtMs?: number
+  /** Set once its workers have let go of it, which for FINISHED may be a moment after the state. */
+  finishedAtMs?: number
+  /** Its subtasks, over all vertices. */
+  subtasks: number
 }
 
 export interface ApplicationSummary {
   id: string
   name: string
+  kind: ApplicationKind
+  /** YARN's application type. */
+  type: string
+  user: string
+  tags: string[]
   queue: string
+  priority: number
+  /** 0 to 1. It is 1 once the application is over, and until then whatever its master reports. */
+  progress: number
   state: ApplicationState
   finalStatus: FinalStatus
   /** Why it waits, restarts or ended badly. Empty when there is nothing to say. */
   diagnostics: string
+  /** The limit that holds it, or the first of its jobs that waits. */
+  waiting?: Wait
   submittedAtMs: number
   finishedAtMs?: number
   allocatedMemoryMb: number
   allocatedVcores: number
   runningContainers: number
+  /** What its containers have been charged so far, in MB-seconds and vcore-seconds. */
+  memorySeconds: number
+  vcoreSeconds: number
+  /** Those that are live, and the latest few that are not, in order of submission. */
   jobs: JobSummary[]
 }
 
 export interface AttemptView {
   id: string
+  /** Counts from 1. */
+  number: number
   state: AttemptState
   startedAtMs: number
   finishedAtMs?: number
+  masterContainerId?: string
+  /** Why it ended. */
+  diagnostics?: string
 }
 
 export interface ContainerView {
   id: string
+  role: 'taskmanager' | 'driver' | 'command'
+  /** The number of the attempt that launched it. */
+  attempt: number
   state: ContainerState
   slots: number
+  freeSlots: number
+  /** The jobs that have slots in it. */
+  jobIds: string[]
   memoryMb: number
+  vcores: number
   launchedAtMs: number
   /** Known once it has registered. */
   processId?: number
   deadlineMs?: number
   finishedAtMs?: number
+  /** Once it is complete: a master's exit code, or YARN's -100 (lost), -102 (deadline), -104 (memory), -105 (stopped). */
+  exitStatus?: number
   /** Why it ended. */
   diagnostics?: string
+}
+
+export interface TaskManagerView extends ContainerView {
+  applicationId: string
+  lastHeartbeatAtMs?: number
+}
+
+export interface QueueView {
+  name: string
+  /** Such as `root.batch.hive`. */
+  path: string
+  /** Percentages of the parent, as configured. */
+  capacity: number
+  maximumCapacity: number
+  guaranteed: Resources
+  maximum: Resources
+  used: Resources
+  /** What waiting applications lack. */
+  pending: Resources
+  /** What masters hold, and the memory that they may hold now. A parent has no limit of its own. */
+  masters: Resources
+  masterLimitMb?: number
+  maximumApplications: number
+  /** Applications that hold something, and those that wait with nothing. */
+  activeApplications: number
+  pendingApplications: number
+  /** Empty for a leaf, the only kind that takes applications. */
+  children: QueueView[]
+}
+
+export interface ClusterView {
+  /** The number in every application id. */
+  startedAtMs: number
+  minimumAllocation: Resources
+  maximumAllocation: Resources
+  /** Its `maximum` and `used` are the cluster's. */
+  root: QueueView
+}
+
+/** Every application since the cluster started, those that have expired included. */
+export interface ClusterCounts {
+  applications: { type: string; state: ApplicationState; count: number }[]
+  runningContainers: number
 }
 
 export interface FailureView extends Failure {
@@ -122,8 +206,9 @@ export interface JobView extends JobSummary {
   handovers: number
   /** From the last handover's barrier until every successor was running. */
   lastHandoverPauseMs?: number
-  startedAtMs?: number
-  finishedAtMs?: number
+  /** Why it waits, restarts or ended badly. Empty when there is nothing to say. */
+  diagnostics: string
+  waiting?: Wait
   /** The latest few, oldest first. */
   failures: FailureView[]
   /** Why it is FAILING or FAILED. */

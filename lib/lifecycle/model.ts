@@ -7,6 +7,9 @@ import type { ApplicationState, AttemptState, ContainerState, JobState, Operatio
 
 // These types are a stored format: add optional fields freely, and change nothing else without a new version.
 
+/** Sessions and per-job applications have no master. */
+export type ApplicationKind = 'per-job' | 'session' | 'driver' | 'command'
+
 export interface Application {
   id: string
   name: string

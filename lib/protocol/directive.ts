@@ -1,29 +1,23 @@
 import type { CheckpointRequest, RestorePoint } from './checkpoint.js'
+import type { JobAnswer, MasterProcess } from './master.js'
+import type { Program } from './program.js'
+
+export type { Program }
 
 /** The payload of a worker's invocation. */
 export interface LaunchRequest {
   version: 1
   applicationId: string
   containerId: string
+  /** 0 for a master. */
   slots: number
+  /** As asked for, overhead included. It is the limit of a master's process tree. */
   memoryMb: number
   heartbeatIntervalMs: number
   /** How long a lease lasts after each renewal. */
   heartbeatTimeoutMs: number
-}
-
-/** All that it takes to build a job's graph again. */
-export interface Program {
-  /** SHA-256 of the bundle, in hex. */
-  bundleHash: string
-  exportName: string
-  args: string[]
-  /** As the user wrote them; `parseJobSettings` gives them types and defaults. */
-  settings: Record<string, string>
-  /** Where relative paths start from. */
-  workingDirectory: string
-  /** `fingerprint` of the submitted StreamGraph. */
-  graphFingerprint: string
+  /** Absent for a TaskManager. The process starts once the lease is claimed. Attempts count from 1. */
+  master?: MasterProcess & { attempt: number }
 }
 
 export interface SlotAddress {
@@ -59,6 +53,8 @@ export interface Directive {
   revision: number
   /** At most one for each job. Tasks of any other job or epoch are cancelled. */
   deployments: Deployment[]
+  /** For a driver: what has become of its requests. One that is still being looked into is left out. */
+  jobs?: JobAnswer[]
   /** Cancel everything, flush the log, report the exit and return. */
   stop: boolean
 }

@@ -2,6 +2,11 @@
 export const objectKeys = {
   bundle: (hash: string): string => `bundles/${hash}.mjs`,
   application: (applicationId: string): string => `applications/${applicationId}/`,
+  /** The pinned local resources of a command. */
+  resources: (applicationId: string): string => `applications/${applicationId}/resources/`,
+  /** The jobs that a driver asks for. */
+  jobRequests: (applicationId: string): string => `applications/${applicationId}/requests/`,
+  job: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/`,
   checkpoints: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/checkpoints/`,
   /** Collected records, as `<sink name>/<transaction id>`. */
   results: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/results/`,

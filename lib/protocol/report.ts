@@ -1,5 +1,6 @@
 import type { CheckpointPart } from './checkpoint.js'
 import type { Failure } from './failure.js'
+import type { JobRequest } from './master.js'
 
 /** Counts are checkpointed with the operator, so their sum over the current epoch's subtasks covers the whole job. */
 export interface OperatorMetrics {
@@ -41,6 +42,19 @@ export interface DeploymentReport {
   tasks: TaskMetrics[]
 }
 
+export interface ContainerExit {
+  /**
+   * `stopped`: it was told to. `error`: the worker itself gave up. For a master only, `exited`: its process ended,
+   * or could not be started; and `memory`: its process tree was killed for exceeding the limit.
+   */
+  reason: 'stopped' | 'deadline' | 'error' | 'exited' | 'memory'
+  message?: string
+  /** With `exited`. Only 0 is success. A signal gives 128 plus its number. */
+  code?: number
+  /** What a driver threw. One of kind `input` gets no further attempt. */
+  failure?: Failure
+}
+
 /**
  * Everything that a container is doing. It is sent as an event when it changes, and stored with each renewal of the
  * lease, so a lost event only costs time. The first one registers the container's slots.
@@ -58,6 +72,10 @@ export interface ContainerReport {
   /** When the worker will stop by itself, a little ahead of the platform's deadline. Absent if it has none. */
   deadlineMs?: number
   deployments: DeploymentReport[]
+  /** From a driver. */
+  jobRequests?: JobRequest[]
+  /** From a master that knows: 0 to 1. */
+  progress?: number
   /** Set in the last report, after the slot threads have ended and the log is flushed. */
-  exit?: { reason: 'stopped' | 'deadline' | 'error'; message?: string }
+  exit?: ContainerExit
 }

@@ -46,6 +46,8 @@ export interface LogEntry {
   stream: 'print' | 'stdout' | 'stderr' | 'info' | 'warning'
   /** One or more lines, without the last line break. */
   text: string
+  /** The job that it came from. Absent for a master's output, and for what a TaskManager says of itself. */
+  jobId?: string
 }
 
 export interface LogWriter {

@@ -1,3 +1,4 @@
+import { applicationSettings, withOverheadMb } from './application-settings.js'
 import { recoverySettings } from './recovery-settings.js'
 import { parseSettings, type Setting, type SettingValues, types } from './setting.js'
 
@@ -7,7 +8,7 @@ export const PARALLELISM_LIMIT = 32_768
 export const jobSettings = {
   name: {
     key: 'pipeline.name',
-    aliases: ['yarn.application.name'],
+    aliases: ['yarn.application.name', 'spark.app.name'],
     type: types.text,
     meaning: 'A name in place of the one in `defineJob`.',
   },
@@ -65,10 +66,24 @@ export const jobSettings = {
     meaning: "Memory of each TaskManager's container. Its slots get equal shares as their heap limits.",
   },
   ...recoverySettings,
+  ...applicationSettings,
 } as const satisfies Record<string, Setting<unknown>>
 
 export type JobSettings = SettingValues<typeof jobSettings>
 
+/** Spark's executor settings are turned into Flink's here, so nothing else has to know both. */
 export function parseJobSettings(given: Readonly<Record<string, string>>): JobSettings {
-  return parseSettings(jobSettings, given)
+  const settings = parseSettings(jobSettings, given)
+  const { executors, executorCores, executorMemoryMb, executorOverheadMb } = settings
+  const slotsPerTaskManager = executorCores ?? settings.slotsPerTaskManager
+  const followsExecutors = executors !== undefined && !(jobSettings.parallelism.key in given)
+  return {
+    ...settings,
+    slotsPerTaskManager,
+    parallelism: followsExecutors ? executors * slotsPerTaskManager : settings.parallelism,
+    taskManagerMemoryMb:
+      executorMemoryMb === undefined
+        ? settings.taskManagerMemoryMb
+        : withOverheadMb(executorMemoryMb, executorOverheadMb),
+  }
 }
