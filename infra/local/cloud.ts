@@ -27,6 +27,8 @@ export interface LocalCloudOptions {
   clusterSettings?: Readonly<Record<string, string>>
   /** Always keep a loaded worker process waiting, which suits a cloud that will run many jobs. */
   keepWarm?: boolean
+  /** Handle no event, and so resume no job, until a request asks for a change. It suits a command that only reads. */
+  dormant?: boolean
 }
 
 export interface LocalCloud {
@@ -116,7 +118,12 @@ async function assemble(
   )
 
   const stopping = new AbortController()
-  startEventSources(services, residents, home, stopping.signal)
+  let awake = false
+  const wake = (): void => {
+    if (!awake) startEventSources(services, residents, home, stopping.signal)
+    awake = true
+  }
+  if (!options.dormant) wake()
   onStop(() => {
     home.withdraw()
     stopping.abort()
@@ -128,6 +135,7 @@ async function assemble(
   const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint }
   const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
   door.serve(async (request, response) => {
+    if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
     else await serveThroughFunction(counted(services, api), request, response)
   })

@@ -21,11 +21,13 @@ async function checkEntry(path: string, file: string): Promise<void> {
   }
 }
 
-/** Keeps the text of the user's own files only: that of packages would double the bundle. */
+/** Keeps the text of the user's own code only: that of packages and data would double the bundle. */
 function inlineSourceMap(json: string): string {
   const map: { sources: string[]; sourcesContent: (string | null)[] } = JSON.parse(json)
   map.sourcesContent = map.sources.map((source, index) =>
-    source.includes('node_modules/') ? null : withoutLocation(map.sourcesContent[index] ?? ''),
+    source.includes('node_modules/') || !EXTENSIONS.includes(extname(source))
+      ? null
+      : withoutLocation(map.sourcesContent[index] ?? ''),
   )
   // Written in two parts, or tools would take this line for the present file's own source map.
   return `//# ${'sourceMappingURL'}=data:application/json;base64,${Buffer.from(JSON.stringify(map)).toString('base64')}\n`

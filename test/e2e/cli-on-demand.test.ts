@@ -50,6 +50,20 @@ test('a run that is killed takes its job and its cloud with it', async () => {
   expect(JSON.parse((await millrace.run(['list', '--json'])).stdout)).toMatchObject([{ state: 'KILLED' }])
 })
 
+test('looking at a suspended job does not set it going, but it can be cancelled', async () => {
+  const millrace = await createSandbox()
+  const dev = await millrace.dev()
+  const id = applicationIdIn((await millrace.run(['run', '-d', await millrace.write('job.ts', ENDLESS)])).stdout)
+  await processesOf(millrace)
+  dev.child.kill('SIGINT')
+  expect((await dev.exited).code).toBe(0)
+
+  const { stdout, stderr } = await millrace.run(['status', '--json', id])
+  expect(JSON.parse(stdout).containers).toMatchObject([{ state: expect.stringMatching(/LAUNCHING|RUNNING/) }])
+  expect(stderr).toContain('1 unfinished application will go on when you run "millrace dev"')
+  expect((await millrace.run(['cancel', id])).stderr).toMatch(/was cancelled[^\n]*\n$/)
+})
+
 test('run waits out a restart of dev, and a second signal leaves at once', async () => {
   const millrace = await createSandbox()
   const first = await millrace.dev()

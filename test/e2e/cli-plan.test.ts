@@ -70,7 +70,8 @@ describe('bad input gives one message and exit code 1', () => {
     [['run', '-t', 'yarn-session', 'job.ts'], /"yarn-session" is not supported.*per-job/],
     [['run', '--endpoint', '127.0.0.1', 'job.ts'], /must be a URL/],
     [['rnu'], /Did you mean run/],
-    [['status', 'application_1_0001'], /There is no application application_1_0001/],
+    [['status', 'application_1700000000000_0001'], /There is no application application_1700000000000_0001/],
+    [['cancel', 'wordcount'], /"wordcount" is not an application id/],
     [['dev', '--lease', '5'], /--lease must be at least 1s/],
   ])('%j', async (args, message) => {
     expect(await errorOf(args)).toMatch(message)

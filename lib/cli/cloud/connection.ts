@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import { isApplicationId } from '../../lifecycle/attempt.js'
 import { InputError } from '../../protocol/failure.js'
 import { beforeExit } from '../exit.js'
 import { tell } from '../output.js'
@@ -12,6 +13,9 @@ import { Transport } from './transport.js'
 export interface EndpointFlags {
   endpoint?: string
 }
+
+/** A command that only looks must not set a suspended job going, just to cut its workers off a moment later. */
+export type Purpose = 'look' | 'act'
 
 export interface Connection {
   api: ApiClient
@@ -28,13 +32,16 @@ function parseEndpoint(text: string): string {
 }
 
 /** Nothing is started before the first request. */
-export function connect(flags: EndpointFlags): Connection {
+export function connect(flags: EndpointFlags, purpose: Purpose): Connection {
   const onOutage = (message: string): void => void tell(printable(message))
   if (flags.endpoint) {
     const endpoint = parseEndpoint(flags.endpoint)
     return { api: new ApiClient(new Transport({ endpoint: async () => endpoint, onOutage })) }
   }
-  const local = new LocalRoute(homeDirectory(), async () => (await gatherSettings('cluster', {}, '.')).cluster)
+  const local = new LocalRoute(homeDirectory(), async () => ({
+    clusterSettings: (await gatherSettings('cluster', {}, '.')).cluster,
+    dormant: purpose === 'look',
+  }))
   beforeExit(() => local.release())
   return { api: new ApiClient(new Transport({ endpoint: (attempt) => local.endpoint(attempt), onOutage })), local }
 }
@@ -44,8 +51,11 @@ export function nothingHasRun(flags: EndpointFlags): boolean {
   return !flags.endpoint && !existsSync(homeDirectory())
 }
 
-export function connectFor(applicationId: string, flags: EndpointFlags): ApiClient {
-  if (!nothingHasRun(flags)) return connect(flags).api
+export function connectFor(applicationId: string, flags: EndpointFlags, purpose: Purpose): ApiClient {
+  if (!isApplicationId(applicationId)) {
+    throw new InputError(`"${applicationId}" is not an application id. "millrace list" shows the ids.`)
+  }
+  if (!nothingHasRun(flags)) return connect(flags, purpose).api
   throw new InputError(
     `There is no application ${applicationId}: ${homeDirectory()} does not exist. ` +
       'Run this in the folder where the job was started, or set MILLRACE_HOME or --endpoint.',

@@ -5,7 +5,7 @@ import { isExiting } from '../exit.js'
 import { tell } from '../output.js'
 import { count } from '../views/text.js'
 import { registerClient, removeClient } from './clients.js'
-import { OnDemandCloud } from './on-demand-cloud.js'
+import { type CloudRequest, OnDemandCloud } from './on-demand-cloud.js'
 
 /** How long another command's cloud may hold the home without answering, while it starts or stops. */
 const HOME_WAIT_MS = 30_000
@@ -19,14 +19,17 @@ export class LocalRoute {
 
   constructor(
     private readonly home: string,
-    private readonly clusterSettings: () => Promise<Record<string, string>>,
+    private readonly cloudOptions: () => Promise<Omit<CloudRequest, 'home'>>,
   ) {}
 
   endpoint({ failed, everAnswered }: { failed: boolean; everAnswered: boolean }): Promise<string> {
-    if (!this.located) this.located = this.locate()
-    // A cloud that someone else ran is theirs to start again: taking its home would lock a new `dev` out.
-    else if (failed)
-      this.located = this.located.then((old) => this.locate(everAnswered && !this.started ? old : undefined))
+    if (!this.located) {
+      this.located = this.locate()
+    } else if (failed) {
+      // A cloud that someone else ran is theirs to start again: taking its home would lock a new `dev` out.
+      const waitForOwner = everAnswered && !this.started
+      this.located = this.located.then((old) => this.locate(waitForOwner ? old : undefined))
+    }
     return this.located
   }
 
@@ -61,9 +64,9 @@ export class LocalRoute {
       this.register()
       const found = (await findLocalCloud(this.home)) ?? fallback
       if (found) return found
-      const clusterSettings = await this.clusterSettings()
+      const options = await this.cloudOptions()
       if (isExiting()) break
-      if (!this.started?.running) this.started = new OnDemandCloud({ home: this.home, clusterSettings })
+      if (!this.started?.running) this.started = new OnDemandCloud({ home: this.home, ...options })
       const endpoint = await this.started.endpoint
       if (endpoint) return endpoint
       this.started = undefined

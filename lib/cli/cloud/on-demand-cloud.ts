@@ -9,6 +9,8 @@ const LOG_LIMIT_BYTES = 1024 * 1024
 export interface CloudRequest {
   home: string
   clusterSettings: Record<string, string>
+  /** Leave unfinished jobs suspended until a request asks for a change. */
+  dormant: boolean
 }
 
 export type CloudMessage =

@@ -16,7 +16,7 @@ export async function list(flags: ReportFlags & { limit: string; live?: boolean 
   // One more than is shown tells whether any are left out.
   const found = nothingHasRun(flags)
     ? []
-    : await connect(flags).api.applications({ limit: limit + 1, live: flags.live })
+    : await connect(flags, 'look').api.applications({ limit: limit + 1, live: flags.live })
   const shown = found.slice(0, limit)
   const rows = shown.map((one) => [one.id, one.state, dateTime(one.submittedAtMs), elapsed(one), one.name])
   if (flags.json) await printJson(shown)
@@ -26,7 +26,7 @@ export async function list(flags: ReportFlags & { limit: string; live?: boolean 
 }
 
 export async function status(id: string, flags: ReportFlags): Promise<void> {
-  const api = connectFor(id, flags)
+  const api = connectFor(id, flags, 'look')
   const application = await api.application(id)
   const timeline = await api.timeline(id)
   await (flags.json ? printJson({ ...application, timeline }) : printLines(drawStatus(application, timeline)))
@@ -38,7 +38,7 @@ function drawLogEntry({ timeMs, containerId, stream, text }: LogLine): string[] 
 }
 
 export async function logs(id: string, flags: ReportFlags & { follow?: boolean }): Promise<void> {
-  const api = connectFor(id, flags)
+  const api = connectFor(id, flags, flags.follow ? 'act' : 'look')
   const ending = flags.follow ? waitForEnd(api, id) : undefined
   for await (const entries of api.log(id, ending ? untilEnded(ending) : async (): Promise<boolean> => false)) {
     await printLines(flags.json ? entries.map((entry) => JSON.stringify(entry)) : entries.flatMap(drawLogEntry))

@@ -10,7 +10,7 @@ import { count } from '../views/text.js'
 import type { ReportFlags } from './inspect.js'
 
 export async function cancel(id: string, flags: ReportFlags): Promise<void> {
-  const api = connectFor(id, flags)
+  const api = connectFor(id, flags, 'act')
   await api.cancel(id)
   showStatus(`Cancelling ${id}`)
   const application = await waitForEnd(api, id)
@@ -22,7 +22,7 @@ export async function cancel(id: string, flags: ReportFlags): Promise<void> {
 
 /** Waits for the operation to complete, and prints its savepoint's location if it has one. */
 async function operate(id: string, request: OperationRequest, flags: ReportFlags, done: string): Promise<void> {
-  const api = connectFor(id, flags)
+  const api = connectFor(id, flags, 'act')
   let operation: OperationView = await api.startOperation(id, request)
   showStatus(`Waiting for the ${request.kind} of ${id}`)
   for (const pause = pacer(1000); operation.state === 'IN_PROGRESS'; ) {
@@ -51,7 +51,7 @@ export function rescale(id: string, flags: ReportFlags & { parallelism: string }
 }
 
 export async function redrive(id: string, flags: ReportFlags): Promise<void> {
-  const result = await connectFor(id, flags).redrive(id)
+  const result = await connectFor(id, flags, 'act').redrive(id)
   if (flags.json) return printJson(result)
   return tell(result.redriven === 0 ? `${id} has no dead letters.` : `Queued ${count(result.redriven, 'dead letter')}.`)
 }

@@ -71,7 +71,7 @@ function checkFlags({ json, detached, idempotencyKey }: RunFlags): void {
 
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
-  const { api, local } = connect(flags)
+  const { api, local } = connect(flags, 'act')
   const job = await prepareJob(file, jobArguments, flags, () => {
     // A failure to start is reported by the first request.
     if (existsSync(file)) local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
