@@ -70,7 +70,7 @@ test(`${KILLS} random kills lose and double nothing (seed ${SEED})`, {
 
   while (tally.worker + tally.cloud < KILLS) {
     // One kill in three comes while the job is still recovering from the last.
-    if (random(3) > 0) await workload.progress()
+    await [async () => undefined, workload.progress, workload.incrementalCheckpoint][random(3)]()
     await sleep(random(1_200))
     const choice = random(100)
     await (choice < 78 ? killWorker : choice < 88 ? killCloud : choice < 96 ? freezeWorker : stopAndRestore)()

@@ -56,7 +56,7 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
     const workload = await createWorkload(shared, 'killed')
     await workload.submit(TWO_WORKERS)
     for (const hasSources of [true, false]) {
-      await workload.progress()
+      await workload.incrementalCheckpoint()
       const victimOf = (application) => {
         const sources = application.jobs[0].tasks.find(({ vertexId }) => vertexId === 0)
         return sources && runningWorkers(application).find(({ id }) => (id === sources.containerId) === hasSources)
@@ -73,7 +73,7 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
   test('after a worker is frozen past its lease, and then resumed', async () => {
     const workload = await createWorkload(shared, 'frozen')
     await workload.submit([...TWO_WORKERS, '-Dheartbeat.interval=500ms', '-Dheartbeat.timeout=4s'])
-    const [{ id, processId }] = runningWorkers(await workload.progress())
+    const [{ id, processId }] = runningWorkers(await workload.incrementalCheckpoint())
     process.kill(processId, 'SIGSTOP')
     await workload.until('the fence', ({ containers }) =>
       containers.some((container) => container.id === id && container.diagnostics?.includes('fenced')),
@@ -91,7 +91,7 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
     const cloud = await sandbox.dev()
     const workload = await createWorkload(sandbox, 'cloud')
     await workload.submit(TWO_WORKERS)
-    const before = await workload.progress()
+    const before = await workload.incrementalCheckpoint()
     cloud.child.kill('SIGKILL')
     await waitFor('the workers to die', () => !runningWorkers(before).some(({ processId }) => isAlive(processId)))
     await sandbox.dev()

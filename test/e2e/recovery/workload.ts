@@ -41,6 +41,16 @@ export async function createWorkload(sandbox: Sandbox, name: string, { records =
   const run = (flags: string[], args: string[] = []) =>
     sandbox.run(['run', '-d', ...SETTINGS, ...flags, JOB, '--folder', folder, ...pace, ...args])
 
+  /** Waits until both examples have committed more. */
+  function progress() {
+    const counts = () => [committedIn('words').length, committedIn('windows').length]
+    const before = counts()
+    return until(
+      'more output',
+      ({ jobs }) => jobs[0].state === 'RUNNING' && counts().every((count, index) => count > before[index]),
+    )
+  }
+
   async function end() {
     await sandbox.write(join(name, 'release'), '')
     return until('the end', ({ finishedAtMs }) => finishedAtMs)
@@ -50,6 +60,7 @@ export async function createWorkload(sandbox: Sandbox, name: string, { records =
     run,
     status,
     until,
+    progress,
     end,
     committed: () => Object.keys(expected).map(committedIn),
 
@@ -66,14 +77,10 @@ export async function createWorkload(sandbox: Sandbox, name: string, { records =
       return stdout.trim()
     },
 
-    /** Waits until both examples have committed more. */
-    progress() {
-      const counts = () => [committedIn('words').length, committedIn('windows').length]
-      const before = counts()
-      return until(
-        'more output',
-        ({ jobs }) => jobs[0].state === 'RUNNING' && counts().every((count, index) => count > before[index]),
-      )
+    /** An epoch's first checkpoint is full. This waits for a later one, which refers to older objects. */
+    async incrementalCheckpoint() {
+      const { completed } = (await progress()).jobs[0].checkpoints
+      return until('another checkpoint', ({ jobs }) => jobs[0].checkpoints.completed > completed)
     },
 
     /** Lets the input end, and checks that every result is there exactly once, with nothing left uncommitted. */
