@@ -54,6 +54,8 @@ public final class Main {
                 "pipeline.auto-watermark-interval", "0",
                 "metrics.reporter.late.factory.class", LateCounts.class.getName(),
                 "taskmanager.memory.segment-size", "4kb",
+                // Otherwise any local process could have this cluster run a jar.
+                "web.submit.enable", "false",
                 "rest.bind-port", "0"));
         for (String key : List.of("rest.address", "rest.bind-address", "jobmanager.rpc.address", "jobmanager.bind-host",
                 "taskmanager.host", "taskmanager.bind-host")) {
