@@ -4,6 +4,11 @@ import type { Awaitable, TaskContext } from './task-context.js'
 /** A part of the input that one subtask reads, such as a range of a file. It is stored, so it must be plain data. */
 export interface Split {
   readonly id: string
+  /**
+   * In an unbounded source, it is read only once these splits have ended or are no longer listed. For a parent
+   * that another subtask reads, that takes until the next checkpoint.
+   */
+  readonly parentIds?: readonly string[]
 }
 
 export interface SourceBatch<T, Position = undefined> {
@@ -16,12 +21,16 @@ export interface SourceBatch<T, Position = undefined> {
   watermarkMs?: number
   /** Emitted after the records. They are exactly once only in a batch that has a position. */
   sideOutputs?: readonly { to: SideOutput<unknown>; record: unknown }[]
+  /** Plain data, given to `acknowledge` once a checkpoint that holds these records is complete. */
+  receipt?: unknown
 }
 
 export interface ReadContext<S extends Split, Position> extends TaskContext {
   readonly split: S
   /** The position in the latest checkpoint, or else `startPosition`. */
   readonly position: Position
+  /** Whether the split appeared after the job first started, so that all of it is new. */
+  readonly discovered: boolean
 }
 
 export interface Source<T, S extends Split = Split, Position = unknown> {
@@ -36,12 +45,24 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
   readonly replayable?: boolean
   readonly startPosition?: Position
   /**
+   * Makes every subtask of an unbounded source ask `splits` again this often, and when its splits end. The source then
+   * never ends, and a subtask with nothing to read is idle. An ended split is remembered for as long as it is listed.
+   */
+  readonly discoverEveryMs?: number
+  /** How many unbounded splits a subtask reads side by side, if not all. The others wait, and hold event time back. */
+  readonly maxOpenSplits?: number
+  /**
    * Without this the source has one split, and parallelism 1. A bounded source is asked once, and its splits are
    * kept in checkpoints. An unbounded one is asked at each start, and positions are matched to splits by id.
    */
   splits?(context: TaskContext): Awaitable<readonly S[]>
   /** Not asked for more while the job is backpressured. Stop waiting when `context.signal` aborts. */
   read(context: ReadContext<S, Position>): AsyncIterable<SourceBatch<T, Position>> | Iterable<SourceBatch<T, Position>>
+  /**
+   * Tells the origin that batches are safe, as by deleting messages. It must be idempotent: after a restart it is
+   * called again, from subtask 0, with every receipt in the checkpoint.
+   */
+  acknowledge?(receipts: readonly unknown[], context: TaskContext): unknown
 }
 
 /**

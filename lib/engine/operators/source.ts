@@ -1,12 +1,14 @@
-import { InputError } from '../../protocol/failure.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
-import { decodeValues, encodeValues } from '../codec/values.js'
-import { fromHost, preview } from '../failure.js'
-import { EventTimeAssigner, type EventTimeRules } from '../time/event-time-assigner.js'
+import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
 import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'
+import { Receipts, type StoredReceipts } from './receipts.js'
+import { agreeOnSplits, SplitDiscovery } from './split-discovery.js'
 import { SplitReader, type SplitState } from './split-reader.js'
+import { SplitRoster } from './split-roster.js'
+
+type SourceState = (SplitState | StoredReceipts)[]
 
 export interface SourcePlan {
   source: Source<unknown>
@@ -22,10 +24,14 @@ export class SourceOperator extends Operator {
   private readonly source: Source<unknown>
   private readonly assigner: EventTimeAssigner
   private readonly rateLimit: RateLimit | undefined
-  private readers: SplitReader[] = []
+  private readonly roster = new SplitRoster(this.context)
+  private readonly receipts: Receipts
+  private discovery: SplitDiscovery | undefined
+  /** An idle lane that never ends. It keeps time open for the splits that are yet to be discovered. */
+  private standby: Lane | undefined
   /** The splits being read, which take turns. */
   private reading: SplitReader[] = []
-  /** The bounded splits still to come, last first. */
+  /** The splits that wait for their turn or their parents, last first. */
   private queued: SplitReader[] = []
   /** Finished splits that an unbounded source still lists, and that must not be read again. */
   private finished: SplitState[] = []
@@ -33,23 +39,28 @@ export class SourceOperator extends Operator {
   constructor(context: OperatorContext, { source, eventTime, recordsPerSecond }: SourcePlan) {
     super(context)
     this.source = source
+    this.receipts = new Receipts(source, context.task)
     this.assigner = new EventTimeAssigner(this, eventTime)
     if (recordsPerSecond) this.rateLimit = new RateLimit(recordsPerSecond / context.task.parallelism, context.clock)
   }
 
   override async open(states: unknown[]): Promise<void> {
-    const { subtask, parallelism } = this.context.task
-    const all = await this.allSplits((states as SplitState[][]).flat(), states.length > 0)
-    const own = (finished: boolean): SplitState[] =>
-      all.filter((state) => state.finished === finished).filter((_, index) => index % parallelism === subtask)
-    this.finished = own(true)
-    this.readers = own(false).map((state) => new SplitReader(this.source, state, this.assigner.addLane(), this.context))
+    const { source, context } = this
+    const stored = (states as SourceState[]).flat()
+    await this.receipts.restore(stored.filter((entry) => 'receipts' in entry))
+    const storedSplits = stored.filter((entry) => 'split' in entry)
+    const own = this.roster.deal(await this.allSplits(storedSplits, states.length > 0), source.bounded)
+    this.finished = own.filter((state) => state.finished)
+    this.enqueue(own.filter((state) => !state.finished))
+    if (source.bounded || source.discoverEveryMs === undefined) return
+    this.discovery = new SplitDiscovery(source, source.discoverEveryMs, context)
+    this.standby = this.assigner.addLane()
   }
 
   /** Called once every operator of the chain is open. */
   start(): void {
-    for (const reader of this.readers) reader.lane.emitWatermark(reader.state.watermarkMs)
-    this.queued = this.readers.toReversed()
+    for (const { lane, state } of this.queued.toReversed()) lane.emitWatermark(state.watermarkMs)
+    this.rest(this.finished.reduce((highestMs, { watermarkMs }) => Math.max(highestMs, watermarkMs), START_OF_TIME))
     this.startSplits()
   }
 
@@ -59,11 +70,11 @@ export class SourceOperator extends Operator {
 
   /** Emits up to `limit` records from the next split that has any. False if there is nothing to do for now. */
   emit(limit: number): boolean {
+    if (this.takeNews()) return true
     for (let turns = this.reading.length; turns > 0; turns--) {
       const reader = this.reading.shift() as SplitReader
       if (reader.exhausted) {
-        reader.lane.end()
-        this.startSplits()
+        this.finish(reader)
         return true
       }
       this.reading.push(reader)
@@ -96,16 +107,30 @@ export class SourceOperator extends Operator {
 
   override get nextClockMs(): number {
     const throttled = this.rateLimit !== undefined && this.reading.some((reader) => reader.batch)
-    return Math.min(this.assigner.nextTickMs, throttled ? this.rateLimit.nextMs : Number.POSITIVE_INFINITY)
+    const never = Number.POSITIVE_INFINITY
+    return Math.min(this.assigner.nextTickMs, throttled ? this.rateLimit.nextMs : never, this.discovery?.dueMs ?? never)
   }
 
   override onClock(nowMs: number): void {
     if (nowMs >= this.assigner.nextTickMs) this.assigner.tick(nowMs)
+    if (this.discovery && nowMs >= this.discovery.dueMs) this.discovery.look()
   }
 
-  override snapshot(): SplitState[] {
-    const states = this.readers.map((reader) => reader.state)
-    return this.source.bounded ? states.filter((state) => !state.finished) : [...this.finished, ...states]
+  override async snapshot(checkpointId: number): Promise<SourceState> {
+    const states = [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
+    const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
+    const receipts = this.receipts.snapshot(checkpointId)
+    await this.roster.announceEnded(checkpointId)
+    return [...splits, ...receipts]
+  }
+
+  override async commit(checkpointId: number, last: boolean): Promise<void> {
+    await this.receipts.acknowledge(checkpointId)
+    if (!last && !this.source.bounded)
+      await this.roster.askAfterParents(
+        this.queued.map(({ split }) => split),
+        checkpointId,
+      )
   }
 
   override close(): void {
@@ -115,38 +140,94 @@ export class SourceOperator extends Operator {
   private async allSplits(stored: SplitState[], restoring: boolean): Promise<SplitState[]> {
     if (restoring && this.source.bounded) return stored
     const known = new Map(stored.map((state) => [state.split.id, state]))
-    const fresh = { position: this.source.startPosition, emitted: 0, watermarkMs: START_OF_TIME, finished: false }
-    return (await this.listSplits()).map((split) => ({ ...(known.get(split.id) ?? fresh), split }))
+    const all = (await agreeOnSplits(this.source, this.context)).map((split) => {
+      const state = known.get(split.id)
+      known.delete(split.id)
+      return state ? { ...state, split } : this.unread(split, restoring)
+    })
+    for (const { split, finished, position } of this.context.task.subtask === 0 ? known.values() : []) {
+      if (finished || position === undefined) continue
+      this.context.task.warn(`${split.id} was being read, but is no longer there. The rest of it is passed over.`)
+    }
+    return all
   }
 
-  /** Subtasks may list at different moments, so they all take the first list that any of them made. */
-  private async listSplits(): Promise<readonly Split[]> {
-    const { task, host } = this.context
-    const splits = (await this.source.splits?.(task)) ?? [{ id: 'all' }]
-    const ids = new Set<string>()
-    for (const split of splits) {
-      if (typeof split?.id !== 'string' || ids.has(split.id)) {
-        throw new InputError(`Each split needs a string id of its own, but the source listed ${preview(split)}.`)
-      }
-      ids.add(split.id)
-    }
-    if (task.parallelism === 1) return splits
-    const name = `splits-${encodeURIComponent(task.uid)}`
-    return decodeValues(await fromHost(host.agree(name, encodeValues(splits)))) as Split[]
+  private unread(split: Split, discovered: boolean): SplitState {
+    const position = this.source.startPosition
+    return { split, position, emitted: 0, watermarkMs: START_OF_TIME, finished: false, discovered }
+  }
+
+  private enqueue(states: SplitState[]): SplitReader[] {
+    const readers = states.map((state) => new SplitReader(this.source, state, this.assigner.addLane(), this.context))
+    this.queued = [...readers.toReversed(), ...this.queued]
+    return readers
   }
 
   private startSplits(): void {
-    while (this.queued.length > 0 && !(this.source.bounded && this.reading.length > 0)) {
-      const reader = this.queued.pop() as SplitReader
+    const { bounded, maxOpenSplits = Number.POSITIVE_INFINITY } = this.source
+    const maxOpen = bounded ? 1 : Math.max(maxOpenSplits, 1)
+    for (let index = this.queued.length - 1; index >= 0 && this.reading.length < maxOpen; index--) {
+      const reader = this.queued[index] as SplitReader
+      if (!bounded && !this.roster.isReady(reader.split)) continue
+      this.queued.splice(index, 1)
       this.reading.push(reader)
       reader.start()
     }
-    if (this.reading.length === 0) this.end()
+    if (this.reading.length + this.queued.length === 0 && !this.discovery) this.end()
+  }
+
+  private finish(reader: SplitReader): void {
+    if (!this.source.bounded) this.finished.push({ ...reader.state, position: undefined })
+    this.roster.markEnded(reader.split)
+    // Its children may be unknown yet, and until they have lanes, its own must hold time back for them.
+    if (this.discovery && this.queued.length === 0) this.discovery.look(reader.lane)
+    else this.endLane(reader.lane)
+    this.startSplits()
+  }
+
+  private endLane(lane: Lane): void {
+    if (this.standby) {
+      // No end of input will follow, so what the last records say of time must be said now.
+      lane.generator.onPeriodic?.(lane)
+      this.rest(lane.watermarkMs)
+    }
+    lane.end()
+  }
+
+  /** Where time stands when nothing is being read. */
+  private rest(watermarkMs: number): void {
+    this.standby?.emitWatermark(watermarkMs)
+    this.standby?.markIdle()
+  }
+
+  /** What was learned outside the task's turn may move time, so it is acted on here. */
+  private takeNews(): boolean {
+    const listing = this.discovery?.take()
+    if (!this.roster.takeNews() && !listing) return false
+    if (listing) {
+      const found = this.roster.update(listing.splits)
+      this.finished = this.finished.filter(({ split }) => this.roster.knows(split))
+      for (const { lane } of this.enqueue(found.map((split) => this.unread(split, true)))) {
+        // A lane holds time back only if it has caught up, and wakes an idle task only by a change.
+        lane.emitWatermark(this.assigner.watermarkMs)
+        lane.markIdle()
+        lane.markActive()
+      }
+      for (const lane of listing.endedLanes) this.endLane(lane)
+    }
+    this.startSplits()
+    return true
   }
 
   /** True if that completed the reader's batch. */
   private emitFrom(reader: SplitReader, limit: number, regardless: boolean): boolean {
-    const { records, timestampsMs, watermarkMs, sideOutputs = [] } = reader.batch as SourceBatch<unknown, unknown>
+    const {
+      records,
+      timestampsMs,
+      watermarkMs,
+      receipt,
+      sideOutputs = [],
+    } = reader.batch as SourceBatch<unknown, unknown>
     const { backpressure } = this.context
     const first = reader.cursor
     const end = Math.min(records.length, first + Math.floor(limit))
@@ -164,6 +245,7 @@ export class SourceOperator extends Operator {
     if (index < records.length) return false
     for (const { to, record } of sideOutputs) this.emitTo(to, record, NO_TIMESTAMP)
     if (watermarkMs !== undefined) reader.lane.emitWatermark(watermarkMs)
+    if (receipt !== undefined) this.receipts.add(receipt)
     reader.completeBatch()
     return true
   }

@@ -13,6 +13,8 @@ export interface SplitState {
   emitted: number
   watermarkMs: number
   finished: boolean
+  /** Set if the split was not among those that the job first started with. */
+  discovered?: boolean
 }
 
 type Batch = SourceBatch<unknown, unknown>
@@ -53,6 +55,10 @@ export class SplitReader {
     this.emittedBefore = source.replayable ? restored.emitted : 0
   }
 
+  get split(): Split {
+    return this.restored.split
+  }
+
   get state(): SplitState {
     return {
       split: this.restored.split,
@@ -60,12 +66,14 @@ export class SplitReader {
       emitted: this.source.replayable ? Math.max(this.emittedBefore, this.passed + this.cursor) : 0,
       watermarkMs: Math.max(this.lane.watermarkMs, this.restored.watermarkMs),
       finished: this.exhausted,
+      ...(this.restored.discovered && { discovered: true }),
     }
   }
 
   start(): void {
     const { source } = this
-    const context = { ...this.context.task, split: this.restored.split, position: copy(this.position) }
+    const { split, discovered = false } = this.restored
+    const context = { ...this.context.task, split, discovered, position: copy(this.position) }
     this.batches = (async function* () {
       yield* source.read(context)
     })()

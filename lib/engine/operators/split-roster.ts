@@ -1,0 +1,121 @@
+import { InputError } from '../../protocol/failure.js'
+import type { Split } from '../api/source.js'
+import { decodeValues, encodeValues } from '../codec/values.js'
+import { fromHost } from '../failure.js'
+import { hashCode } from '../keys.js'
+import type { OperatorContext } from './operator.js'
+import type { SplitState } from './split-reader.js'
+
+/**
+ * Says which subtask reads which split, and whose parents have ended. There is no coordinator: each subtask works out
+ * the same owners from the list agreed at the start, and from the ids and parents of the splits found later.
+ */
+export class SplitRoster {
+  private readonly owners = new Map<string, number>()
+  /** The splits that are listed, and this subtask's own until they end. */
+  private known = new Map<string, Split>()
+  private readonly ended = new Set<string>()
+  /** Those of them that this subtask ended, in this epoch. */
+  private readonly endedHere = new Set<string>()
+  private hasNews = false
+
+  constructor(private readonly context: OperatorContext) {}
+
+  /** Deals the splits out in turn, except that a child stays with a parent. Gives this subtask's. */
+  deal(all: SplitState[], bounded: boolean): SplitState[] {
+    const { subtask, parallelism } = this.context.task
+    this.known = new Map(all.map(({ split }) => [split.id, split]))
+    for (const { split, finished } of all) if (finished) this.ended.add(split.id)
+    const ready = all.filter(({ split, finished }) => !finished && (bounded || this.isReady(split)))
+    for (const states of [ready, all.filter(({ finished }) => finished)]) {
+      for (const [index, { split }] of states.entries()) this.owners.set(split.id, index % parallelism)
+    }
+    for (const { split } of all) this.assign(split.id, (parent) => this.isOpen(parent))
+    return all.filter(({ split }) => this.owners.get(split.id) === subtask)
+  }
+
+  /** Takes a later listing, and gives the splits in it that are new and are this subtask's. */
+  update(splits: readonly Split[]): Split[] {
+    const before = this.known
+    this.known = new Map(splits.map((split) => [split.id, split]))
+    for (const [id, split] of before) {
+      if (this.known.has(id)) continue
+      if (this.isOwn(id) && !this.ended.has(id)) this.known.set(id, split)
+      this.ended.delete(id)
+      this.endedHere.delete(id)
+    }
+    const found = splits.filter(({ id }) => !before.has(id))
+    // Subtasks find a split at different moments, so its owner cannot depend on whether its parents have ended.
+    for (const { id } of found) this.assign(id, () => true)
+    return found.filter(({ id }) => this.isOwn(id))
+  }
+
+  knows({ id }: Split): boolean {
+    return this.known.has(id)
+  }
+
+  isReady({ parentIds = [] }: Split): boolean {
+    return !parentIds.some((id) => this.isOpen(id))
+  }
+
+  markEnded({ id }: Split): void {
+    this.ended.add(id)
+    this.endedHere.add(id)
+  }
+
+  /** Part of a snapshot: says which of the parents that other subtasks wait for have ended before this barrier. */
+  async announceEnded(checkpointId: number): Promise<void> {
+    if (this.endedHere.size === 0) return
+    const awaited = [...this.known.values()]
+      .flatMap(({ id, parentIds = [] }) => (this.isOwn(id) ? [] : parentIds))
+      .filter((id) => this.endedHere.has(id))
+    if (awaited.length > 0) await this.exchange(this.context.task.subtask, checkpointId, awaited)
+  }
+
+  /** Once a checkpoint is complete, every announcement for it is in, and all before its barrier has been processed. */
+  async askAfterParents(waiting: Split[], checkpointId: number): Promise<void> {
+    const parents = waiting
+      .flatMap(({ parentIds = [] }) => parentIds)
+      .filter((id) => this.isOpen(id) && !this.isOwn(id))
+    for (const owner of new Set(parents.map((id) => this.owners.get(id) as number))) {
+      for (const id of await this.exchange(owner, checkpointId, [])) this.ended.add(id)
+      this.hasNews = true
+      this.context.wake()
+    }
+  }
+
+  /** Whether a waiting split may have become ready since the last call. */
+  takeNews(): boolean {
+    const { hasNews } = this
+    this.hasNews = false
+    return hasNews
+  }
+
+  private isOpen(id: string): boolean {
+    return this.known.has(id) && !this.ended.has(id)
+  }
+
+  private isOwn(id: string): boolean {
+    return this.owners.get(id) === this.context.task.subtask
+  }
+
+  /** Gives a split to the owner of the first parent that `follows` accepts, and one with none to the hash of its id. */
+  private assign(id: string, follows: (parent: string) => boolean): void {
+    const line = new Set<string>()
+    let current = id
+    while (!this.owners.has(current)) {
+      if (line.has(current)) throw new InputError(`The source lists split ${current} as its own ancestor.`)
+      line.add(current)
+      const parent = this.known.get(current)?.parentIds?.find(follows)
+      if (parent === undefined) this.owners.set(current, (hashCode(current) >>> 0) % this.context.task.parallelism)
+      else current = parent
+    }
+    for (const each of line) this.owners.set(each, this.owners.get(current) as number)
+  }
+
+  /** The first proposal under a name stands, so proposing nothing reads what the subtask announced. */
+  private async exchange(subtask: number, checkpointId: number, ids: string[]): Promise<string[]> {
+    const name = `ended-${checkpointId}-${subtask}-${encodeURIComponent(this.context.task.uid)}`
+    return decodeValues(await fromHost(this.context.host.agree(name, encodeValues(ids)))) as string[]
+  }
+}
