@@ -80,7 +80,7 @@ functions:
     memorySize: 2048
     timeout: 900
     package:
-      patterns: [dist/functions/worker.mjs, dist/functions/slot-thread.mjs]
+      patterns: [dist/functions/worker.mjs, dist/functions/slot-thread.mjs, dist/functions/s3-library.mjs]
     # The job's restart strategy decides what follows a crash, and the invocation record tells it at once.
     maximumRetryAttempts: 0
     destinations:

@@ -27,6 +27,7 @@ export default defineConfig({
     alias: [
       { find: /^millrace$/, replacement: source('lib/sdk/index.ts') },
       { find: /^millrace\/testing$/, replacement: source('lib/testing/index.ts') },
+      { find: /^millrace\/(\w+)$/, replacement: source('lib/connectors/$1/index.ts') },
       { find: /^node:sqlite$/, replacement: '@photostructure/sqlite' },
     ],
   },

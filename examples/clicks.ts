@@ -1,13 +1,25 @@
 // Counts each user's clicks in windows of event time.
 // millrace run examples/clicks.ts --input clicks.jsonl --output counts --window sliding:30s/10s --delay 60s
 
-import { arg, type Duration, defineJob, files, sideOutput, type WindowAssigner, watermarks, windows } from 'millrace'
+import {
+  arg,
+  type Duration,
+  defineJob,
+  files,
+  type Source,
+  sideOutput,
+  type WindowAssigner,
+  watermarks,
+  windows,
+} from 'millrace'
 
 interface Click {
   user: string
   url: string
   timestamp: number
 }
+
+const columns = { user: 'string', url: 'string', timestamp: 'timestamp' } as const
 
 function parseWindow(text: string): WindowAssigner {
   const [, kind, size, slide] = /^(\w+):([^/]+)(?:\/(.+))?$/.exec(text) ?? []
@@ -30,11 +42,19 @@ export default defineJob(
       .default(windows.tumbling('10s')),
     delay: arg.duration('How far out of order clicks may be').default(5000),
     watermarks: arg.choice('When watermarks are made', ['periodic', 'per-event']).default('periodic'),
+    encoding: arg.string("The input's encoding, if it cannot be told from the file").optional(),
+    delimiter: arg.string('The separator of a CSV file, if it cannot be told from the file').optional(),
+    timeZone: arg.string('The zone of ISO 8601 times that name none, such as UTC').optional(),
     rate: arg.number('Clicks to read a second', { min: 0.001 }).optional(),
   },
   (env, args) => {
+    const { input, encoding, delimiter, timeZone } = args
+    const clicks: Source<Click> = /\.[ct]sv(\.gz)?$/i.test(input)
+      ? files.csv(input, { columns, encoding, delimiter, timeZone })
+      : files.jsonLines(input, { timestamps: ['timestamp'], encoding, timeZone })
+
     const windowed = env
-      .from(files.jsonLines<Click>(args.input), { recordsPerSecond: args.rate })
+      .from(clicks, { recordsPerSecond: args.rate })
       .withEventTime({
         timestampMs: (click) => click.timestamp,
         watermarks: watermarks.boundedOutOfOrder(args.delay, { perEvent: args.watermarks === 'per-event' }),

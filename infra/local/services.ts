@@ -77,6 +77,10 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     if (!hasLoopbackHost(request) || isFromBrowser(request)) {
       return sendJson(response, 403, { message: 'The emulated services answer only programs on this machine.' })
     }
+    if (String(request.headers['x-amz-target']).startsWith('Kinesis_')) {
+      const message = 'The local cloud has no Kinesis. Name an emulator, or the real service, with aws.endpoint.'
+      return sendJson(response, 400, { __type: 'InvalidArgumentException', message })
+    }
     const [service, action] = classify(request)
     count(`${service}:${action}`)
     if (service === 'dynamodb') dynamoDb.handle(request, response)

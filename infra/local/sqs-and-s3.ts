@@ -70,7 +70,11 @@ export class SqsAndS3 {
     await this.#app.ready()
   }
 
+  /** A bucket comes into being with its first object, so that a job can write to s3:// with nothing set up. */
   handle(request: IncomingMessage, response: ServerResponse): void {
+    const isWrite = (request.method === 'PUT' || request.method === 'POST') && !request.headers['x-amz-target']
+    const bucket = isWrite ? /^\/([a-z\d][a-z\d.-]{2,62})\/[^?]/.exec(request.url ?? '')?.[1] : undefined
+    if (bucket !== undefined && !this.#objects.hasBucket(bucket)) this.#objects.createBucket(bucket)
     this.#app.routing(request, response)
   }
 

@@ -73,5 +73,6 @@ export function functionEnvironment(stack: Stack, endpoint: string): Record<stri
     AWS_ENDPOINT_URL_SQS: endpoint,
     AWS_ENDPOINT_URL_S3: endpoint,
     AWS_ENDPOINT_URL_LAMBDA: endpoint,
+    AWS_ENDPOINT_URL_KINESIS: endpoint,
   }
 }

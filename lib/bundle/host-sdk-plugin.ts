@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module'
 import type { OnResolveResult, Plugin } from 'esbuild'
 import * as sdk from '../sdk/index.js'
 import { SDK_SYMBOL } from './format.js'
@@ -15,17 +16,22 @@ function hostSdkModule(): string {
   ].join('\n')
 }
 
+const CONNECTORS = ['kafka', 'kinesis', 'sqs', 'dynamodb'].map((name) => `millrace/${name}`)
+
+/** A connector comes from this release, wherever the job lies, and goes into the bundle with its client library. */
+function resolveImport(path: string): OnResolveResult {
+  if (path === 'millrace') return { path, namespace: 'host' }
+  if (CONNECTORS.includes(path)) return { path: createRequire(import.meta.url).resolve(path) }
+  return {
+    errors: [{ text: `A job can import "millrace", but not "${path}". Its connectors are ${CONNECTORS.join(', ')}` }],
+  }
+}
+
 /** Leaves `millrace` out of the bundle, so that a stored job depends on the public API alone. */
 export const hostSdkPlugin: Plugin = {
   name: 'host-sdk',
   setup(build): void {
-    build.onResolve(
-      { filter: /^millrace(\/|$)/ },
-      ({ path }): OnResolveResult =>
-        path === 'millrace'
-          ? { path, namespace: 'host' }
-          : { errors: [{ text: `A job can import "millrace", but not "${path}"` }] },
-    )
+    build.onResolve({ filter: /^millrace(\/|$)/ }, ({ path }) => resolveImport(path))
     build.onLoad({ filter: /^/, namespace: 'host' }, () => ({ contents: hostSdkModule() }))
   },
 }

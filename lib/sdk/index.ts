@@ -1,6 +1,7 @@
 // Everything here is a promise to users, and stored bundles call it too. Add on purpose; never take away.
 
 export { files } from '../connectors/files/index.js'
+export type { BadRecord } from '../connectors/formats/bad-records.js'
 export { elements, sequence } from '../connectors/generated.js'
 export { socket } from '../connectors/socket.js'
 export type {

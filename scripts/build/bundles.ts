@@ -1,6 +1,7 @@
 import { relative } from 'node:path'
 import { type BuildOptions, build } from 'esbuild'
 import type { Stack } from '../../infra/local/stack.js'
+import { CONNECTORS, connectorPatches, S3_LIBRARY, separateS3Library } from './connectors.js'
 import { packagePatches } from './package-patches.js'
 
 /** Contents by path, relative to the package. */
@@ -21,6 +22,7 @@ const SHARED: BuildOptions = {
   metafile: true,
   logLevel: 'error',
   legalComments: 'none',
+  plugins: [separateS3Library],
 }
 
 const PROGRAM: BuildOptions = {
@@ -31,7 +33,7 @@ const PROGRAM: BuildOptions = {
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 240,
-  plugins: [packagePatches],
+  plugins: [separateS3Library, packagePatches],
   banner: {
     js: "import{createRequire as createBundleRequire}from'node:module';const require=createBundleRequire(import.meta.url);",
   },
@@ -42,6 +44,7 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
   const selfContained = [
     ...functions,
     ['lib/worker/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
+    [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
   ]
   return [
@@ -59,6 +62,12 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
       entryPoints: { index: 'lib/sdk/index.ts', testing: 'lib/testing/index.ts' },
       outdir: 'dist/sdk',
       splitting: true,
+    },
+    {
+      ...PROGRAM,
+      entryPoints: Object.fromEntries(CONNECTORS.map((name) => [name, `lib/connectors/${name}/index.ts`])),
+      outdir: 'dist/connectors',
+      plugins: [connectorPatches],
     },
   ]
 }

@@ -3,8 +3,9 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import type { Files } from './bundles.js'
+import { CONNECTORS } from './connectors.js'
 
-const ENTRIES = ['sdk/index.d.ts', 'testing/index.d.ts']
+const ENTRIES = ['sdk/index.d.ts', 'testing/index.d.ts', ...CONNECTORS.map((name) => `connectors/${name}/index.d.ts`)]
 const RELATIVE_IMPORT = /(?:from |import\()['"](\.[^'"]*)\.js['"]/g
 
 /** The declarations that the package's exports lead to. Checking them is the job of `npm run typecheck`. */

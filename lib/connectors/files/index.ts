@@ -1,17 +1,86 @@
 import type { Sink } from '../../engine/api/sink.js'
 import type { Source } from '../../engine/api/source.js'
-import { toJson } from '../../engine/json.js'
-import { fileSink } from './sink.js'
-import { fileSource } from './source.js'
+import { type CsvDialect, csvFormat } from '../formats/csv.js'
+import { type Columns, columnsOf, type RowOf } from '../formats/csv-columns.js'
+import { jsonLinesFormat } from '../formats/json-lines.js'
+import { textFormat } from '../formats/line-format.js'
+import { type CsvWriteOptions, csvOutput, jsonLinesOutput, textOutput } from '../formats/line-writers.js'
+import type { Schema } from '../formats/schema.js'
+import type { TimestampOptions } from '../formats/timestamps.js'
+import { checkOptions, requiredTexts } from '../options.js'
+import { FILE_SINK_OPTIONS, type FileSinkOptions, fileSink } from './sink.js'
+import { FILE_SOURCE_OPTIONS, type FileSourceOptions, fileSource } from './source.js'
 
+/** Files, folders or globs, on the worker's disk or as `s3://bucket/key`. */
 type Paths = string | readonly string[]
 
-export const files = {
-  text: (paths: Paths): Source<string> => fileSource('text-files', paths, (lines) => lines),
-  jsonLines: <T = unknown>(paths: Paths): Source<T> =>
-    fileSource('json-lines-files', paths, (lines) =>
-      lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line)),
-    ),
-  textSink: (folder: string): Sink<string> => fileSink('files', folder, '.txt', String),
-  jsonLinesSink: (folder: string): Sink<unknown> => fileSink('files', folder, '.jsonl', toJson),
+interface JsonLinesOptions<T> extends FileSourceOptions<T>, TimestampOptions {
+  /** Fields that hold ISO 8601 times or epoch numbers, to be turned into epoch milliseconds. */
+  timestamps?: readonly string[]
 }
+
+interface CsvOptions<T> extends FileSourceOptions<T>, CsvDialect {
+  /** The columns to read, and their types. Names match in any case, and with any spaces, `_` or `-`. */
+  columns?: Columns
+}
+
+const TIMESTAMP_OPTIONS = ['timeZone', 'epochUnit']
+const CSV_OPTIONS = ['columns', 'delimiter', 'header', 'skipLines', 'trim', 'decimal', 'quotedLineBreaks']
+const CSV_SINK_OPTIONS = ['columns', 'delimiter', 'header', 'byteOrderMark', 'escapeFormulas']
+
+/** Each line of the files, without its line break. */
+function text<T = string>(paths: Paths, options: FileSourceOptions<T> = {}): Source<T> {
+  checkOptions(options, FILE_SOURCE_OPTIONS, 'files.text')
+  return fileSource(paths, textFormat, options)
+}
+
+/** One JSON value from each line that is not blank. Only a `schema` checks that it is a `T`. */
+function jsonLines<T = unknown>(paths: Paths, options: JsonLinesOptions<T> = {}): Source<T> {
+  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, 'timestamps'], 'files.jsonLines')
+  const timestamps = options.timestamps?.length ? requiredTexts(options.timestamps, 'A field in timestamps') : []
+  return fileSource(paths, jsonLinesFormat(timestamps, options), options)
+}
+
+/**
+ * An object from each row. With neither `columns` nor a `schema`, it holds text under the header's own names.
+ *
+ * @example
+ * files.csv('clicks.csv', { columns: { user: 'string', timestamp: 'timestamp', price: 'number?' } })
+ */
+function csv<T>(paths: Paths, options: CsvOptions<T> & { schema: Schema<T> }): Source<T>
+function csv<const C extends Columns>(paths: Paths, options: CsvOptions<never> & { columns: C }): Source<RowOf<C>>
+function csv(paths: Paths, options?: CsvOptions<never>): Source<Record<string, string>>
+function csv(paths: Paths, options: CsvOptions<unknown> = {}): Source<unknown> {
+  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, ...CSV_OPTIONS], 'files.csv')
+  return fileSource(paths, csvFormat(options.columns ?? columnsOf(options.schema), options), options)
+}
+
+/** A line for each record: a string as it is, and anything else as JSON. */
+function textSink<T = string>(folder: string, options: FileSinkOptions<T> = {}): Sink<T> {
+  checkOptions(options, FILE_SINK_OPTIONS, 'files.textSink')
+  return fileSink(folder, textOutput, options)
+}
+
+/** A line of JSON for each record. */
+function jsonLinesSink<T = unknown>(folder: string, options: FileSinkOptions<T> = {}): Sink<T> {
+  checkOptions(options, FILE_SINK_OPTIONS, 'files.jsonLinesSink')
+  return fileSink(folder, jsonLinesOutput, options)
+}
+
+/** A row for each object, under a header in each file. Text that a spreadsheet would run gets a `'` before it. */
+function csvSink<T extends object>(
+  folder: string,
+  options: FileSinkOptions<T> & CsvWriteOptions<NoInfer<keyof T & string>> = {},
+): Sink<T> {
+  checkOptions(options, [...FILE_SINK_OPTIONS, ...CSV_SINK_OPTIONS], 'files.csvSink')
+  return fileSink(folder, csvOutput(options), options)
+}
+
+/**
+ * Sources and sinks of files, all exactly once. A sink writes to a folder, in which every name that does not start
+ * with `.` or `_` is committed and final.
+ *
+ * @example
+ * env.from(files.jsonLines('s3://logs/2024/*.jsonl.gz')).to(files.csvSink('out'))
+ */
+export const files = { text, jsonLines, csv, textSink, jsonLinesSink, csvSink }

@@ -1,64 +1,103 @@
 import { createHash } from 'node:crypto'
-import { type FileHandle, mkdir, open, readdir, rename, rm } from 'node:fs/promises'
-import { join } from 'node:path'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
+import { InputError } from '../../protocol/failure.js'
+import type { Duration } from '../../settings/units.js'
+import type { AwsOptions } from '../aws/options.js'
+import type { OutputFormat } from '../formats/line-writers.js'
+import { inParallel } from '../in-parallel.js'
+import { checkFunctions, positiveMs, requiredText, type Size, sizeBytes } from '../options.js'
+import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate.js'
+import { childPath, isHidden, type Storage } from '../storage/storage.js'
+import { checkVersion } from '../stored-version.js'
+import { type FileTransaction, PartWriter, type WritePlan } from './part-writer.js'
 
-const BUFFER_CHARACTERS = 256 * 1024
+/** S3 copies at most 5 GB in one request, and a part may run a little over its size. */
+const MAX_S3_FILE_BYTES = 4 * 1024 ** 3
 
-function owner({ jobId, uid }: TaskContext): string {
-  return `part-${createHash('sha256').update(`${jobId}/${uid}`).digest('hex').slice(0, 16)}`
+export interface FileSinkOptions<T> {
+  /** The subfolder for a record, such as `day=2024-05-17`. It may have several levels. */
+  partitionBy?: (record: T, timestampMs: number | undefined) => string
+  /** Starts a new file at about this size, before compression. 128 MB by default. Each checkpoint starts one too. */
+  maxFileSize?: Size
+  /** Starts a new file for records that come this long after a file's first. */
+  maxFileAge?: Duration
+  gzip?: boolean
+  aws?: AwsOptions
 }
 
-export function fileSink<T>(name: string, folder: string, extension: string, format: (record: T) => string): Sink<T> {
-  const sink: Sink<T, { folder: string; file: string }> = {
-    name,
+export const FILE_SINK_OPTIONS = ['partitionBy', 'maxFileSize', 'maxFileAge', 'gzip', 'aws']
+
+/** What the names of one sink's files start with, in all the epochs of one job. */
+function prefixOf({ jobId, uid }: TaskContext): string {
+  return `part-${createHash('sha256').update(`${jobId}/${uid}`).digest('hex').slice(0, 16)}-`
+}
+
+/** Padded, so that a subtask's files sort in the order they were written. */
+function namer(context: TaskContext, extension: string): () => string {
+  const padded = (value: number, digits: number): string => String(value).padStart(digits, '0')
+  const stem = `${prefixOf(context)}${padded(context.epoch, 6)}-${padded(context.subtask, 3)}`
+  let sequence = 0
+  return () => `${stem}-${padded(sequence++, 6)}${extension}`
+}
+
+async function warnOfEarlierResults(
+  storage: Storage,
+  folder: string,
+  depth: number,
+  context: TaskContext,
+): Promise<void> {
+  for await (const { name } of storage.list(folder, { depth, skip: isHidden })) {
+    if (name.includes(prefixOf(context))) continue
+    context.warn(`${folder} already holds results. They stay, and this job's are added to them.`)
+    return
+  }
+}
+
+export function fileSink<T>(given: string, format: OutputFormat, options: FileSinkOptions<T>): Sink<T> {
+  const { partitionBy, maxFileSize = '128mb', maxFileAge, gzip = false } = options
+  checkPath(requiredText(given, 'The folder to write to'))
+  checkFunctions(options, ['partitionBy'])
+  const locate = storageLocator(options.aws)
+  const plan: WritePlan<T> = {
+    partitionBy,
+    gzip,
+    maxFileBytes: sizeBytes(maxFileSize, 'maxFileSize'),
+    maxFileAgeMs: maxFileAge === undefined ? undefined : positiveMs(maxFileAge, 'maxFileAge'),
+  }
+  if (isS3(given) && plan.maxFileBytes > MAX_S3_FILE_BYTES) throw new InputError("On S3, maxFileSize is at most '4gb'.")
+
+  const sink: Sink<T, FileTransaction> = {
+    name: 'files',
+
     async open(context) {
-      const path = context.resolvePath(folder)
-      await mkdir(path, { recursive: true })
-      const results = (await readdir(path)).filter((file) => !/^[._]/.test(file))
-      if (!context.restored && context.subtask === 0 && results.length > 0) {
-        context.warn(`${path} already holds results. They stay, and this job's are added to them.`)
+      const folder = absolutePath(given, context)
+      const storage = await locate(folder, context)
+      await storage.prepareFolder(folder)
+      if (context.subtask === 0 && !context.restored) {
+        await warnOfEarlierResults(storage, folder, partitionBy ? Number.POSITIVE_INFINITY : 1, context)
       }
-      let sequence = 0
-      let handle: FileHandle | undefined
-      let buffered = ''
-      const file = (): string => `${owner(context)}-${context.epoch}-${context.subtask}-${sequence}${extension}`
-      const spill = async (): Promise<void> => {
-        const text = buffered
-        buffered = ''
-        handle ??= await open(join(path, `.${file()}`), 'w')
-        await handle.appendFile(text)
-      }
-      return {
-        write(record) {
-          buffered += `${format(record)}\n`
-          return buffered.length >= BUFFER_CHARACTERS ? spill() : undefined
-        },
-        async flush() {
-          if (buffered !== '') await spill()
-          if (!handle) return undefined
-          await handle.sync()
-          await handle.close()
-          handle = undefined
-          const transaction = { folder: path, file: file() }
-          sequence++
-          return transaction
-        },
-        close: () => handle?.close(),
-      }
+      const nextName = namer(context, format.extension + (gzip ? '.gz' : ''))
+      return new PartWriter(plan, format.createWriter(), storage, folder, nextName)
     },
-    async commit({ folder: path, file }) {
-      await rename(join(path, `.${file}`), join(path, file)).catch((error: NodeJS.ErrnoException) => {
-        if (error.code !== 'ENOENT') throw error
+
+    async commit(transaction, context) {
+      checkVersion(transaction, 'the file sink')
+      const { folder, moves } = transaction
+      const storage = await locate(folder, context)
+      await inParallel(moves, async ({ from, to }) => {
+        const target = childPath(folder, to)
+        if ((await storage.move(childPath(folder, from), target)) || (await storage.stat(target))) return
+        context.warn(`${target} is missing. Unless it was moved away after its commit, its records are lost.`)
       })
     },
+
     async discardAbandoned(context) {
-      const path = context.resolvePath(folder)
-      const prefix = `.${owner(context)}-`
-      for (const file of await readdir(path).catch(() => [])) {
-        const abandoned = file.startsWith(prefix) && Number.parseInt(file.slice(prefix.length), 10) < context.epoch
-        if (abandoned) await rm(join(path, file), { force: true })
+      const folder = absolutePath(given, context)
+      const storage = await locate(folder, context)
+      const prefix = `.${prefixOf(context)}`
+      for await (const { name, path } of storage.list(folder, { depth: 1, prefix, skip: () => false })) {
+        if (Number.parseInt(name.slice(prefix.length), 10) < context.epoch) await storage.remove(path)
       }
     },
   }

@@ -1,76 +1,169 @@
-import { createReadStream } from 'node:fs'
-import { stat } from 'node:fs/promises'
-import { glob, isDynamicPattern } from 'tinyglobby'
-import type { Source } from '../../engine/api/source.js'
-import { InputError } from '../../protocol/failure.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { SideOutput } from '../../engine/api/side-output.js'
+import type { Source, SourceBatch, Split } from '../../engine/api/source.js'
+import type { TaskContext } from '../../engine/api/task-context.js'
+import type { Duration } from '../../settings/units.js'
+import type { AwsOptions } from '../aws/options.js'
+import { type BadRecord, checkBadRecords } from '../formats/bad-records.js'
+import { encodingName } from '../formats/encoding.js'
+import type { LineFormat } from '../formats/line-format.js'
+import { type Schema, validator } from '../formats/schema.js'
+import { positiveMs, requiredTexts, type Size, sizeBytes } from '../options.js'
+import { checkPath, type StorageLocator, storageLocator } from '../storage/locate.js'
+import type { Storage, StoredFile } from '../storage/storage.js'
+import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
+import { listFiles } from './listing.js'
+import { type FileRange, type Place, type ReadPlan, readRange } from './range-reader.js'
 
-const SPLIT_BYTES = 32 * 1024 * 1024
-const LF = 10
+/** A file that is still being written holds up one of these, and leaves the others free. */
+const WATCHED_FILES_AT_ONCE = 4
 
-/** The lines that start from `start` up to but not including `end`. */
-interface FileSplit {
-  id: string
-  path: string
-  start: number
-  end: number
+export interface FileSourceOptions<T> {
+  /** Checks each record, and gives it its type. */
+  schema?: Schema<T>
+  /** Where records that cannot be read go. Without it, the first one fails the job. */
+  badRecords?: SideOutput<BadRecord>
+  /** For files with no byte-order mark that are not UTF-8, UTF-16 or Windows-1252: `'gbk'`, `'shift_jis'`. */
+  encoding?: string
+  /** Looks for new files this often, for ever. */
+  watch?: Duration
+  /** A longer line fails the job. 8 MB by default. */
+  maxLineSize?: Size
+  /** No file is cut into smaller ranges than this. 1 MB by default. */
+  minSplitSize?: Size
+  aws?: AwsOptions
 }
 
-async function expand(path: string): Promise<string[]> {
-  const found = await stat(path).catch(() => undefined)
-  if (found?.isDirectory()) return (await glob('**', { cwd: path, absolute: true, ignore: ['**/_*'] })).sort()
-  if (found) return [path]
-  const matches = isDynamicPattern(path) ? await glob(path, { absolute: true }) : []
-  if (matches.length === 0) throw new InputError(`There is no file or folder at ${path}.`)
-  return matches.sort()
+export const FILE_SOURCE_OPTIONS = ['schema', 'badRecords', 'encoding', 'watch', 'maxLineSize', 'minSplitSize', 'aws']
+
+interface RangeSplit extends Split, FileRange, Versioned {}
+
+/** A watched file is pinned when it is first read, not when it is listed, since it may still be growing then. */
+interface WatchedPosition extends Versioned {
+  file: StoredFile
+  place?: Place
 }
 
-export function fileSource<T>(
-  name: string,
-  paths: string | readonly string[],
-  parse: (lines: string[]) => T[],
-): Source<T> {
-  const source: Source<T, FileSplit, number | undefined> = {
-    name,
+interface FileSourcePlan<T> extends ReadPlan<T> {
+  paths: string[]
+  locate: StorageLocator
+}
+
+/**
+ * Ranges that wait their turn hold event time back, so a file is cut no finer than the subtasks need. At parallelism
+ * 1 it is not cut at all.
+ */
+function rangesOf(files: StoredFile[], splittable: boolean, minBytes: number, parallelism: number): RangeSplit[] {
+  const totalBytes = files.reduce((sum, { size }) => sum + size, 0)
+  const targetBytes = Math.max(minBytes, totalBytes / parallelism / 2)
+  return files.flatMap((file) => {
+    const pieces = splittable && !/\.gz$/i.test(file.path) ? Math.floor(file.size / targetBytes) : 1
+    const count = file.size === 0 ? 0 : Math.min(Math.max(pieces, 1), parallelism)
+    const cut = (index: number): number => Math.round((file.size * index) / count)
+    return Array.from({ length: count }, (_, index) => ({
+      version: VERSION,
+      id: `${file.path}#${index}`,
+      file,
+      start: cut(index),
+      end: cut(index + 1),
+    }))
+  })
+}
+
+function boundedSource<T>(plan: FileSourcePlan<T>, minSplitBytes: number): Source<T, RangeSplit, Place | undefined> {
+  return {
+    name: `${plan.format.name}-files`,
     bounded: true,
     replayable: true,
     async splits(context) {
-      const splits: FileSplit[] = []
-      for (const given of [paths].flat()) {
-        for (const path of await expand(context.resolvePath(given))) {
-          const { size } = await stat(path)
-          for (let start = 0; start < size; start += SPLIT_BYTES) {
-            splits.push({ id: `${path}@${start}`, path, start, end: Math.min(start + SPLIT_BYTES, size) })
-          }
-        }
-      }
-      return splits
+      const files = await listFiles(plan.paths, plan.locate, context, false)
+      return rangesOf(files, plan.format.splittable, minSplitBytes, context.parallelism)
     },
-    async *read({ split, position }) {
-      let seeking = position === undefined && split.start > 0
-      let offset = position ?? Math.max(split.start - 1, 0)
-      let rest: Buffer = Buffer.alloc(0)
-      const linesOf = (bytes: Buffer): string[] => {
-        const text = bytes.toString()
-        return (offset === 0 ? text.replace(/^\uFEFF/, '') : text).replace(/\r?\n$/, '').split(/\r?\n/)
-      }
-      for await (const chunk of createReadStream(split.path, { start: offset })) {
-        rest = Buffer.concat([rest, chunk])
-        if (seeking) {
-          const skipped = rest.indexOf(LF) + 1
-          if (skipped === 0) continue
-          seeking = false
-          offset += skipped
-          rest = rest.subarray(skipped)
-        }
-        if (offset >= split.end) return
-        const length = rest.indexOf(LF, split.end - offset - 1) + 1 || rest.lastIndexOf(LF) + 1
-        if (length === 0) continue
-        yield { records: parse(linesOf(rest.subarray(0, length))), position: offset + length }
-        offset += length
-        rest = rest.subarray(length)
-      }
-      if (rest.length > 0 && !seeking && offset < split.end) yield { records: parse(linesOf(rest)) }
+    async *read(context) {
+      const { split, position } = context
+      checkVersion(split, 'the file source')
+      yield* readRange(plan, await plan.locate(split.file.path, context), split, position, context)
     },
   }
-  return source
+}
+
+/** Waits until a file has been left alone for a while. Undefined if it goes away, as a temporary name does. */
+async function settled(
+  storage: Storage,
+  path: string,
+  quietMs: number,
+  context: TaskContext,
+): Promise<StoredFile | undefined> {
+  let earlier: StoredFile | undefined
+  for (let looks = 0; ; looks++) {
+    const found = await storage.stat(path)
+    if (!found) return undefined
+    const { modifiedMs, ...file } = found
+    if (Date.now() - modifiedMs >= quietMs || file.stamp === earlier?.stamp) return file
+    if (looks === 10) context.warn(`${path} keeps changing. It will be read once it stops.`)
+    earlier = file
+    await sleep(quietMs, undefined, { signal: context.signal })
+  }
+}
+
+function watchingSource<T>(plan: FileSourcePlan<T>, everyMs: number): Source<T, Split, WatchedPosition | undefined> {
+  /** The stamps of the files that this thread has read, so that a later change does not go unmentioned. */
+  let stamps = new Map<string, string>()
+  return {
+    name: `watched-${plan.format.name}-files`,
+    bounded: false,
+    replayable: true,
+    discoverEveryMs: everyMs,
+    maxOpenSplits: WATCHED_FILES_AT_ONCE,
+    async splits(context) {
+      const files = await listFiles(plan.paths, plan.locate, context, true)
+      const read = files.filter(({ path }) => stamps.has(path))
+      for (const { path, stamp } of read) {
+        if (stamp !== stamps.get(path)) context.warn(`${path} changed after it was read. It is not read again.`)
+      }
+      stamps = new Map(read.map(({ path, stamp }) => [path, stamp]))
+      return files.map(({ path }) => ({ id: path }))
+    },
+    async *read(context): AsyncGenerator<SourceBatch<T, WatchedPosition>> {
+      const { split, position } = context
+      checkVersion(position, 'the file source')
+      const storage = await plan.locate(split.id, context)
+      const file = position?.file ?? (await settled(storage, split.id, everyMs, context))
+      if (!file) return
+      if (!position) yield { records: [], position: { version: VERSION, file } }
+      for await (const batch of readRange(
+        plan,
+        storage,
+        { file, start: 0, end: file.size },
+        position?.place,
+        context,
+      )) {
+        yield { ...batch, position: batch.position && { version: VERSION, file, place: batch.position } }
+      }
+      stamps.set(file.path, file.stamp)
+    },
+  }
+}
+
+export function fileSource<T>(
+  given: string | readonly string[],
+  format: LineFormat,
+  options: FileSourceOptions<T>,
+): Source<T> {
+  const { schema, badRecords, encoding, watch, maxLineSize = '8mb', minSplitSize = '1mb' } = options
+  const paths = requiredTexts(given, 'The path to read')
+  paths.forEach(checkPath)
+  checkBadRecords(badRecords)
+  const plan: FileSourcePlan<T> = {
+    paths,
+    format,
+    badRecords,
+    locate: storageLocator(options.aws),
+    validate: schema === undefined ? undefined : validator(schema),
+    encoding: encoding === undefined ? undefined : encodingName(encoding),
+    maxLineBytes: sizeBytes(maxLineSize, 'maxLineSize'),
+  }
+  return watch === undefined
+    ? boundedSource(plan, sizeBytes(minSplitSize, 'minSplitSize'))
+    : watchingSource(plan, positiveMs(watch, 'watch'))
 }
