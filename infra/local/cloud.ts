@@ -107,6 +107,7 @@ async function assemble(
   })
   onStop(() => lambda.stop())
   lambda.reportInterrupted()
+  if (!options.dormant) lambda.startSpares()
 
   adoptEnvironment(environment)
   const residents = stack.functions.filter(hasEventSource).map((definition) => new ResidentFunction(definition))

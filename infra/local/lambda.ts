@@ -72,7 +72,13 @@ export class Lambda {
     this.#scratch = join(options.directory, 'tmp')
     rmSync(this.#scratch, { recursive: true, force: true, maxRetries: 2 })
     for (const folder of [this.#journal, this.#scratch]) mkdirSync(folder, { recursive: true })
-    this.#startSpares()
+  }
+
+  /** Loads a process for each function ahead of its next invocation. */
+  startSpares(): void {
+    for (const definition of this.#options.definitions) {
+      if (!this.#spares.has(definition)) this.#spares.set(definition, this.#startSandbox(definition))
+    }
   }
 
   /** Reports the invocations that died with the last cloud, so their jobs need not wait for a lease to run out. */
@@ -135,7 +141,7 @@ export class Lambda {
       .finally(() => this.#running.delete(sandbox))
     this.#running.set(sandbox, { payload: accepted.payload, settled })
     clearTimeout(this.#spareTimer)
-    if (this.#options.keepWarm) this.#spareTimer = setTimeout(() => this.#startSpares(), SPARE_DELAY_MS)
+    if (this.#options.keepWarm) this.#spareTimer = setTimeout(() => this.startSpares(), SPARE_DELAY_MS)
   }
 
   #settle(accepted: Accepted, error: FunctionError | undefined): void {
@@ -146,12 +152,6 @@ export class Lambda {
 
   #journalPath({ requestId }: Accepted): string {
     return join(this.#journal, `${requestId}.json`)
-  }
-
-  #startSpares(): void {
-    for (const definition of this.#options.definitions) {
-      if (!this.#spares.has(definition)) this.#spares.set(definition, this.#startSandbox(definition))
-    }
   }
 
   #startSandbox(definition: FunctionDefinition): Sandbox {

@@ -30,3 +30,14 @@ test('a home that was used before is swept without waiting for the schedule', as
   const sweep = await waitFor('a sweep', () => site.events('sweeper')[0], 45_000)
   expect(sweep).toMatchObject({ source: 'aws.events', 'detail-type': 'Scheduled Event' })
 })
+
+test('a dormant cloud answers reads, and delivers events only after a request that may change something', async () => {
+  const site = await createSite()
+  const cloud = await site.start({ dormant: true })
+  await cloud.send('waiting')
+  expect((await fetch(cloud.endpoint)).status).toBe(200)
+  expect(site.records('lifecycle')).toEqual([])
+
+  await fetch(cloud.endpoint, { method: 'POST' })
+  expect(await waitFor('the event', () => site.records('lifecycle')[0])).toMatchObject({ body: 'waiting' })
+})
