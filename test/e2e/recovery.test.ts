@@ -26,32 +26,6 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
 
   afterAll(() => shared.dispose())
 
-  test('through 20 handovers', async (context) => {
-    const sandbox = await ownSandbox(context)
-    let leaseSeconds = 5
-    let cloud = await sandbox.dev(['--lease', `${leaseSeconds}s`])
-    const workload = await createWorkload(sandbox, 'handovers')
-    await workload.submit(ONE_WORKER)
-    // A machine that is too busy to start successors in time gets a longer lease, before the job gives up.
-    for (let restartsAllowed = 1; ; ) {
-      const { jobs } = await workload.until(
-        '20 handovers',
-        ({ jobs }) => jobs[0].handovers >= 20 || jobs[0].restarts > restartsAllowed,
-      )
-      if (jobs[0].handovers >= 20) break
-      cloud.child.kill('SIGTERM')
-      await cloud.exited
-      leaseSeconds += 3
-      cloud = await sandbox.dev(['--lease', `${leaseSeconds}s`])
-      restartsAllowed = jobs[0].restarts + 2
-    }
-    const job = await workload.finish()
-
-    expect(job.operators.filter(({ kind }) => kind === 'source').map(({ recordsOut }) => recordsOut)).toEqual([
-      6_000, 6_000,
-    ])
-  })
-
   test('after kill -9 of the worker with the sources, and then of one without', async () => {
     const workload = await createWorkload(shared, 'killed')
     await workload.submit(TWO_WORKERS)
@@ -185,4 +159,28 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
     await workload.submit(['-s', savepoint])
     await workload.finish()
   })
+})
+
+// By itself, because successors must start within the lease, and the tests above keep every core busy.
+test('every result is committed exactly once through 20 handovers', { timeout: 900_000 }, async (context) => {
+  const sandbox = await ownSandbox(context)
+  let leaseMs = 5_000
+  let cloud = await sandbox.dev(['--lease', String(leaseMs)])
+  const workload = await createWorkload(sandbox, 'handovers')
+  await workload.submit(ONE_WORKER)
+  let [job] = (await workload.status()).jobs
+  for (let restartsAllowed = 1; job.handovers < 20; ) {
+    const changed = ({ jobs }) => jobs[0].handovers > job.handovers || jobs[0].restarts > restartsAllowed
+    job = (await workload.until('a handover', changed)).jobs[0]
+    if (job.restarts <= restartsAllowed) continue
+    // The machine is too busy for this lease. It gets a longer one before the job gives up, at the cost of a restart.
+    cloud.child.kill('SIGTERM')
+    await cloud.exited
+    leaseMs = Math.round(leaseMs * 1.6)
+    cloud = await sandbox.dev(['--lease', String(leaseMs)])
+    restartsAllowed = (await workload.status()).jobs[0].restarts + 1
+  }
+  const sources = (await workload.finish()).operators.filter(({ kind }) => kind === 'source')
+
+  expect(sources.map(({ recordsOut }) => recordsOut)).toEqual([6_000, 6_000])
 })
