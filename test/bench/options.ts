@@ -1,0 +1,71 @@
+import { parseArgs } from 'node:util'
+import type { Section } from './section.js'
+import { burstOf } from './sections/burst.js'
+import { checkpoints } from './sections/checkpoints.js'
+import { growth } from './sections/growth.js'
+import { handlers } from './sections/handlers.js'
+import { kill } from './sections/kill.js'
+import { latency } from './sections/latency.js'
+import { memory } from './sections/memory.js'
+import { recovery } from './sections/recovery.js'
+import { scaling } from './sections/scaling.js'
+import { cold, command, warm } from './sections/start.js'
+import { stored } from './sections/stored.js'
+import { throughputOf } from './sections/throughput.js'
+import { WORKLOADS } from './workloads.js'
+
+const SECTIONS: Record<string, Section> = {
+  throughput: throughputOf(WORKLOADS),
+  cold,
+  warm,
+  memory,
+  kill,
+  command,
+  scaling,
+  latency,
+  growth,
+  recovery,
+  checkpoints,
+  burst: burstOf({ drain: false }),
+  stored,
+  handlers,
+}
+
+/** These run only when --only names them. */
+const ON_REQUEST: Record<string, Section> = {
+  ...Object.fromEntries(WORKLOADS.map((workload) => [workload.name, throughputOf([workload])])),
+  'burst-drain': burstOf({ drain: true }),
+}
+
+export interface Options {
+  form: 'quick' | 'full'
+  scale: number
+  rounds: number | undefined
+  sections: [string, Section][]
+  /** Whether to keep the results of the sections that do not run. */
+  merge: boolean
+}
+
+function sectionNamed(name: string): [string, Section] {
+  const all = Object.entries({ ...SECTIONS, ...ON_REQUEST })
+  const found = all.find(([each]) => each === name)
+  if (!found) throw new Error(`There is no section "${name}". Choose from ${all.map(([each]) => each).join(', ')}.`)
+  return found
+}
+
+export function parseOptions(args: string[]): Options {
+  const text = { type: 'string' } as const
+  const { values } = parseArgs({ args, options: { quick: { type: 'boolean' }, only: text, scale: text, rounds: text } })
+  const scale = Number(values.scale ?? 1)
+  if (!(scale > 0 && Number.isFinite(scale))) throw new Error(`--scale must be above 0, not "${values.scale}".`)
+  if (values.rounds !== undefined && !/^[1-9]\d*$/.test(values.rounds)) {
+    throw new Error(`--rounds must be a whole number above 0, not "${values.rounds}".`)
+  }
+  return {
+    form: values.quick ? 'quick' : 'full',
+    scale,
+    rounds: values.rounds === undefined ? undefined : Number(values.rounds),
+    sections: (values.only?.split(',') ?? Object.keys(SECTIONS)).map(sectionNamed),
+    merge: values.only !== undefined,
+  }
+}
