@@ -1,40 +1,65 @@
 import { planJob } from '../graph/plan.js'
-import type { Job, Shape } from '../lifecycle/model.js'
+import type { Application, Job, Shape, Workers } from '../lifecycle/model.js'
 import { type AdmittedJob, shapeOf } from '../lifecycle/submission.js'
+import type { Program } from '../protocol/directive.js'
 import { InputError } from '../protocol/failure.js'
-import { sizeContainers } from '../scheduler/sizing.js'
+import { leafQueue } from '../scheduler/queues.js'
+import { counted, NOTHING } from '../scheduler/resources.js'
+import { checkJobFits, type Demand } from '../scheduler/sizing.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { PARALLELISM_LIMIT, parseJobSettings } from '../settings/job-settings.js'
-import type { JobDefinition } from './application-store.js'
+import { type JobSettings, jobSettings, PARALLELISM_LIMIT, parseJobSettings } from '../settings/job-settings.js'
+import type { JobDefinition } from './definitions.js'
 import { locationOf, matchState, prefixOf, readManifest } from './manifest.js'
 import type { Ports } from './ports.js'
 
 const MAX_NAME_LENGTH = 256
-/** The program travels in every directive. */
-const MAX_PROGRAM_BYTES = 64 * 1024
+/** A program travels in every directive, or in a launch request. */
+export const MAX_PROGRAM_BYTES = 64 * 1024
 const MAX_GRAPH_BYTES = 256 * 1024
 
-function checkSize(what: string, value: unknown, limit: number): void {
+export function checkSize(what: string, value: unknown, limit: number): void {
   const bytes = Buffer.byteLength(JSON.stringify(value))
   if (bytes > limit) throw new InputError(`${what} ${bytes} bytes, and the limit is ${limit}.`)
 }
 
-/** Everything that can be known to go wrong is refused here, before anything is stored. */
+export function checkLength(what: string, { length }: string, limit: number = MAX_NAME_LENGTH): void {
+  if (length > limit) throw new InputError(`${what} has ${length} characters, and the limit is ${limit}.`)
+}
+
+/** A job runs on its application's TaskManagers, whatever it says of their slots. */
+export function jobSettingsIn(program: Program, workers: Workers | undefined): JobSettings {
+  const settings = parseJobSettings(program.settings)
+  return workers ? { ...settings, slotsPerTaskManager: workers.spec.slots } : settings
+}
+
+/** Refuses a job that could not run even if it had its queue and its application to itself. */
+export function checkRoom(
+  cluster: ClusterSettings,
+  { queue, workers, master }: Pick<Application, 'queue' | 'workers' | 'master'>,
+  demand: Demand,
+): void {
+  if (!workers) throw new InputError('A command application runs no jobs.')
+  const { allowedSlots = Number.POSITIVE_INFINITY, spec, maxSlots } = workers
+  const refuse = (most: number, advice: string): never => {
+    throw new InputError(
+      `Job "${demand.name}" needs ${counted(demand.slots, 'slot')}, but its application may hold at most ${most}. ${advice}`,
+    )
+  }
+  if (demand.slots > allowedSlots) refuse(allowedSlots, `Lower -p, or raise ${jobSettings.maxSlots.key}.`)
+  checkJobFits(demand, spec.size, leafQueue(cluster, queue), master?.spec.size ?? NOTHING)
+  if (demand.slots > maxSlots) refuse(maxSlots, 'Its queue has grown since it started, so a new one could hold more.')
+}
+
+/** Everything that can be known to go wrong with the job itself is refused here, before anything is stored. */
 export async function admitJob(
   { objects, bucketName }: Pick<Ports, 'objects' | 'bucketName'>,
-  cluster: ClusterSettings,
   { program, graph }: JobDefinition,
+  workers?: Workers,
 ): Promise<AdmittedJob> {
   checkSize("The job's arguments and settings take", program, MAX_PROGRAM_BYTES)
   checkSize("The job's graph takes", graph, MAX_GRAPH_BYTES)
-  const settings = parseJobSettings(program.settings)
-  const { heartbeatIntervalMs, heartbeatTimeoutMs, savepointPath } = settings
-  if (heartbeatIntervalMs * 2 > heartbeatTimeoutMs) {
-    throw new InputError(
-      `heartbeat.timeout (${heartbeatTimeoutMs} ms) must be at least twice heartbeat.interval ` +
-        `(${heartbeatIntervalMs} ms), or healthy workers would lose their leases.`,
-    )
-  }
+  const settings = jobSettingsIn(program, workers)
+  const { savepointPath } = settings
   let restore: AdmittedJob['restore']
   let maxParallelism: number | undefined
   if (savepointPath !== undefined) {
@@ -47,14 +72,13 @@ export async function admitJob(
     maxParallelism = manifest.maxParallelism
   }
   const plan = planJob(graph, settings, { maxParallelism })
-  if (plan.name.length > MAX_NAME_LENGTH) {
-    throw new InputError(`The job's name has ${plan.name.length} characters, and the limit is ${MAX_NAME_LENGTH}.`)
-  }
-  return { plan, settings, restore, containerSize: sizeContainers(plan, settings.taskManagerMemoryMb, cluster) }
+  checkLength("The job's name", plan.name)
+  return { plan, settings, restore, bundleHash: program.bundleHash }
 }
 
 export function admitRescale(
   cluster: ClusterSettings,
+  application: Application,
   job: Job,
   { program, graph }: JobDefinition,
   parallelism: number,
@@ -67,7 +91,10 @@ export function admitRescale(
       `Every operator of job "${job.name}" fixes its own parallelism, so a rescale would change nothing.`,
     )
   }
-  const plan = planJob(graph, parseJobSettings(program.settings), { parallelism, maxParallelism: job.maxParallelism })
-  sizeContainers(plan, job.containerSpec.memoryMb, cluster)
+  const plan = planJob(graph, jobSettingsIn(program, application.workers), {
+    parallelism,
+    maxParallelism: job.maxParallelism,
+  })
+  checkRoom(cluster, application, plan)
   return { ...shapeOf(plan), rescaled: true }
 }

@@ -124,16 +124,17 @@ export class ApplicationLog implements LogWriter {
     return page
   }
 
+  /** The cursor of a reader that has seen everything so far. */
+  async lastNumber(applicationId: string): Promise<number> {
+    const [latest] = await this.table.query({ ...ranges.log(applicationId), descending: true, limit: 1 })
+    return latest ? numberOf(latest) : 0
+  }
+
   /** A long line is delivered whole, with the chunk that ends it. Each earlier piece fills a chunk by itself. */
   private async startOfLine(applicationId: string, { continues }: Item): Promise<string> {
     if (typeof continues !== 'number') return ''
     const chunk = await this.table.get(keyIn(ranges.log(applicationId), sortable(continues)))
     return chunk ? (await this.startOfLine(applicationId, chunk)) + (entriesOf(chunk)[0]?.text ?? '') : ''
-  }
-
-  private async lastNumber(applicationId: string): Promise<number> {
-    const [latest] = await this.table.query({ ...ranges.log(applicationId), descending: true, limit: 1 })
-    return latest ? numberOf(latest) : 0
   }
 
   private async store(applicationId: string, position: Position, chunk: Record<string, Attribute>): Promise<number> {

@@ -1,7 +1,5 @@
-import type { StreamGraph } from '../graph/stream-graph.js'
 import type { Effect } from '../lifecycle/messages.js'
 import type { Application } from '../lifecycle/model.js'
-import type { Program } from '../protocol/directive.js'
 import { pack, unpack } from './packed-json.js'
 import type { Item, Table } from './ports.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
@@ -21,12 +19,6 @@ export interface StoredApplication {
   pending: PendingEffect[]
 }
 
-/** What never changes about a job, kept apart from the state so that it is written once. */
-export interface JobDefinition {
-  program: Program
-  graph: StreamGraph
-}
-
 function decode(item: Item): StoredApplication {
   const { revision, body } = checkVersion(item, `The state of ${item.pk}`)
   return { ...unpack<Omit<StoredApplication, 'revision'>>(body), revision: Number(revision) }
@@ -43,26 +35,13 @@ export class ApplicationStore {
   /** In the order asked for, leaving out those that do not exist. */
   async loadMany(applicationIds: string[]): Promise<StoredApplication[]> {
     const items = await this.table.getMany(applicationIds.map(tableKeys.application))
-    return applicationIds.flatMap((id) => items.filter(({ pk }) => pk === id).map(decode))
+    const byId = new Map(items.map((item) => [item.pk, decode(item)]))
+    return applicationIds.flatMap((id) => byId.get(id) ?? [])
   }
 
   /** False unless the item still has the revision before this one. Revision 1 creates it. */
   save({ revision, application, pending }: StoredApplication): Promise<boolean> {
     const item = { ...tableKeys.application(application.id), version: FORMAT_VERSION, revision }
     return this.table.put({ ...item, body: pack({ application, pending }) }, { revision: revision - 1 || undefined })
-  }
-
-  async define(applicationId: string, jobId: string, definition: JobDefinition): Promise<void> {
-    await this.table.put({
-      ...tableKeys.definition(applicationId, jobId),
-      version: FORMAT_VERSION,
-      body: pack(definition),
-    })
-  }
-
-  async definition(applicationId: string, jobId: string): Promise<JobDefinition> {
-    const item = await this.table.get(tableKeys.definition(applicationId, jobId))
-    if (!item) throw new Error(`The definition of job ${jobId} in ${applicationId} is missing.`)
-    return unpack(checkVersion(item, `The definition of job ${jobId}`).body)
   }
 }

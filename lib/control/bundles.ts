@@ -19,6 +19,11 @@ export class Bundles {
     return this.ports.table.update(tableKeys.bundle(hash), { usedAtMs: this.ports.now() }, { stored: true })
   }
 
+  async require(hash: string): Promise<void> {
+    if (!(await this.has(hash)))
+      throw new InputError(`There is no bundle ${hash}. Upload it before submitting the job.`)
+  }
+
   async store(hash: string, bytes: Uint8Array): Promise<void> {
     const { table, objects, now } = this.ports
     checkHash(hash)

@@ -1,16 +1,21 @@
 import type { Event } from '../lifecycle/messages.js'
 import type { Application } from '../lifecycle/model.js'
-import { ApplicationStore } from './application-store.js'
+import { ApplicationStore, type StoredApplication } from './application-store.js'
+import { notFound } from './errors.js'
 import type { Ports } from './ports.js'
 import { encodeEvent } from './queued-events.js'
 import { isSame, MAX_WRITES, revise } from './revision.js'
 
-/** Makes a user's command durable, and leaves its effects to the lifecycle function. */
-export async function command(ports: Ports, applicationId: string, event: Event): Promise<Application | undefined> {
+/** Makes a user's command durable, and leaves its effects to the lifecycle function. `loaded` spares a read. */
+export async function command(
+  ports: Ports,
+  applicationId: string,
+  event: Event,
+  loaded?: StoredApplication,
+): Promise<Application> {
   const store = new ApplicationStore(ports.table)
   for (let writes = 0; writes < MAX_WRITES; writes++) {
-    const stored = await store.load(applicationId)
-    if (!stored) return undefined
+    const stored = (writes === 0 && loaded) || (await store.load(applicationId)) || notFound(applicationId)
     const next = revise(stored, [event], ports.now())
     if (!isSame(stored, next) && !(await store.save(next))) continue
     if (next.pending.length > 0) await wake(ports, applicationId)
@@ -22,7 +27,7 @@ export async function command(ports: Ports, applicationId: string, event: Event)
 /** What was saved will happen even if this fails, through the sweeper, so the caller must not be told otherwise. */
 export async function wake(ports: Ports, applicationId: string): Promise<void> {
   try {
-    await ports.events.send(encodeEvent({ applicationId, type: 'tick' }))
+    await ports.events.send(encodeEvent({ applicationId, type: 'nudge' }))
   } catch (error) {
     ports.warn(`Could not wake ${applicationId}; the sweeper will.`, error)
   }

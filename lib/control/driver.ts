@@ -1,11 +1,10 @@
-import { liveContainers } from '../lifecycle/container.js'
+import { liveContainer, liveContainers } from '../lifecycle/container.js'
 import { type Event, subjectOf } from '../lifecycle/messages.js'
 import type { Application } from '../lifecycle/model.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { ApplicationStore, type PendingEffect } from './application-store.js'
 import { Effects } from './effects.js'
 import { Leases } from './leases.js'
-import { LedgerStore } from './ledger-store.js'
 import type { Launcher, Ports } from './ports.js'
 import type { QueuedEvent } from './queued-events.js'
 import { isSame, isUnclaimed, MAX_WRITES, revise } from './revision.js'
@@ -18,15 +17,15 @@ const identityOf = ({ revision, effect }: PendingEffect): string => `${revision}
 /** Runs the application machine: load, step, save if unchanged, carry out the effects. */
 export class Driver {
   private readonly store: ApplicationStore
-  private readonly ledger: LedgerStore
+  private readonly effects: Effects
 
   constructor(
     private readonly ports: Ports,
-    private readonly launcher: Launcher,
+    launcher: Launcher,
     cluster: ClusterSettings,
   ) {
     this.store = new ApplicationStore(ports.table)
-    this.ledger = new LedgerStore(ports, cluster)
+    this.effects = new Effects(ports, launcher, cluster)
   }
 
   /**
@@ -36,7 +35,6 @@ export class Driver {
   async handle(applicationId: string, queued: QueuedEvent[]): Promise<void> {
     const { now, randomId } = this.ports
     const handler = randomId().slice(0, 8)
-    const effects = new Effects(this.ports, this.launcher, this.store, this.ledger)
     const done = new Set<string>()
     const failed = new Map<string, unknown>()
     let stored = await this.store.load(applicationId)
@@ -65,7 +63,7 @@ export class Driver {
       stored = next
       const outcomes = mine.map(async (each): Promise<Event[]> => {
         try {
-          const learnt = await effects.carryOut(next.application, each.effect)
+          const learnt = await this.effects.carryOut(next.application, each.effect)
           done.add(identityOf(each))
           return learnt
         } catch (error) {
@@ -83,11 +81,18 @@ export class Driver {
 
   private async withLeases(application: Application, queued: QueuedEvent[]): Promise<Event[]> {
     const ticks = queued.filter((event) => event.type === 'tick')
-    const others = queued.filter((event) => event.type !== 'tick')
-    if (ticks.length === 0) return others
+    const others = queued.filter((event) => event.type !== 'tick' && event.type !== 'nudge')
+    const hasMasterDied = others.some(
+      (event) => event.type === 'container-died' && liveContainer(application, event.containerId)?.isMaster,
+    )
+    if (ticks.length === 0 && !hasMasterDied) return others
     const containerIds = liveContainers(application).map(({ id }) => id)
     const leases = await new Leases(this.ports.table).read(application.id, containerIds)
+    // A master's lease may hold its true exit code, which the platform's record of its death must not overtake.
+    const reports = leases.flatMap(({ report }): Event[] =>
+      report && hasMasterDied ? [{ type: 'report', report }] : [],
+    )
     const timer = ticks.find(({ dueAtMs }) => dueAtMs === application.wakeAtMs)
-    return [...others, { type: 'tick', dueAtMs: timer?.dueAtMs, leases }]
+    return [...reports, ...others, { type: 'tick', dueAtMs: timer?.dueAtMs, leases }]
   }
 }

@@ -1,37 +1,51 @@
-import { jobOf } from '../lifecycle/application.js'
+import { findJob } from '../lifecycle/application.js'
+import { attemptNumberOf } from '../lifecycle/attempt.js'
+import { capacityRequestOf } from '../lifecycle/capacity.js'
+import { specOf } from '../lifecycle/container.js'
 import { assignmentsOf } from '../lifecycle/directive.js'
 import type { Effect, Event } from '../lifecycle/messages.js'
 import type { Application, Container } from '../lifecycle/model.js'
+import { answersOf } from '../lifecycle/roster.js'
+import type { Deployment, LaunchRequest } from '../protocol/directive.js'
 import { objectKeys } from '../protocol/object-keys.js'
-import type { ApplicationStore, JobDefinition } from './application-store.js'
+import type { ClusterSettings } from '../settings/cluster-settings.js'
+import { Definitions } from './definitions.js'
+import { JobArchive } from './job-archive.js'
 import { Leases } from './leases.js'
-import type { LedgerStore } from './ledger-store.js'
+import { LedgerStore } from './ledger-store.js'
 import { statefulNodes, writeManifest } from './manifest.js'
 import { deleteUnder, pruneCheckpoints } from './object-cleanup.js'
 import type { Launcher, Ports } from './ports.js'
 import { encodeEvent } from './queued-events.js'
+import { SharedJobs } from './shared-jobs.js'
 import { recordTimeline } from './timeline.js'
 
-/** Carries out the effects of one application, for one handler. */
+/** Carries out what the application machine asks for. */
 export class Effects {
   private readonly leases: Leases
-  private readonly definitions = new Map<string, Promise<JobDefinition>>()
+  private readonly ledger: LedgerStore
+  private readonly definitions: Definitions
+  private readonly sharedJobs: SharedJobs
 
   constructor(
     private readonly ports: Ports,
     private readonly launcher: Launcher,
-    private readonly store: ApplicationStore,
-    private readonly ledger: LedgerStore,
+    cluster: ClusterSettings,
   ) {
     this.leases = new Leases(ports.table)
+    this.ledger = new LedgerStore(ports, cluster)
+    this.definitions = new Definitions(ports.table)
+    this.sharedJobs = new SharedJobs(ports, cluster, this.definitions)
   }
 
   /** Gives what the machine should learn from it. `application` is the state that was saved with the effect. */
   async carryOut(application: Application, effect: Effect): Promise<Event[]> {
     const { table, objects, events, inboxes, now } = this.ports
-    const { id: applicationId, queue } = application
+    const { id: applicationId } = application
     const container =
       'containerId' in effect ? application.containers.find(({ id }) => id === effect.containerId) : undefined
+    // A job that is not there has ended, and gone to the archive.
+    const job = 'jobId' in effect ? findJob(application, effect.jobId) : undefined
     switch (effect.type) {
       case 'record':
         await recordTimeline(table, applicationId, effect.entries)
@@ -40,10 +54,8 @@ export class Effects {
         await events.send(encodeEvent({ applicationId, type: 'tick', dueAtMs: effect.atMs }), effect.atMs - now())
         return []
       case 'request-capacity': {
-        const { revision, wanted } = application.capacity
-        return [
-          { type: 'capacity', revision, answer: await this.ledger.request({ applicationId, queue, revision, wanted }) },
-        ]
+        const request = capacityRequestOf(application)
+        return [{ type: 'capacity', revision: request.revision, answer: await this.ledger.request(request) }]
       }
       case 'launch':
         return container?.state === 'LAUNCHING' ? this.launch(application, container) : []
@@ -62,53 +74,58 @@ export class Effects {
         return []
       case 'store-manifest': {
         const { jobId, prefix, checkpointId, parts } = effect
-        const { name: jobName, maxParallelism } = jobOf(application, jobId)
-        const operators = statefulNodes((await this.definition(applicationId, jobId)).graph)
+        if (!job) return []
+        const { name: jobName, maxParallelism } = job
+        const operators = statefulNodes((await this.definitions.job(applicationId, job)).graph)
         await writeManifest(objects, prefix, { jobId, jobName, checkpointId, maxParallelism, operators, parts })
         return [{ type: 'manifest-stored', jobId, prefix }]
       }
-      case 'prune-checkpoints': {
-        const { restorePoint } = jobOf(application, effect.jobId)
-        if (restorePoint && !restorePoint.foreign) await pruneCheckpoints(objects, restorePoint)
+      case 'prune-checkpoints':
+        if (job?.restorePoint?.foreign === false) await pruneCheckpoints(objects, job.restorePoint)
         return []
-      }
       case 'prune-scratch': {
-        const { id, epoch, finishedAtMs } = jobOf(application, effect.jobId)
-        const isDoomed = (name: string): boolean => finishedAtMs !== undefined || Number.parseInt(name, 10) < epoch
-        await deleteUnder(objects, objectKeys.scratch(applicationId, id), isDoomed)
+        const isDoomed = (name: string): boolean =>
+          !job || job.finishedAtMs !== undefined || Number.parseInt(name, 10) < job.epoch
+        await deleteUnder(objects, objectKeys.scratch(applicationId, effect.jobId), isDoomed)
         return []
       }
       case 'delete-objects':
         await deleteUnder(objects, effect.prefix)
         return []
+      case 'admit-job': {
+        const request = application.master?.requests.find(({ key }) => key === effect.key)
+        return request ? [await this.sharedJobs.lookInto(application, request)] : []
+      }
+      case 'archive-job':
+        if (job) await new JobArchive(table).put(applicationId, job)
+        return [{ type: 'job-archived', jobId: effect.jobId }]
     }
   }
 
-  private definition(applicationId: string, jobId: string): Promise<JobDefinition> {
-    const definition = this.definitions.get(jobId) ?? this.store.definition(applicationId, jobId)
-    this.definitions.set(jobId, definition)
-    return definition
+  private async launchRequestOf(application: Application, container: Container): Promise<LaunchRequest> {
+    const { id: applicationId, master } = application
+    const { id: containerId, isMaster } = container
+    const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = specOf(application, container)
+    const request = { applicationId, containerId, slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs }
+    if (!isMaster || !master) return { version: 1, ...request }
+    const process = await this.definitions.master(applicationId, master.definitionId)
+    return { version: 1, ...request, master: { ...process, attempt: attemptNumberOf(containerId) } }
   }
 
-  private async launch(application: Application, { id: containerId, jobId }: Container): Promise<Event[]> {
+  private async launch(application: Application, container: Container): Promise<Event[]> {
     const { inboxes } = this.ports
-    const { id: applicationId } = application
-    const [isOpen] = await Promise.all([this.leases.open(applicationId, containerId), inboxes.create(containerId)])
+    const { id: containerId } = container
+    const [request, isOpen] = await Promise.all([
+      this.launchRequestOf(application, container),
+      this.leases.open(application.id, containerId),
+      inboxes.create(containerId),
+    ])
     if (!isOpen) {
       await inboxes.delete(containerId)
       return []
     }
-    const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = jobOf(application, jobId).containerSpec
     try {
-      await this.launcher.launch({
-        version: 1,
-        applicationId,
-        containerId,
-        slots,
-        memoryMb,
-        heartbeatIntervalMs,
-        heartbeatTimeoutMs,
-      })
+      await this.launcher.launch(request)
       return []
     } catch (error) {
       // The machine retries with a back-off and a bound, and can show the user why.
@@ -119,12 +136,13 @@ export class Effects {
 
   private async direct(application: Application, container: Container): Promise<void> {
     const deployments = await Promise.all(
-      assignmentsOf(application, container).map(async (assignment) => {
-        const { program } = await this.definition(application.id, assignment.jobId)
+      assignmentsOf(application, container).map(async ([job, assignment]): Promise<Deployment> => {
+        const { program } = await this.definitions.job(application.id, job)
         return { ...assignment, program }
       }),
     )
-    const directive = { revision: container.directiveRevision, deployments, stop: container.state === 'STOPPING' }
-    await this.ports.inboxes.send(container.id, { version: 1, type: 'directive', directive })
+    const { id, directiveRevision: revision, state, isMaster } = container
+    const directive = { revision, deployments, jobs: isMaster && answersOf(application), stop: state === 'STOPPING' }
+    await this.ports.inboxes.send(id, { version: 1, type: 'directive', directive })
   }
 }

@@ -7,3 +7,7 @@ export class NotFoundError extends Error {
 export class ConflictError extends Error {
   override readonly name: string = 'ConflictError'
 }
+
+export function notFound(applicationId: string): never {
+  throw new NotFoundError(`There is no application ${applicationId}.`)
+}

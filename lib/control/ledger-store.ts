@@ -7,9 +7,13 @@ import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { tableKeys } from './table-keys.js'
 
 const MAX_CONFLICTS = 50
+const SENDS_AT_ONCE = 25
 
 /** Runs the scheduler's machine on its one item. */
 export class LedgerStore {
+  private gathering: { requests: CapacityRequest[]; answers: Promise<CapacityAnswer[]> } | undefined
+  private writing: Promise<unknown> = Promise.resolve()
+
   constructor(
     private readonly ports: Ports,
     private readonly cluster: ClusterSettings,
@@ -21,19 +25,36 @@ export class LedgerStore {
     return { revision: Number(item.revision), ledger: unpack(checkVersion(item, "The scheduler's ledger").body) }
   }
 
-  /** Word to those it admits is sent after the write and may be lost, because whoever waits keeps asking. */
+  /** Requests that come up while a write is under way share the next one, so a burst does not fight over the item. */
   async request(request: CapacityRequest): Promise<CapacityAnswer> {
+    if (!this.gathering) {
+      const requests: CapacityRequest[] = []
+      const answers = this.writing.then(() => {
+        this.gathering = undefined
+        return this.step(requests)
+      })
+      this.gathering = { requests, answers }
+      this.writing = answers.catch(() => undefined)
+    }
+    const { requests, answers } = this.gathering
+    const index = requests.push(request) - 1
+    return (await answers)[index] as CapacityAnswer
+  }
+
+  /** Word to those it admits is sent after the write and may be lost. They ask again, and the sweeper tells them. */
+  async step(requests: CapacityRequest[]): Promise<CapacityAnswer[]> {
     const { table, events } = this.ports
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
       const { revision, ledger: before } = await this.load()
-      const { ledger, answer, admitted } = stepLedger(before, request, this.cluster)
-      if (JSON.stringify(ledger) === JSON.stringify(before)) return answer
+      const { ledger, answers, admitted } = stepLedger(before, requests, this.cluster)
+      if (JSON.stringify(ledger) === JSON.stringify(before)) return answers
       const item = { ...tableKeys.ledger, version: FORMAT_VERSION, revision: revision + 1, body: pack(ledger) }
       if (!(await table.put(item, { revision: revision || undefined }))) continue
-      for (const { applicationId, revision } of admitted) {
-        await events.send(encodeEvent({ applicationId, type: 'capacity', revision, answer: { outcome: 'granted' } }))
-      }
-      return answer
+      const words = admitted.map(({ applicationId, revision }) =>
+        encodeEvent({ applicationId, type: 'capacity', revision, answer: { outcome: 'granted' } }),
+      )
+      while (words.length > 0) await Promise.all(words.splice(0, SENDS_AT_ONCE).map((word) => events.send(word)))
+      return answers
     }
     throw new Error(`The scheduler's ledger changed under ${MAX_CONFLICTS} writes in a row.`)
   }

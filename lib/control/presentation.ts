@@ -1,15 +1,29 @@
 import { buildJobGraph } from '../graph/job-graph.js'
-import { jobOf } from '../lifecycle/application.js'
-import { liveContainers } from '../lifecycle/container.js'
+import { attemptNumberOf } from '../lifecycle/attempt.js'
+import { jobsInLine, waitOf } from '../lifecycle/capacity.js'
+import { chargeOf, liveContainers, specOf } from '../lifecycle/container.js'
 import { summarise } from '../lifecycle/failover.js'
+import { isPlacedIn } from '../lifecycle/job-status.js'
 import type { Lease } from '../lifecycle/messages.js'
-import type { Application, Container, Job, Operation } from '../lifecycle/model.js'
-import { finalStatusOf } from '../lifecycle/states.js'
+import type { Application, Attempt, Container, Job, Operation } from '../lifecycle/model.js'
+import { takenSlots } from '../lifecycle/pool.js'
+import { outlineOf } from '../lifecycle/roster.js'
+import { finalStatusOf, isApplicationOver } from '../lifecycle/states.js'
 import { currentTotals, heartbeatsOf } from '../lifecycle/totals.js'
+import { plus } from '../scheduler/resources.js'
 import { parseJobSettings } from '../settings/job-settings.js'
-import type { JobDefinition } from './application-store.js'
+import type { JobDefinition } from './definitions.js'
 import { locationOf } from './manifest.js'
-import type { ApplicationSummary, CheckpointsView, ContainerView, JobView, OperationView } from './views.js'
+import type {
+  ApplicationSummary,
+  AttemptView,
+  CheckpointsView,
+  ContainerView,
+  JobSummary,
+  JobView,
+  OperationView,
+  Wait,
+} from './views.js'
 
 const hasFailed = ({ state }: Job): boolean => state === 'FAILING' || state === 'FAILED'
 
@@ -22,28 +36,76 @@ function diagnosticsOf(job: Job): string | undefined {
   return failure && job.state === 'RESTARTING' ? `Job "${job.name}" is restarting. ${summarise(failure)}` : undefined
 }
 
-export function summaryOf(application: Application): ApplicationSummary {
-  const { id, name, queue, state, submittedAtMs, finishedAtMs, capacity, jobs } = application
+const lines = (...texts: (string | undefined)[]): string => texts.filter(Boolean).join('\n')
+
+export function jobSummariesOf({ id: applicationId, jobs, endedJobs }: Application): JobSummary[] {
+  return [...endedJobs, ...jobs.map(outlineOf)]
+    .sort((a, b) => a.submittedAtMs - b.submittedAtMs)
+    .map((job) => ({ ...job, applicationId }))
+}
+
+/** What stands in the way of the application itself, or how it ended. */
+function troubleOf({ kind, state, ending, attempts }: Application): string | undefined {
+  if (ending?.outcome === 'KILLED' && kind !== 'per-job') return ending.diagnostics ?? 'The application was killed.'
+  if (ending) return ending.diagnostics
+  const previous = attempts.at(-2)
+  return state === 'ACCEPTED' && previous?.state === 'FAILED' ? `${previous.diagnostics} Trying again.` : undefined
+}
+
+/** `queueWait` is what the ledger says of the application now. */
+export function summaryOf(application: Application, nowMs: number, queueWait: Wait | undefined): ApplicationSummary {
+  const { id, name, kind, type, user, tags, queue, priority, state, submittedAtMs, finishedAtMs, capacity } =
+    application
+  const [next] = jobsInLine(application)
+  const waiting = next ? waitOf(application, next, queueWait) : queueWait
+  const live = liveContainers(application)
+  const charged = live.map((container) => chargeOf(application, container, nowMs)).reduce(plus, application.charged)
   return {
     id,
     name,
+    kind,
+    type,
+    user,
+    tags,
     queue,
+    priority,
+    progress: isApplicationOver(state) ? 1 : (application.master?.progress ?? 0),
     state,
     finalStatus: finalStatusOf(state),
-    diagnostics: [capacity.waiting, ...jobs.map(diagnosticsOf)].filter(Boolean).join('\n'),
+    diagnostics: lines(troubleOf(application), waiting?.message, ...application.jobs.map(diagnosticsOf)),
+    waiting,
     submittedAtMs,
     finishedAtMs,
     allocatedMemoryMb: capacity.granted.memoryMb,
     allocatedVcores: capacity.granted.vcores,
-    runningContainers: liveContainers(application).length,
-    jobs: jobs.map((job) => ({ id: job.id, name: job.name, state: job.state })),
+    runningContainers: live.length,
+    memorySeconds: Math.round(charged.memoryMb),
+    vcoreSeconds: Math.round(charged.vcores),
+    jobs: jobSummariesOf(application),
   }
 }
 
+export const attemptViewOf = ({ containersLaunched, ...view }: Attempt): AttemptView => view
+
 export function containerViewOf(application: Application, container: Container): ContainerView {
-  const { id, state, launchedAtMs, processId, deadlineMs, finishedAtMs, diagnostics } = container
-  const { slots, size } = jobOf(application, container.jobId).containerSpec
-  return { id, state, slots, memoryMb: size.memoryMb, launchedAtMs, processId, deadlineMs, finishedAtMs, diagnostics }
+  const { id, isMaster, state, launchedAtMs, processId, deadlineMs, finishedAtMs, exitStatus, diagnostics } = container
+  const { slots, size } = specOf(application, container)
+  return {
+    id,
+    role: isMaster ? (application.kind === 'driver' ? 'driver' : 'command') : 'taskmanager',
+    attempt: attemptNumberOf(id),
+    state,
+    slots,
+    freeSlots: state === 'RUNNING' ? slots - takenSlots(application, id).length : 0,
+    jobIds: application.jobs.filter((job) => isPlacedIn(job, id)).map((job) => job.id),
+    ...size,
+    launchedAtMs,
+    processId,
+    deadlineMs,
+    finishedAtMs,
+    exitStatus,
+    diagnostics,
+  }
 }
 
 export function operationViewOf(bucketName: string, job: Job, operation: Operation): OperationView {
@@ -76,15 +138,27 @@ function checkpointsViewOf(bucketName: string, job: Job): CheckpointsView {
   }
 }
 
-export function jobViewOf(bucketName: string, job: Job, { program, graph }: JobDefinition, leases: Lease[]): JobView {
+interface JobFacts {
+  application: Application
+  job: Job
+  definition: JobDefinition
+  leases: Lease[]
+  /** What the ledger says of the application now. */
+  wait: Wait | undefined
+}
+
+export function jobViewOf(bucketName: string, { application, job, definition, leases, wait }: JobFacts): JobView {
+  const { program, graph } = definition
+  const waiting = waitOf(application, job, wait)
   const { parallelism, slots, taskManagers } = job.shape
   const { vertices } = buildJobGraph(graph, parallelism, graph.chaining && parseJobSettings(program.settings).chaining)
   const totals = currentTotals(job, leases)
   const none = { recordsIn: 0, recordsOut: 0, lateRecords: 0, futureRecords: 0 }
   return {
-    id: job.id,
-    name: job.name,
-    state: job.state,
+    ...outlineOf(job),
+    applicationId: application.id,
+    diagnostics: lines(waiting?.message, diagnosticsOf(job)),
+    waiting,
     epoch: job.epoch,
     parallelism,
     maxParallelism: job.maxParallelism,
@@ -93,8 +167,6 @@ export function jobViewOf(bucketName: string, job: Job, { program, graph }: JobD
     restarts: job.restarts,
     handovers: job.handovers,
     lastHandoverPauseMs: job.lastHandoverPauseMs,
-    startedAtMs: job.startedAtMs,
-    finishedAtMs: job.finishedAtMs,
     failures: job.failures,
     rootCause: hasFailed(job) ? job.failures.at(-1) : undefined,
     checkpoints: checkpointsViewOf(bucketName, job),

@@ -6,6 +6,8 @@ import { checkVersion, FORMAT_VERSION, FormatError } from './stored-format.js'
 /** The events that travel through the queue. A tick gets its leases when it arrives. */
 export type QueuedEvent = { applicationId: string } & (
   | { type: 'tick'; dueAtMs?: number }
+  /** Only says that effects are pending, so it costs no reading of leases. */
+  | { type: 'nudge' }
   | Extract<Event, { type: 'report' | 'container-died' | 'capacity' }>
 )
 
@@ -20,9 +22,15 @@ const deployment = z.object({
 /** Enough to keep a malformed message from failing the others in its batch. */
 const queuedEvent = z.discriminatedUnion('type', [
   z.object({ type: z.literal('tick'), dueAtMs: z.optional(z.number()) }),
+  z.object({ type: z.literal('nudge') }),
   z.object({
     type: z.literal('report'),
-    report: z.object({ containerId: z.string(), sequence: z.number(), deployments: z.array(deployment) }),
+    report: z.object({
+      containerId: z.string(),
+      sequence: z.number(),
+      deployments: z.array(deployment),
+      jobRequests: z.optional(z.array(z.object({ key: z.string(), objectKey: z.string() }))),
+    }),
   }),
   z.object({ type: z.literal('container-died'), containerId: z.string(), cause: z.string() }),
   z.object({ type: z.literal('capacity'), revision: z.number(), answer: z.object({ outcome: z.string() }) }),

@@ -5,6 +5,9 @@ import type { PendingEffect, StoredApplication } from './application-store.js'
 /** Each write that loses a race means that another has won, so this is reached only in a storm. */
 export const MAX_WRITES = 100
 
+/** Longer than any function runs, so after it nothing can still be acting on an older state. */
+export const GRACE_MS = 16 * 60_000
+
 /** The timer is never left to another handler: if that one has died, nothing would come to notice. */
 export const isUnclaimed = ({ claim, effect }: PendingEffect, nowMs: number): boolean =>
   !claim || claim.untilMs <= nowMs || effect.type === 'wake'

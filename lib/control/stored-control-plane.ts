@@ -1,63 +1,96 @@
+import type { Plan } from '../graph/plan.js'
+import { findJob } from '../lifecycle/application.js'
 import { isApplicationId } from '../lifecycle/attempt.js'
-import { liveContainers } from '../lifecycle/container.js'
+import type { Event } from '../lifecycle/messages.js'
 import type { Application, Job, OperationIntent } from '../lifecycle/model.js'
 import { obstacleTo } from '../lifecycle/operations.js'
-import { isApplicationOver } from '../lifecycle/states.js'
+import { outlineOf } from '../lifecycle/roster.js'
 import { InputError } from '../protocol/failure.js'
 import { objectKeys } from '../protocol/object-keys.js'
+import { findLeaf, rootQueue } from '../scheduler/queues.js'
+import { Usage } from '../scheduler/usage.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
+import { jobSettings } from '../settings/job-settings.js'
 import { admitRescale } from './admission.js'
+import { priorityIn } from './application-admission.js'
+import { ApplicationIds } from './application-ids.js'
+import { ApplicationIndex, MAX_PAGE } from './application-index.js'
 import { ApplicationLog } from './application-log.js'
-import { ApplicationStore, type StoredApplication } from './application-store.js'
 import { Bundles } from './bundles.js'
+import { Census } from './census.js'
 import { command, wake } from './commands.js'
-import type { ControlPlane, JobAddress, OperationRequest, Submission, SubmissionReceipt } from './control-plane.js'
+import type {
+  ApplicationQuery,
+  ApplicationReceipt,
+  CommandSubmission,
+  ControlPlane,
+  DriverSubmission,
+  FileSource,
+  JobAddress,
+  OperationRequest,
+  PageQuery,
+  SessionSubmission,
+  Submission,
+  SubmissionReceipt,
+} from './control-plane.js'
 import { DeadLetters } from './dead-letters.js'
-import { ConflictError, NotFoundError } from './errors.js'
-import { Leases } from './leases.js'
+import { Definitions } from './definitions.js'
+import { ConflictError, NotFoundError, notFound } from './errors.js'
+import { Inspector } from './inspector.js'
+import { LedgerStore } from './ledger-store.js'
 import type { Ports } from './ports.js'
-import { containerViewOf, jobViewOf, operationViewOf, summaryOf } from './presentation.js'
+import { operationViewOf } from './presentation.js'
+import { queueViewOf } from './queue-views.js'
+import { checkOpen, moveTo } from './rescheduling.js'
+import { SharedJobs } from './shared-jobs.js'
 import { Submissions } from './submissions.js'
-import { ranges, tableKeys } from './table-keys.js'
 import { readTimeline } from './timeline.js'
 import type {
   ApplicationSummary,
   ApplicationView,
+  ClusterCounts,
+  ClusterView,
+  JobSummary,
+  JobView,
   LogLine,
   OperationView,
   Page,
   ResultBatch,
   Tail,
+  TaskManagerView,
   TimelineEntry,
 } from './views.js'
 
-const MAX_PAGE = 100
 const RESULT_PAGE_BYTES = 2_000_000
-
-function notFound(applicationId: string): never {
-  throw new NotFoundError(`There is no application ${applicationId}.`)
-}
+const DIAGNOSTICS_LIMIT = 4096
 
 function checkCursor(cursor: number): number {
   if (Number.isInteger(cursor) && cursor >= 0 && cursor < 1e15) return cursor
   throw new InputError(`A cursor is a whole number from 0, not ${cursor}.`)
 }
 
-function addressedJob({ id, jobs }: Application, jobId: string | undefined): Job {
-  const job = jobId === undefined && jobs.length === 1 ? jobs[0] : jobs.find((each) => each.id === jobId)
-  if (!job) throw new NotFoundError(`${id} has no job ${jobId}.`)
-  return job
+function checkId(what: string, id: string | undefined): void {
+  if (id !== undefined && !/^[0-9a-f]{32}$/.test(id))
+    throw new InputError(`${what} is 32 lower-case hex digits, not "${id}".`)
 }
 
 /** The control plane as the API function sees it: it reads and commands, and carries out no effects. */
 export class StoredControlPlane implements ControlPlane {
-  private readonly store: ApplicationStore
+  private readonly definitions: Definitions
+  private readonly inspector: Inspector
+  private readonly index: ApplicationIndex
+  private readonly submissions: Submissions
+  private readonly ledger: LedgerStore
 
   constructor(
     private readonly ports: Ports,
-    private readonly cluster: ClusterSettings,
+    private readonly settings: ClusterSettings,
   ) {
-    this.store = new ApplicationStore(ports.table)
+    this.definitions = new Definitions(ports.table)
+    this.inspector = new Inspector(ports, settings, this.definitions)
+    this.index = new ApplicationIndex(ports.table, settings)
+    this.submissions = new Submissions(ports, settings)
+    this.ledger = new LedgerStore(ports, settings)
   }
 
   hasBundle(hash: string): Promise<boolean> {
@@ -69,78 +102,115 @@ export class StoredControlPlane implements ControlPlane {
   }
 
   async submit(submission: Submission): Promise<SubmissionReceipt> {
-    const receipt = await new Submissions(this.ports, this.cluster).submit(submission)
-    await wake(this.ports, receipt.applicationId)
-    return receipt
+    if (jobSettings.sessionId.key in submission.program.settings) return this.submitToSession(undefined, submission)
+    checkId("A job's id", submission.jobId)
+    return this.started(await this.submissions.submitJob(submission))
   }
 
-  async application(applicationId: string): Promise<ApplicationView> {
-    const { table, bucketName } = this.ports
-    const { application } = await this.load(applicationId)
-    const leases = new Leases(table).read(
-      applicationId,
-      liveContainers(application).map(({ id }) => id),
-    )
-    const jobViews = application.jobs.map(async (job) => {
-      const [definition, read] = await Promise.all([this.store.definition(applicationId, job.id), leases])
-      return jobViewOf(bucketName, job, definition, read)
-    })
-    const [jobs, deadLetters] = await Promise.all([
-      Promise.all(jobViews),
-      new DeadLetters(this.ports).list(applicationId),
+  async startSession(submission: SessionSubmission): Promise<ApplicationReceipt> {
+    return this.started(await this.submissions.startSession(submission))
+  }
+
+  async currentSession(): Promise<ApplicationSummary> {
+    return this.inspector.summary(await this.openSession())
+  }
+
+  async submitToSession(applicationId: string | undefined, submission: Submission): Promise<SubmissionReceipt> {
+    checkId("A job's id", submission.jobId)
+    const id = applicationId ?? submission.program.settings[jobSettings.sessionId.key] ?? (await this.openSession()).id
+    if (!isApplicationId(id)) notFound(id)
+    return new SharedJobs(this.ports, this.settings, this.definitions).submit(id, submission)
+  }
+
+  async stopSession(applicationId: string): Promise<ApplicationSummary> {
+    const { kind } = (await this.inspector.load(applicationId)).application
+    if (kind !== 'session')
+      throw new InputError(`${applicationId} is a ${kind} application, not a session. Cancel it instead.`)
+    return this.command(applicationId, { type: 'stop-session' })
+  }
+
+  async submitDriver(submission: DriverSubmission): Promise<ApplicationReceipt> {
+    return this.started(await this.submissions.submitDriver(submission))
+  }
+
+  reserveApplicationId(): Promise<string> {
+    return new ApplicationIds(this.ports, this.settings).reserve()
+  }
+
+  async submitCommand(submission: CommandSubmission, files: FileSource): Promise<ApplicationReceipt> {
+    return this.started(await this.submissions.submitCommand(submission, files))
+  }
+
+  application(applicationId: string): Promise<ApplicationView> {
+    return this.inspector.application(applicationId)
+  }
+
+  async summary(applicationId: string): Promise<ApplicationSummary> {
+    return this.inspector.summary((await this.inspector.load(applicationId)).application)
+  }
+
+  async applications(query: ApplicationQuery = {}): Promise<Page<ApplicationSummary>> {
+    const { items, next } = await this.index.list(query)
+    return { items: await this.inspector.summaries(items), next }
+  }
+
+  job(address: JobAddress): Promise<JobView> {
+    return this.inspector.job(address)
+  }
+
+  async findJob(jobId: string): Promise<Required<JobAddress>> {
+    const applicationId = /^[0-9a-f]{32}$/.test(jobId) && (await this.definitions.ownerOf(jobId))
+    if (!applicationId) throw new NotFoundError(`There is no job ${jobId}.`)
+    return { applicationId, jobId }
+  }
+
+  jobs({ applicationId, ...query }: PageQuery & { applicationId?: string } = {}): Promise<Page<JobSummary>> {
+    return applicationId === undefined ? this.inspector.allJobs(query) : this.inspector.jobsOf(applicationId, query)
+  }
+
+  plan(address: JobAddress): Promise<Plan> {
+    return this.inspector.plan(address)
+  }
+
+  async cluster(): Promise<ClusterView> {
+    const { minimumAllocationMb, maximumAllocationMb, maximumAllocationVcores } = this.settings
+    const [startedAtMs, { ledger }] = await Promise.all([
+      new ApplicationIds(this.ports, this.settings).clusterStartMs(),
+      this.ledger.load(),
     ])
+    const usage = new Usage(this.settings, ledger.accounts)
     return {
-      ...summaryOf(application),
-      attempts: application.attempts.map(({ id, state, startedAtMs, finishedAtMs }) => ({
-        id,
-        state,
-        startedAtMs,
-        finishedAtMs,
-      })),
-      containers: application.containers.map((container) => containerViewOf(application, container)),
-      jobs,
-      deadLetters,
+      startedAtMs,
+      minimumAllocation: { memoryMb: minimumAllocationMb, vcores: 1 },
+      maximumAllocation: { memoryMb: maximumAllocationMb, vcores: maximumAllocationVcores },
+      root: queueViewOf(usage.root, usage, ledger.accounts),
     }
   }
 
-  async applications({
-    limit = 50,
-    after,
-    live,
-  }: {
-    limit?: number
-    after?: string
-    live?: boolean
-  } = {}): Promise<Page<ApplicationSummary>> {
-    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE) {
-      throw new InputError(`A page holds from 1 to ${MAX_PAGE} applications, not ${limit}.`)
-    }
-    if (after !== undefined && !isApplicationId(after)) throw new InputError(`"${after}" is not an application id.`)
-    const range = live ? ranges.live : ranges.all
-    const from = after && tableKeys.listed(after).sk
-    const entries = await this.ports.table.query({ ...range, after: from, descending: true, limit: limit + 1 })
-    const ids = entries.slice(0, limit).map(({ applicationId }) => String(applicationId))
-    const items = (await this.store.loadMany(ids))
-      .map(({ application }) => summaryOf(application))
-      .filter(({ state }) => !live || !isApplicationOver(state))
-    return { items, next: entries.length > limit ? ids.at(-1) : undefined }
+  counts(): Promise<ClusterCounts> {
+    return new Census(this.ports).counts(this.index.recent())
+  }
+
+  taskManagers(applicationId?: string): Promise<TaskManagerView[]> {
+    return this.inspector.taskManagers(applicationId)
   }
 
   async timeline(applicationId: string, cursor: number = 0): Promise<Tail<TimelineEntry>> {
-    return readTimeline(this.ports.table, await this.load(applicationId), checkCursor(cursor))
+    return readTimeline(this.ports.table, await this.inspector.load(applicationId), checkCursor(cursor))
   }
 
-  async log(applicationId: string, cursor: number = 0): Promise<Tail<LogLine>> {
+  async log(applicationId: string, cursor: number = 0, jobId?: string): Promise<Tail<LogLine>> {
     if (!isApplicationId(applicationId)) notFound(applicationId)
-    const tail = await new ApplicationLog(this.ports.table).read(applicationId, checkCursor(cursor))
-    if (tail.cursor === cursor) await this.load(applicationId)
-    return tail
+    const startsAtJob = checkCursor(cursor) === 0 && jobId !== undefined
+    const from = startsAtJob ? ((await this.inspector.loadJob({ applicationId, jobId })).job.logCursor ?? 0) : cursor
+    const tail = await new ApplicationLog(this.ports.table).read(applicationId, from)
+    if (tail.cursor === from && !startsAtJob) await this.inspector.load(applicationId)
+    return jobId === undefined ? tail : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId) }
   }
 
-  async results({ applicationId, jobId }: JobAddress, after?: string): Promise<Page<ResultBatch>> {
+  async results(address: JobAddress, after?: string): Promise<Page<ResultBatch>> {
     const { objects } = this.ports
-    const job = addressedJob((await this.load(applicationId)).application, jobId)
-    const prefix = objectKeys.results(applicationId, job.id)
+    const prefix = objectKeys.results(address.applicationId, (await this.inspector.loadJob(address)).job.id)
     const items: ResultBatch[] = []
     let size = 0
     let last = after
@@ -155,18 +225,41 @@ export class StoredControlPlane implements ControlPlane {
     return { items }
   }
 
-  async cancel(applicationId: string): Promise<ApplicationSummary> {
-    if (!isApplicationId(applicationId)) notFound(applicationId)
-    return summaryOf((await command(this.ports, applicationId, { type: 'cancel' })) ?? notFound(applicationId))
+  cancel(applicationId: string, diagnostics?: string): Promise<ApplicationSummary> {
+    return this.command(applicationId, { type: 'cancel', diagnostics: diagnostics?.slice(0, DIAGNOSTICS_LIMIT) })
   }
 
-  async startOperation({ applicationId, jobId }: JobAddress, request: OperationRequest): Promise<OperationView> {
+  async cancelJob(address: JobAddress): Promise<JobSummary> {
+    const { applicationId } = address
+    const { job } = await this.inspector.loadJob(address)
+    const application = await command(this.ports, applicationId, { type: 'cancel-job', jobId: job.id })
+    return { ...outlineOf(await this.latest(application, job)), applicationId }
+  }
+
+  async moveToQueue(applicationId: string, queue: string): Promise<ApplicationSummary> {
+    const [{ application }, { ledger }] = await Promise.all([this.inspector.load(applicationId), this.ledger.load()])
+    return this.command(applicationId, moveTo(queue, application, ledger, this.settings))
+  }
+
+  async setPriority(applicationId: string, asked: number): Promise<ApplicationSummary> {
+    const { application } = await this.inspector.load(applicationId)
+    const priority = priorityIn(findLeaf(rootQueue(this.settings), application.queue), this.settings, asked)
+    checkOpen(application, 'change its priority')
+    return this.command(applicationId, { type: 'reschedule', priority })
+  }
+
+  async startOperation(address: JobAddress, request: OperationRequest): Promise<OperationView> {
     const { id = this.ports.randomId() } = request
-    if (!/^[0-9a-f]{32}$/.test(id)) throw new InputError(`An operation's id is 32 lower-case hex digits, not "${id}".`)
-    const before = addressedJob((await this.load(applicationId)).application, jobId)
-    const intent = await this.intentOf(applicationId, before, request)
-    const application = await command(this.ports, applicationId, { type: 'operation', jobId: before.id, id, intent })
-    const job = addressedJob(application ?? notFound(applicationId), before.id)
+    checkId("An operation's id", id)
+    const before = await this.inspector.loadJob(address)
+    const intent = await this.intentOf(before.application, before.job, request)
+    const application = await command(this.ports, address.applicationId, {
+      type: 'operation',
+      jobId: before.job.id,
+      id,
+      intent,
+    })
+    const job = await this.latest(application, before.job)
     const operation = job.operations.find((each) => each.id === id)
     if (!operation) throw new ConflictError(obstacleTo(job) ?? `Job "${job.name}" was busy. Try again.`)
     const view = operationViewOf(this.ports.bucketName, job, operation)
@@ -174,14 +267,16 @@ export class StoredControlPlane implements ControlPlane {
       view.kind === request.kind &&
       (request.kind !== 'stop' || view.drain === request.drain) &&
       (request.kind !== 'rescale' || view.parallelism === request.parallelism)
-    if (!isSame) {
-      throw new ConflictError(`Operation ${id} was a different request. Choose another id.`)
-    }
+    if (!isSame) throw new ConflictError(`Operation ${id} was a different request. Choose another id.`)
     return view
   }
 
-  async operation(applicationId: string, operationId: string): Promise<OperationView> {
-    for (const job of (await this.load(applicationId)).application.jobs) {
+  async operation(applicationId: string, operationId: string, jobId?: string): Promise<OperationView> {
+    const jobs =
+      jobId === undefined
+        ? await this.inspector.recentJobs((await this.inspector.load(applicationId)).application)
+        : [(await this.inspector.loadJob({ applicationId, jobId })).job]
+    for (const job of jobs) {
       const operation = job.operations.find(({ id }) => id === operationId)
       if (operation) return operationViewOf(this.ports.bucketName, job, operation)
     }
@@ -189,18 +284,35 @@ export class StoredControlPlane implements ControlPlane {
   }
 
   async redrive(applicationId: string): Promise<number> {
-    await this.load(applicationId)
+    await this.inspector.load(applicationId)
     return new DeadLetters(this.ports).redrive(applicationId)
   }
 
-  private async load(applicationId: string): Promise<StoredApplication> {
-    return (isApplicationId(applicationId) && (await this.store.load(applicationId))) || notFound(applicationId)
+  private async started<Receipt extends ApplicationReceipt>(receipt: Receipt): Promise<Receipt> {
+    await wake(this.ports, receipt.applicationId)
+    return receipt
   }
 
-  private async intentOf(applicationId: string, job: Job, request: OperationRequest): Promise<OperationIntent> {
+  private async command(applicationId: string, event: Event): Promise<ApplicationSummary> {
+    if (!isApplicationId(applicationId)) notFound(applicationId)
+    return this.inspector.summary(await command(this.ports, applicationId, event))
+  }
+
+  private async openSession(): Promise<Application> {
+    const session = await this.index.currentSession()
+    if (!session) throw new NotFoundError('No session is running. Start one with "millrace session start".')
+    return session
+  }
+
+  /** The job may have gone to the archive since it was read. */
+  private async latest(application: Application, { id: jobId }: Job): Promise<Job> {
+    return findJob(application, jobId) ?? (await this.inspector.loadJob({ applicationId: application.id, jobId })).job
+  }
+
+  private async intentOf(application: Application, job: Job, request: OperationRequest): Promise<OperationIntent> {
     if (request.kind === 'savepoint') return { kind: 'savepoint' }
     if (request.kind === 'stop') return { kind: 'stop', drain: request.drain }
-    const definition = await this.store.definition(applicationId, job.id)
-    return { kind: 'rescale', shape: admitRescale(this.cluster, job, definition, request.parallelism) }
+    const definition = await this.definitions.job(application.id, job)
+    return { kind: 'rescale', shape: admitRescale(this.settings, application, job, definition, request.parallelism) }
   }
 }

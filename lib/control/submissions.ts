@@ -1,99 +1,180 @@
-import { createHash } from 'node:crypto'
-import { fingerprint } from '../graph/stream-graph.js'
-import { applicationIdOf } from '../lifecycle/attempt.js'
-import { submit } from '../lifecycle/submission.js'
+import { isApplicationId } from '../lifecycle/attempt.js'
+import type { Job } from '../lifecycle/model.js'
+import { type AdmittedApplication, newJob, submit } from '../lifecycle/submission.js'
 import { InputError } from '../protocol/failure.js'
+import { objectKeys } from '../protocol/object-keys.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { admitJob } from './admission.js'
-import { ApplicationStore, type JobDefinition } from './application-store.js'
+import { admitJob, checkRoom } from './admission.js'
+import { admitCommand, admitDriver, admitPerJob, admitSession } from './application-admission.js'
+import { ApplicationIds } from './application-ids.js'
+import { indexEntryOf } from './application-index.js'
+import { ApplicationStore } from './application-store.js'
 import { Bundles } from './bundles.js'
-import type { Submission, SubmissionReceipt } from './control-plane.js'
+import type {
+  ApplicationReceipt,
+  CommandSubmission,
+  DriverSubmission,
+  FileSource,
+  SessionSubmission,
+  Submission,
+  SubmissionReceipt,
+} from './control-plane.js'
+import { Definitions, definitionOf, digestOf, sha256 } from './definitions.js'
 import { ConflictError } from './errors.js'
-import type { Ports } from './ports.js'
+import { pinLocalResources } from './local-resources.js'
+import type { Attribute, Ports } from './ports.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { tableKeys } from './table-keys.js'
 
-type Ids = Omit<SubmissionReceipt, 'created'>
+/** `definitionId` is the job's id in a per-job application. */
+interface Ids {
+  applicationId: string
+  definitionId: string
+}
 
-const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex')
-
-function bodyHashOf({ program }: JobDefinition): string {
-  const { bundleHash, exportName, args, settings, workingDirectory, graphFingerprint } = program
-  const sorted = Object.entries(settings).sort(([a], [b]) => (a < b ? -1 : 1))
-  return sha256(JSON.stringify([bundleHash, exportName, args, sorted, workingDirectory, graphFingerprint]))
+/** A submission that has passed its checks. `define` stores what its state will refer to. */
+interface Draft {
+  admitted: AdmittedApplication
+  bundleHash?: string
+  define(ids: Ids): Promise<Job[]>
 }
 
 /**
  * Stores new applications. The entry in the live index is written first and the state last, so the sweeper can
- * clear away a submission that broke off, and a repetition with its idempotency key can finish it.
+ * clear away a submission that broke off, and a repetition with its idempotency key or reserved id can finish it.
  */
 export class Submissions {
   private readonly store: ApplicationStore
+  private readonly definitions: Definitions
+  private readonly ids: ApplicationIds
 
   constructor(
     private readonly ports: Ports,
     private readonly cluster: ClusterSettings,
   ) {
     this.store = new ApplicationStore(ports.table)
+    this.definitions = new Definitions(ports.table)
+    this.ids = new ApplicationIds(ports, cluster)
   }
 
-  async submit({ program, graph, idempotencyKey }: Submission): Promise<SubmissionReceipt> {
-    const { table, now } = this.ports
-    const definition = { program: { ...program, graphFingerprint: fingerprint(graph) }, graph }
-    const keyHash = idempotencyKey === undefined ? undefined : sha256(idempotencyKey)
-    const bodyHash = bodyHashOf(definition)
+  async submitJob({ program, graph, user, jobId, idempotencyKey = jobId }: Submission): Promise<SubmissionReceipt> {
+    const definition = definitionOf(program, graph)
+    const prepare = async (): Promise<Draft> => {
+      const job = await admitJob(this.ports, definition)
+      const admitted = admitPerJob(this.cluster, job.plan.name, job.settings, user)
+      checkRoom(this.cluster, admitted, job.plan)
+      const define = async ({ applicationId, definitionId }: Ids): Promise<Job[]> => {
+        await this.definitions.defineJob(applicationId, definitionId, definition)
+        return [newJob(definitionId, job, this.ports.now())]
+      }
+      return { admitted, bundleHash: program.bundleHash, define }
+    }
+    const { definitionId, ...receipt } = await this.once(idempotencyKey, digestOf(definition.program), prepare, jobId)
+    return { ...receipt, jobId: definitionId }
+  }
+
+  async startSession({ settings, user, idempotencyKey }: SessionSubmission): Promise<ApplicationReceipt> {
+    const { applicationId, created } = await this.once(idempotencyKey, digestOf({ settings }), async () => ({
+      admitted: admitSession(this.cluster, settings, user),
+      define: async (ids: Ids): Promise<Job[]> => {
+        await this.definitions.defineSession(ids.applicationId, settings)
+        return []
+      },
+    }))
+    return { applicationId, created }
+  }
+
+  async submitDriver({ program, user, idempotencyKey }: DriverSubmission): Promise<ApplicationReceipt> {
+    const { applicationId, created } = await this.once(idempotencyKey, digestOf(program), async () => ({
+      admitted: admitDriver(this.cluster, program, 'driver', user),
+      bundleHash: program.bundleHash,
+      define: async (ids: Ids): Promise<Job[]> => {
+        await this.definitions.defineMaster(ids.applicationId, 'driver', { role: 'driver', program })
+        return []
+      },
+    }))
+    return { applicationId, created }
+  }
+
+  /** Rivals under one id each store their own definition and copies. The one whose state is saved runs. */
+  async submitCommand(submission: CommandSubmission, files: FileSource): Promise<ApplicationReceipt> {
+    const { applicationId, commands, environment, localResources } = submission
+    if (!isApplicationId(applicationId)) throw new InputError(`"${applicationId}" is not an application id.`)
+    const definitionId = this.ports.randomId()
+    const admitted = admitCommand(this.cluster, submission, definitionId)
+    const [stored, isReserved] = await Promise.all([this.store.load(applicationId), this.ids.isReserved(applicationId)])
+    if (stored) return { applicationId, created: false }
+    if (!isReserved)
+      throw new InputError(`${applicationId} was not issued by this cluster, or has lapsed. Ask for a new id.`)
+    await this.enlist(applicationId, admitted, {})
+    const prefix = `${objectKeys.resources(applicationId)}${definitionId}/`
+    const { pinned, problem } = await pinLocalResources(admitted.ending ? [] : localResources, prefix, files)
+    if (problem) admitted.ending = { outcome: 'FAILED', diagnostics: problem }
+    const command = { commands, environment, localResources: pinned, user: admitted.user }
+    const define = async (): Promise<Job[]> => {
+      await this.definitions.defineMaster(applicationId, definitionId, { role: 'command', command })
+      return []
+    }
+    return { applicationId, created: await this.create({ applicationId, definitionId }, { admitted, define }) }
+  }
+
+  private async once(
+    key: string | undefined,
+    bodyHash: string,
+    prepare: () => Promise<Draft>,
+    definitionId: string = this.ports.randomId(),
+  ): Promise<Ids & ApplicationReceipt> {
+    const keyHash = key === undefined ? undefined : sha256(key)
     const earlier = keyHash === undefined ? undefined : await this.earlierIds(keyHash, bodyHash)
     if (earlier && (await this.store.load(earlier.applicationId))) return { ...earlier, created: false }
-
-    const admitted = await admitJob(this.ports, this.cluster, definition)
-    if (!(await new Bundles(this.ports).has(program.bundleHash))) {
-      throw new InputError(`There is no bundle ${program.bundleHash}. Upload it before submitting the job.`)
-    }
-    let ids = earlier ?? (await this.newIds())
-    const entry = {
-      version: FORMAT_VERSION,
-      bundleHash: program.bundleHash,
-      submittedAtMs: now(),
+    const draft = await prepare()
+    const { bundleHash } = draft
+    if (bundleHash !== undefined) await new Bundles(this.ports).require(bundleHash)
+    let ids = earlier ?? { applicationId: await this.ids.next(), definitionId }
+    await this.enlist(ids.applicationId, draft.admitted, {
+      ...(bundleHash && { bundleHash }),
       ...(keyHash && { keyHash }),
-    }
-    await table.put({ ...tableKeys.live(ids.applicationId), ...entry, applicationId: ids.applicationId })
+    })
     if (keyHash && !earlier) {
       const record = { ...tableKeys.idempotency(keyHash), version: FORMAT_VERSION, bodyHash, ...ids }
-      if (!(await table.put(record, { pk: undefined }))) ids = (await this.earlierIds(keyHash, bodyHash)) ?? ids
+      if (!(await this.ports.table.put(record, { pk: undefined })))
+        ids = (await this.earlierIds(keyHash, bodyHash)) ?? ids
     }
-    const { applicationId, jobId } = ids
-    await Promise.all([
-      this.store.define(applicationId, jobId, definition),
-      table.put({ ...tableKeys.listed(applicationId), version: FORMAT_VERSION, applicationId }),
-    ])
-    const { application, effects } = submit(applicationId, jobId, admitted, now())
-    const created = await this.store.save({
-      revision: 1,
-      application,
-      pending: effects.map((effect) => ({ effect, revision: 1 })),
-    })
-    return { ...ids, created: created || keyHash === undefined }
+    return { ...ids, created: (await this.create(ids, draft)) || keyHash === undefined }
   }
 
-  private async newIds(): Promise<Ids> {
-    const { table, now, randomId } = this.ports
-    const counter = await table.increment(tableKeys.counter, 'applications', {
-      version: FORMAT_VERSION,
-      startedAtMs: now(),
-    })
-    const { startedAtMs, applications } = checkVersion(counter, 'The application counter')
-    return { applicationId: applicationIdOf(Number(startedAtMs), Number(applications)), jobId: randomId() }
+  private async enlist(
+    applicationId: string,
+    admitted: AdmittedApplication,
+    extra: Record<string, Attribute>,
+  ): Promise<void> {
+    const { table, now } = this.ports
+    await table.put({ ...tableKeys.live(applicationId), ...indexEntryOf(applicationId, admitted, now()), ...extra })
+  }
+
+  private async create(ids: Ids, { admitted, define }: Draft): Promise<boolean> {
+    const { table, now } = this.ports
+    const { applicationId } = ids
+    const nowMs = now()
+    const entry = indexEntryOf(applicationId, admitted, nowMs)
+    const [jobs] = await Promise.all([
+      define(ids),
+      table.put({ ...tableKeys.listed(applicationId), ...entry }),
+      admitted.kind === 'session' && table.put({ ...tableKeys.session(applicationId), ...entry }),
+    ])
+    const { application, effects } = submit(applicationId, admitted, jobs, nowMs)
+    return this.store.save({ revision: 1, application, pending: effects.map((effect) => ({ effect, revision: 1 })) })
   }
 
   private async earlierIds(keyHash: string, bodyHash: string): Promise<Ids | undefined> {
     const item = await this.ports.table.get(tableKeys.idempotency(keyHash))
     if (!item) return undefined
-    const { applicationId, jobId } = checkVersion(item, 'An idempotency key')
+    const { applicationId, definitionId } = checkVersion(item, 'An idempotency key')
     if (item.bodyHash !== bodyHash) {
       throw new ConflictError(
         `This idempotency key was used for a different submission, ${applicationId}. Choose another.`,
       )
     }
-    return { applicationId: String(applicationId), jobId: String(jobId) }
+    return { applicationId: String(applicationId), definitionId: String(definitionId) }
   }
 }

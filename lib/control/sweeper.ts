@@ -1,27 +1,40 @@
-import type { Application } from '../lifecycle/model.js'
+import { capacityRequestOf, isWaiting } from '../lifecycle/capacity.js'
+import type { Application, Job } from '../lifecycle/model.js'
 import { isApplicationOver } from '../lifecycle/states.js'
 import { objectKeys } from '../protocol/object-keys.js'
+import { waits } from '../scheduler/account.js'
+import type { CapacityRequest } from '../scheduler/ledger.js'
 import { NOTHING } from '../scheduler/resources.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
+import { ApplicationIds } from './application-ids.js'
 import { ApplicationStore, type StoredApplication } from './application-store.js'
 import { Bundles } from './bundles.js'
+import { Census } from './census.js'
+import { Definitions } from './definitions.js'
+import { JobArchive } from './job-archive.js'
 import { decodeLease } from './leases.js'
 import { LedgerStore } from './ledger-store.js'
 import { deleteUnder, pruneCheckpoints } from './object-cleanup.js'
 import type { Item, Ports } from './ports.js'
 import { encodeEvent } from './queued-events.js'
-import { isUnclaimed } from './revision.js'
+import { GRACE_MS, isUnclaimed } from './revision.js'
 import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { pagesOf, ranges, tableKeys } from './table-keys.js'
 
-/** Longer than any function runs, so after it nothing can still be acting on an older state. */
-export const GRACE_MS = 16 * 60_000
 const OVERDUE_MS = 2000
 const EXPIRIES_PER_SWEEP = 100
 
+/** An application that expects no tick, such as an idle session, is left alone. */
 function isStalled({ application, pending }: StoredApplication, nowMs: number): boolean {
   if (pending.some((effect) => isUnclaimed(effect, nowMs))) return true
-  return !isApplicationOver(application.state) && (application.wakeAtMs ?? 0) + OVERDUE_MS <= nowMs
+  const { state, wakeAtMs = Number.POSITIVE_INFINITY } = application
+  return !isApplicationOver(state) && wakeAtMs + OVERDUE_MS <= nowMs
+}
+
+/** An application that has been over for long enough to leave the live index. */
+interface Retiree {
+  entry: Item
+  application: Application
 }
 
 /** The safety net. Each chore is safe to repeat or to break off, and its failure does not stop the others. */
@@ -44,30 +57,50 @@ export class Sweeper {
     const attempt = (chore: Promise<void>): Promise<unknown> => chore.catch((error) => errors.push(error))
     const bundlesInUse = new Set<string>()
     for await (const page of pagesOf(table, ranges.live, 25)) {
-      for (const { bundleHash } of page) bundlesInUse.add(String(bundleHash))
-      await Promise.all(page.map((entry) => attempt(this.tend(entry))))
+      const retirees: Retiree[] = []
+      await Promise.all(page.map((entry) => attempt(this.tend(entry, bundlesInUse, retirees))))
+      await attempt(this.retire(retirees))
     }
+    const knowsEveryBundle = errors.length === 0
+    await attempt(new ApplicationIds(this.ports, this.cluster).deleteLapsed())
     await attempt(this.reconcileLedger())
     for (const entry of await table.query({ ...ranges.expiry, limit: EXPIRIES_PER_SWEEP })) {
       if (Number(entry.finishedAtMs) + this.cluster.retentionMs <= now()) await attempt(this.purge(entry))
     }
-    await attempt(new Bundles(this.ports).deleteUnused(now() - this.cluster.retentionMs, bundlesInUse))
+    if (knowsEveryBundle)
+      await attempt(new Bundles(this.ports).deleteUnused(now() - this.cluster.retentionMs, bundlesInUse))
     if (errors.length > 0) throw new AggregateError(errors, `The sweep left ${errors.length} of its chores undone.`)
   }
 
-  private async tend(entry: Item): Promise<void> {
+  private async tend(entry: Item, bundlesInUse: Set<string>, retirees: Retiree[]): Promise<void> {
     const { events, now } = this.ports
     const applicationId = String(checkVersion(entry, `The index entry ${entry.sk}`).applicationId)
     const stored = await this.store.load(applicationId)
+    for (const { bundleHash } of [entry, ...(stored?.application.jobs ?? [])]) bundlesInUse.add(String(bundleHash))
     if (!stored) {
       if (Number(entry.submittedAtMs) + GRACE_MS <= now()) await this.purge(entry)
       return
     }
     if (isStalled(stored, now())) await events.send(encodeEvent({ applicationId, type: 'tick' }))
     const leasesLeft = await this.deleteTombstones(applicationId)
-    const { finishedAtMs } = stored.application
+    const { application } = stored
+    const { kind, jobsArchived, finishedAtMs } = application
+    if (kind === 'session' && jobsArchived > 0) await this.expireJobs(applicationId)
     if (finishedAtMs !== undefined && finishedAtMs + GRACE_MS <= now() && leasesLeft + stored.pending.length === 0) {
-      await this.retire(entry, stored.application, finishedAtMs)
+      retirees.push({ entry, application })
+    }
+  }
+
+  /** A session may outlive any number of its jobs. A driver's are kept while it lives, so that none runs twice. */
+  private async expireJobs(applicationId: string): Promise<void> {
+    const { table, objects, now } = this.ports
+    const archive = new JobArchive(table)
+    for (const job of await archive.list(applicationId, { limit: EXPIRIES_PER_SWEEP })) {
+      if ((job.finishedAtMs ?? 0) + Math.max(this.cluster.retentionMs, GRACE_MS) > now()) return
+      await archive.withdraw(applicationId, job)
+      await deleteUnder(objects, objectKeys.job(applicationId, job.id))
+      await new Definitions(table).deleteJob(applicationId, job.id)
+      await archive.forget(applicationId, job)
     }
   }
 
@@ -84,16 +117,28 @@ export class Sweeper {
     return remaining
   }
 
-  /** Clears what fenced workers wrote after the end, and moves the application from the live index to the expiry one. */
-  private async retire(entry: Item, { id, jobs }: Application, finishedAtMs: number): Promise<void> {
-    const { table, objects } = this.ports
-    for (const { id: jobId, restorePoint } of jobs) {
-      await deleteUnder(objects, objectKeys.scratch(id, jobId))
-      if (restorePoint?.foreign === false) await pruneCheckpoints(objects, restorePoint)
-      else await deleteUnder(objects, objectKeys.checkpoints(id, jobId))
-    }
-    await table.put({ ...entry, ...tableKeys.expiry(finishedAtMs, id), version: FORMAT_VERSION, finishedAtMs })
-    await table.delete(entry)
+  /** Counts them, clears what fenced workers wrote after the end, and moves them from the live index to the expiry one. */
+  private async retire(retirees: Retiree[]): Promise<void> {
+    const { table } = this.ports
+    await new Census(this.ports).add(retirees.map(({ application }) => application))
+    const moves = retirees.map(async ({ entry, application: { id, kind, jobs, endedJobs, finishedAtMs = 0 } }) => {
+      const archived = await new JobArchive(table).getMany(
+        id,
+        endedJobs.map((job) => job.id),
+      )
+      for (const job of [...archived, ...jobs]) await this.clearStrays(id, job)
+      await table.put({ ...entry, ...tableKeys.expiry(finishedAtMs, id), version: FORMAT_VERSION, finishedAtMs })
+      if (kind === 'session') await table.delete(tableKeys.session(id))
+      await table.delete(entry)
+    })
+    await Promise.all(moves)
+  }
+
+  private async clearStrays(applicationId: string, { id, restorePoint }: Job): Promise<void> {
+    const { objects } = this.ports
+    await deleteUnder(objects, objectKeys.scratch(applicationId, id))
+    if (restorePoint?.foreign === false) await pruneCheckpoints(objects, restorePoint)
+    else await deleteUnder(objects, objectKeys.checkpoints(applicationId, id))
   }
 
   /** The key goes first, so that it never names a half-deleted application, and the entry last, so that this resumes. */
@@ -101,25 +146,32 @@ export class Sweeper {
     const { table, objects } = this.ports
     const applicationId = String(checkVersion(entry, `The index entry ${entry.sk}`).applicationId)
     if (entry.keyHash) await table.delete(tableKeys.idempotency(String(entry.keyHash)), { applicationId })
-    await table.deleteMany([tableKeys.listed(applicationId), tableKeys.application(applicationId)])
-    for (const range of [ranges.definitions, ranges.timeline, ranges.deadLetters, ranges.log]) {
+    await table.deleteMany(
+      [tableKeys.listed, tableKeys.session, tableKeys.application].map((keyOf) => keyOf(applicationId)),
+    )
+    await new Definitions(table).deleteJobs(applicationId)
+    const { setups, archived, endedJobs, timeline, deadLetters, log } = ranges
+    for (const range of [setups, archived, endedJobs, timeline, deadLetters, log]) {
       for await (const page of pagesOf(table, range(applicationId))) await table.deleteMany(page)
     }
     await deleteUnder(objects, objectKeys.application(applicationId))
     await table.delete(entry)
   }
 
-  /** Frees what a late request has left in the name of an application that is over. */
+  /** Puts right what a late request has left in the ledger, repeats lost grants, and grants what new settings allow. */
   private async reconcileLedger(): Promise<void> {
     const { accounts } = (await this.ledger.load()).ledger
     const stored = await this.store.loadMany(accounts.map(({ applicationId }) => applicationId))
-    const live = new Set(
-      stored
-        .filter(({ application }) => !isApplicationOver(application.state))
-        .map(({ application }) => application.id),
-    )
-    for (const { applicationId, queue, revision } of accounts) {
-      if (!live.has(applicationId)) await this.ledger.request({ applicationId, queue, revision, wanted: NOTHING })
+    const applications = new Map(stored.map(({ application }) => [application.id, application]))
+    const corrections: CapacityRequest[] = []
+    for (const { granted, ...account } of accounts) {
+      const application = applications.get(account.applicationId)
+      if (!application || application.capacity.revision > account.revision) {
+        corrections.push(application ? capacityRequestOf(application) : { ...account, wanted: NOTHING, kept: NOTHING })
+      } else if (isWaiting(application) && !waits({ ...account, granted })) {
+        await this.ports.events.send(encodeEvent({ applicationId: application.id, type: 'tick' }))
+      }
     }
+    await this.ledger.step(corrections)
   }
 }

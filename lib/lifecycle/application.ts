@@ -1,99 +1,72 @@
-import type { ContainerReport } from '../protocol/report.js'
-import { endAttempt, runAttempt, startAttempt } from './attempt.js'
-import { isGranted, isWaiting, requestCapacity, takeAnswer } from './capacity.js'
-import { checkLease, completeContainer, describeExpiry, liveContainers, registerContainer } from './container.js'
+import { runAttempt, startAttempt } from './attempt.js'
+import { isWaiting, jobsInLine, renewRequest, requestCapacity, takeAnswer } from './capacity.js'
+import { liveContainer, liveContainers, specOf } from './container.js'
 import { directiveDigest } from './directive.js'
-import { failOutright, loseContainer } from './failover.js'
-import { advanceJob, cancelJob, checkTimeouts, takeDeploymentReport, takeStoredManifest } from './job.js'
-import type { Effect, Event, Lease } from './messages.js'
-import type { Application, Container, Job } from './model.js'
-import { activeOperation, endOperation, isActive, startOperation } from './operations.js'
-import { applicationTransitions, isApplicationOver, move } from './states.js'
-import { currentTotals } from './totals.js'
+import { beginEnding, endIfDone, isOpen } from './ending.js'
+import { failOutright } from './failover.js'
+import { advanceJobs, cancelJob, takeStoredManifest } from './job.js'
+import { hasSlotsFor } from './job-status.js'
+import { advanceMaster } from './master.js'
+import type { Effect, Event } from './messages.js'
+import type { Application, Job } from './model.js'
+import { activeOperation, endOperation, startOperation } from './operations.js'
+import { endContainer, takeLeases, takeReport, takeRevocation } from './reports.js'
+import { addJob, cancelAsRequested, takeAdmission, takeArchived } from './roster.js'
+import { isApplicationOver } from './states.js'
 import { Turn } from './turn.js'
-
-const CAUSE_LIMIT = 500
 
 export interface Step {
   application: Application
   effects: Effect[]
 }
 
-export function jobOf({ id, jobs }: Application, jobId: string): Job {
-  const job = jobs.find((each) => each.id === jobId)
-  if (!job) throw new Error(`${id} has no job ${jobId}.`)
-  return job
-}
+export const findJob = ({ jobs }: Application, jobId: string): Job | undefined => jobs.find(({ id }) => id === jobId)
 
-/** A complete container is fenced: nothing that it says, or that is said of it, counts. */
-const liveContainer = (application: Application, id: string): Container | undefined =>
-  liveContainers(application).find((container) => container.id === id)
-
-/** `cause` completes a sentence about the container. It is dropped if the container had been told to stop. */
-function endContainer(turn: Turn, container: Container, cause: string, atDeadline: boolean = false): void {
-  if (container.state === 'STOPPING') {
-    completeContainer(turn, container)
-    return
-  }
-  const sentence = cause.slice(0, CAUSE_LIMIT).replace(/\.?$/, '.')
-  completeContainer(turn, container, sentence)
-  const isLate = atDeadline || turn.nowMs >= (container.deadlineMs ?? Number.POSITIVE_INFINITY)
-  loseContainer(turn, jobOf(turn.application, container.jobId), container, sentence, isLate)
-}
-
-function takeReport(turn: Turn, report: ContainerReport): void {
-  const { application } = turn
-  const container = liveContainer(application, report.containerId)
-  if (!container || report.sequence <= (container.sequence ?? -1)) return
-  if (container.sequence === undefined) registerContainer(turn, container, report)
-  container.sequence = report.sequence
-  if (application.state === 'ACCEPTED' && container.state === 'RUNNING') {
-    move(applicationTransitions, application, 'RUNNING')
-    runAttempt(application)
-  }
-  for (const deployment of report.deployments) {
-    takeDeploymentReport(turn, jobOf(application, deployment.jobId), container.id, deployment)
-  }
-  if (!report.exit) return
-  const atDeadline = report.exit.reason === 'deadline'
-  const cause = atDeadline ? 'reached its deadline' : `exited: ${report.exit.message ?? report.exit.reason}`
-  endContainer(turn, container, cause, atDeadline)
-}
-
-function takeRevocation(turn: Turn, containerId: string): void {
-  const container = liveContainer(turn.application, containerId)
-  if (container) endContainer(turn, container, describeExpiry(jobOf(turn.application, container.jobId), container))
-}
-
-function takeTick(turn: Turn, dueAtMs: number | undefined, leases: Lease[]): void {
-  const { application } = turn
-  // Clocks differ, so the timer that was set may seem to fire early.
-  if (dueAtMs === application.wakeAtMs) application.wakeAtMs = undefined
-  for (const job of application.jobs) job.totals = currentTotals(job, leases)
-  for (const { report } of leases) if (report) takeReport(turn, report)
-  for (const { containerId, revokedAtMs } of leases) if (revokedAtMs !== undefined) takeRevocation(turn, containerId)
-  for (const container of liveContainers(application)) {
-    const lease = leases.find(({ containerId }) => containerId === container.id)
-    checkLease(turn, jobOf(application, container.jobId), container, lease)
-  }
-  for (const job of application.jobs) checkTimeouts(turn, job)
-  if (isWaiting(application)) turn.emit({ type: 'request-capacity' })
-}
-
+/** A job that could fit once its neighbours have ended goes on waiting. */
 function takeRefusal(turn: Turn, reason: string): void {
-  for (const job of turn.application.jobs.filter(isActive)) {
-    const operation = activeOperation(job)
-    if (operation?.kind === 'rescale' && isGranted(turn.application, job, job.shape))
-      endOperation(turn, operation, reason)
-    else failOutright(turn, job, { kind: 'input', message: reason }, 'The scheduler refused it.')
+  const { application } = turn
+  const [job] = jobsInLine(application)
+  const operation = job && activeOperation(job)
+  if (!job) beginEnding(turn, { outcome: 'FAILED', diagnostics: `The scheduler refused it. ${reason}` })
+  else if (operation?.kind === 'rescale' && hasSlotsFor(job, job.shape)) endOperation(turn, job, operation, reason)
+  else if (application.jobs.every(({ heldSlots }) => heldSlots === 0)) {
+    failOutright(turn, job, { kind: 'input', message: reason }, 'The scheduler refused it.')
   }
+}
+
+function reschedule(turn: Turn, { queue, priority }: Extract<Event, { type: 'reschedule' }>): void {
+  const { application } = turn
+  if (!isOpen(application)) return
+  if (queue && queue.name !== application.queue) {
+    turn.note('queue-changed', `Moved from queue "${application.queue}" to "${queue.name}".`)
+    application.queue = queue.name
+    if (application.workers && queue.maxSlots !== undefined) application.workers.maxSlots = queue.maxSlots
+    renewRequest(turn)
+  }
+  if (priority !== undefined && priority !== application.priority) {
+    turn.note('priority-changed', `The priority went from ${application.priority} to ${priority}.`)
+    application.priority = priority
+    renewRequest(turn)
+  }
+}
+
+function takeJobEvent(turn: Turn, event: Extract<Event, { jobId: string }>): void {
+  const job = findJob(turn.application, event.jobId)
+  if (!job) return
+  if (event.type === 'manifest-stored') takeStoredManifest(turn, job, event.prefix)
+  else if (event.type === 'operation') startOperation(turn, job, event.id, event.intent)
+  else if (event.type === 'cancel-job') cancelJob(turn, job)
+  else takeArchived(turn, event.jobId)
 }
 
 function take(turn: Turn, event: Event): void {
   const { application } = turn
   switch (event.type) {
     case 'tick':
-      takeTick(turn, event.dueAtMs, event.leases)
+      // Clocks differ, so the timer that was set may seem to fire early.
+      if (event.dueAtMs === application.wakeAtMs) application.wakeAtMs = undefined
+      takeLeases(turn, event.leases)
+      if (isWaiting(application)) turn.emit({ type: 'request-capacity' })
       break
     case 'report':
       takeReport(turn, event.report)
@@ -111,44 +84,46 @@ function take(turn: Turn, event: Event): void {
       if (refusal) takeRefusal(turn, refusal)
       break
     }
-    case 'manifest-stored':
-      takeStoredManifest(turn, jobOf(application, event.jobId), event.prefix)
-      break
     case 'cancel':
-      for (const job of application.jobs) cancelJob(turn, job)
+      beginEnding(turn, { outcome: 'KILLED', diagnostics: event.diagnostics })
       break
-    case 'operation':
-      startOperation(turn, jobOf(application, event.jobId), event.id, event.intent)
+    case 'stop-session':
+      beginEnding(turn, { outcome: 'FINISHED' })
+      break
+    case 'reschedule':
+      reschedule(turn, event)
+      break
+    case 'job-submitted':
+      addJob(turn, event.job, event.seenArchived)
+      break
+    case 'job-admitted':
+      takeAdmission(turn, event.key, event.seenArchived, event.found)
       break
     default:
-      event satisfies never
+      takeJobEvent(turn, event)
   }
 }
 
 function accept(turn: Turn): void {
-  move(applicationTransitions, turn.application, 'ACCEPTED')
-  turn.note('accepted', `Accepted into queue "${turn.application.queue}".`)
-  startAttempt(turn)
-}
-
-function end(turn: Turn): void {
   const { application } = turn
-  const states = application.jobs.map(({ state }) => state)
-  const outcome = states.includes('FAILED') ? 'FAILED' : states.includes('CANCELED') ? 'KILLED' : 'FINISHED'
-  move(applicationTransitions, application, outcome)
-  endAttempt(turn, outcome)
-  application.finishedAtMs = turn.nowMs
-  turn.note(outcome.toLowerCase(), `The application is ${outcome}.`)
+  if (!application.ending) turn.note('accepted', `Accepted into queue "${application.queue}".`)
+  startAttempt(turn)
+  if (application.kind === 'session') runAttempt(application)
 }
 
 function advance(turn: Turn): void {
   const { application } = turn
-  for (const job of application.jobs) advanceJob(turn, job)
-  requestCapacity(turn)
-  for (const { jobId } of liveContainers(application)) {
-    turn.wakeBy(turn.nowMs + jobOf(application, jobId).containerSpec.heartbeatTimeoutMs)
+  const { master, workers } = application
+  if (master) {
+    advanceMaster(turn, master)
+    cancelAsRequested(turn, master)
   }
-  if (application.jobs.every(({ finishedAtMs }) => finishedAtMs !== undefined)) end(turn)
+  if (workers) advanceJobs(turn, workers)
+  requestCapacity(turn)
+  for (const container of liveContainers(application)) {
+    turn.wakeBy(turn.nowMs + specOf(application, container).heartbeatTimeoutMs)
+  }
+  endIfDone(turn)
 }
 
 /** Directives are derived from the state, so no transition can forget to send one. */

@@ -1,62 +1,144 @@
-import type { CapacityAnswer } from '../scheduler/ledger.js'
+import type { CapacityAnswer, CapacityRequest } from '../scheduler/ledger.js'
 import {
   counted,
   covers,
   describeResources,
   least,
+  minus,
   NOTHING,
   plus,
   type Resources,
   times,
 } from '../scheduler/resources.js'
-import { liveContainers } from './container.js'
-import type { Application, Job, Shape } from './model.js'
-import { activeOperation, isActive } from './operations.js'
+import type { Wait } from '../scheduler/wait.js'
+import { liveContainers, taskManagersOf } from './container.js'
+import { isActive } from './job-status.js'
+import type { Application, Job, Workers } from './model.js'
+import { activeOperation } from './operations.js'
 import type { Turn } from './turn.js'
 
-/** The ledger says when a wait is over. Asking again covers for a lost answer, and refreshes the place in line. */
+/**
+ * The ledger says when a wait is over, and asking again only covers for a lost answer. Each place further back asks
+ * this much less often, so a long line costs little more than a short one.
+ */
 const ASK_AGAIN_MS = 15_000
-
-const costOf = (job: Job, shape: Shape): Resources => times(job.containerSpec.size, shape.taskManagers)
-
-export const isGranted = ({ capacity }: Application, job: Job, shape: Shape): boolean =>
-  covers(capacity.granted, costOf(job, shape))
+const LONGEST_SILENCE_MS = 600_000
 
 export const isWaiting = ({ capacity }: Application): boolean => !covers(capacity.granted, capacity.wanted)
 
-/** Successors and replacements run on the grant of the containers that they follow. */
-function shapeToHold(application: Application, job: Job): Shape | undefined {
-  if (!isActive(job)) return liveContainers(application, job).length > 0 ? job.shape : undefined
-  const operation = activeOperation(job)
-  const grows = operation?.kind === 'rescale' && operation.shape.taskManagers > job.shape.taskManagers
-  return grows ? operation.shape : job.shape
+export const masterSizeOf = ({ master }: Application): Resources => master?.spec.size ?? NOTHING
+
+export function grantedTaskManagers(application: Application, { spec }: Workers): number {
+  return Math.floor(minus(application.capacity.granted, masterSizeOf(application)).memoryMb / spec.size.memoryMb)
 }
 
-/** Keeps the request in the ledger equal to what the jobs need. */
+/** Successors and replacements run on the slots that the job holds. */
+function wantedSlots(job: Job): number {
+  if (!isActive(job)) return 0
+  const operation = activeOperation(job)
+  return Math.max(job.shape.slots, operation?.kind === 'rescale' ? operation.shape.slots : 0)
+}
+
+const lackingSlots = (job: Job): number => wantedSlots(job) - job.heldSlots
+
+const heldSlots = ({ jobs }: Application): number => jobs.reduce((sum, job) => sum + job.heldSlots, 0)
+
+/** The jobs that lack slots, in the order in which they get them. */
+export const jobsInLine = ({ jobs }: Application): Job[] => jobs.filter((job) => lackingSlots(job) > 0)
+
+/** Divides the granted slots among the jobs: in order of submission, and all that a job needs or none. */
+export function shareSlots(application: Application, workers: Workers): void {
+  for (const job of application.jobs) job.heldSlots = Math.min(job.heldSlots, wantedSlots(job))
+  const slots = Math.min(grantedTaskManagers(application, workers) * workers.spec.slots, workers.maxSlots)
+  for (const job of jobsInLine(application)) {
+    if (heldSlots(application) + lackingSlots(job) > slots) return
+    job.heldSlots = wantedSlots(job)
+  }
+}
+
+/** Why a job lacks slots. `queueWait` is why its application waits, if it does. */
+export function waitOf(application: Application, job: Job, queueWait: Wait | undefined): Wait | undefined {
+  const { workers, capacity } = application
+  const line = jobsInLine(application)
+  const place = line.indexOf(job) + 1
+  if (!workers || place === 0) return undefined
+  const [neededSlots, usedSlots] = [lackingSlots(job), heldSlots(application)]
+  const isFull = usedSlots + neededSlots > workers.maxSlots
+  if (place === 1 && !isFull && !capacity.refusal) return queueWait
+  const owner = application.kind === 'session' ? 'the session' : 'the application'
+  const use = `${usedSlots} of its ${counted(workers.maxSlots, 'slot')} in use`
+  let cause = `other jobs come first, and ${owner} has ${use}.`
+  if (isFull) cause = `${owner} is full, with ${use}.`
+  else if (place === 1) cause = `${owner} cannot grow. ${capacity.refusal}`
+  const message = `Waiting for ${counted(neededSlots, 'slot')}: ${cause} Place in line: ${place}.`
+  return { limit: 'slots', neededSlots, usedSlots, maximumSlots: workers.maxSlots, place, message }
+}
+
+/** It asks for one waiting job at a time, because the sum of several might never be free at once. */
+function taskManagersToHold(application: Application, workers: Workers): { kept: number; wanted: number } {
+  const containers = taskManagersOf(application)
+  const granted = grantedTaskManagers(application, workers)
+  const held = heldSlots(application)
+  const occupied = containers.some(({ state }) => state === 'STOPPING') ? granted : Math.min(granted, containers.length)
+  const kept = Math.max(Math.ceil(held / workers.spec.slots), occupied)
+  const [next] = jobsInLine(application)
+  const asked = held + (next ? lackingSlots(next) : 0)
+  return { kept, wanted: asked > workers.maxSlots ? kept : Math.max(kept, Math.ceil(asked / workers.spec.slots)) }
+}
+
+function demandOf(application: Application): { kept: Resources; wanted: Resources } {
+  const { workers, ending, capacity } = application
+  if (ending && liveContainers(application).length === 0) return { kept: NOTHING, wanted: NOTHING }
+  const master = masterSizeOf(application)
+  const { kept = 0, wanted = 0 } = workers ? taskManagersToHold(application, workers) : {}
+  const costOf = (count: number): Resources => plus(master, times(workers?.spec.size ?? NOTHING, count))
+  return { kept: least(capacity.granted, costOf(kept)), wanted: costOf(wanted) }
+}
+
+export function capacityRequestOf({ id, queue, priority, capacity, master }: Application): CapacityRequest {
+  const { revision, wanted, granted: kept } = capacity
+  return { applicationId: id, queue, priority, revision, wanted, kept, master: master?.spec.size }
+}
+
+/** Tells the ledger of a new queue or priority. */
+export function renewRequest(turn: Turn): void {
+  const { capacity } = turn.application
+  if (covers(NOTHING, capacity.wanted)) return
+  turn.application.capacity = { revision: capacity.revision + 1, wanted: capacity.wanted, granted: capacity.granted }
+  turn.emit({ type: 'request-capacity' })
+}
+
+/** Keeps the request in the ledger equal to what the application needs. */
 export function requestCapacity(turn: Turn): void {
   const { application } = turn
   const { capacity, queue } = application
-  let wanted = NOTHING
-  let slots = 0
-  for (const job of application.jobs) {
-    const shape = shapeToHold(application, job)
-    if (shape) [wanted, slots] = [plus(wanted, costOf(job, shape)), slots + shape.slots]
-  }
-  if (!covers(wanted, capacity.wanted) || !covers(capacity.wanted, wanted)) {
-    const granted = least(capacity.granted, wanted)
-    application.capacity = { revision: capacity.revision + 1, wanted, granted }
+  const { kept, wanted } = demandOf(application)
+  const wantsOtherwise = !covers(wanted, capacity.wanted) || !covers(capacity.wanted, wanted)
+  const givesBack = !covers(kept, capacity.granted)
+  if (wantsOtherwise || givesBack) {
+    application.capacity = { revision: capacity.revision + 1, wanted, granted: kept }
     turn.emit({ type: 'request-capacity' })
-    if (isWaiting(application)) {
-      turn.note(
-        'resources-requested',
-        `Asked queue "${queue}" for ${counted(slots, 'slot')}: ${describeResources(wanted)}.`,
-      )
-    } else if (!covers(granted, capacity.granted)) {
-      const kept = slots > 0 ? `all but ${describeResources(wanted)}` : describeResources(capacity.granted)
-      turn.note('resources-released', `Gave ${kept} back to queue "${queue}".`)
-    }
   }
-  if (isWaiting(application)) turn.wakeBy(turn.nowMs + ASK_AGAIN_MS)
+  if (givesBack) {
+    turn.note(
+      'resources-released',
+      `Gave ${describeResources(minus(capacity.granted, kept))} back to queue "${queue}".`,
+    )
+  }
+  if (!isWaiting(application)) return
+  if (wantsOtherwise) {
+    const [next] = jobsInLine(application)
+    const purpose = next ? counted(lackingSlots(next), 'slot') : 'its master'
+    turn.note(
+      'resources-requested',
+      `Asked queue "${queue}" for ${purpose}: ${describeResources(minus(wanted, kept))}.`,
+    )
+  }
+  const place = application.capacity.waiting?.place
+  // While a request is on its way, its effect is pending, and the answer will set the timer.
+  if (place !== undefined || application.capacity.refusal) {
+    turn.wakeBy(turn.nowMs + Math.min(ASK_AGAIN_MS * (place ?? 1), LONGEST_SILENCE_MS))
+  }
 }
 
 /** Gives the reason if the request was refused. */
@@ -68,17 +150,14 @@ export function takeAnswer(turn: Turn, revision: number, answer: CapacityAnswer)
     return undefined
   }
   if (!isWaiting(turn.application)) return undefined
-  switch (answer.outcome) {
-    case 'granted':
-      capacity.granted = capacity.wanted
-      capacity.waiting = undefined
-      turn.note('resources-granted', `Queue "${queue}" granted ${describeResources(capacity.granted)}.`)
-      return undefined
-    case 'waiting':
-      if (!capacity.waiting) turn.note('resources-awaited', answer.reason)
-      capacity.waiting = answer.reason
-      return undefined
-    case 'refused':
-      return answer.reason
+  const wasWaiting = capacity.waiting !== undefined
+  capacity.waiting = answer.outcome === 'waiting' ? answer.wait : undefined
+  capacity.refusal = answer.outcome === 'refused' ? answer.reason : undefined
+  if (answer.outcome === 'granted') {
+    const added = minus(capacity.wanted, capacity.granted)
+    capacity.granted = capacity.wanted
+    turn.note('resources-granted', `Queue "${queue}" granted ${describeResources(added)}.`)
   }
+  if (capacity.waiting && !wasWaiting) turn.note('resources-awaited', capacity.waiting.message)
+  return capacity.refusal
 }

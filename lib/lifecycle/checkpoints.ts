@@ -90,6 +90,7 @@ function recordCheckpoint(
     turn.note(
       'checkpoint-completed',
       `Checkpoint ${id} (${purpose === 'periodic' && savepointPrefix ? kind : purpose}) took ${turn.nowMs - triggeredAtMs} ms and holds ${stateBytes} bytes.`,
+      job,
     )
   }
 }
@@ -129,7 +130,12 @@ export function abandonCheckpoint(turn: Turn, job: Job): void {
   turn.emit({ type: 'delete-objects', prefix: savepointPrefix })
   const operation = activeOperation(job)
   if (operation && ++operation.interruptions >= MAX_INTERRUPTIONS) {
-    endOperation(turn, operation, `The job was interrupted ${MAX_INTERRUPTIONS} times while it wrote the savepoint.`)
+    endOperation(
+      turn,
+      job,
+      operation,
+      `The job was interrupted ${MAX_INTERRUPTIONS} times while it wrote the savepoint.`,
+    )
   }
 }
 

@@ -1,8 +1,8 @@
 import type { ContainerReport } from '../protocol/report.js'
-import { counted, megabytes } from '../scheduler/resources.js'
+import { counted, megabytes, plus, type Resources, times } from '../scheduler/resources.js'
 import { nextContainerId } from './attempt.js'
 import type { Lease } from './messages.js'
-import type { Application, Container, Job } from './model.js'
+import type { Application, Container, ContainerSpec } from './model.js'
 import { containerTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
 
@@ -10,23 +10,42 @@ import type { Turn } from './turn.js'
 const STOP_TIMEOUT_MS = 30_000
 const COMPLETE_CONTAINERS_KEPT = 16
 
-export function liveContainers({ containers }: Application, job?: Job): Container[] {
-  return containers.filter(({ state, jobId }) => state !== 'COMPLETE' && (!job || jobId === job.id))
+/** YARN's ABORTED, PREEMPTED, KILLED_EXCEEDED_PMEM and KILLED_BY_APPMASTER. */
+export const EXIT_STATUS = { lost: -100, deadline: -102, memory: -104, stopped: -105 } as const
+
+export const liveContainers = ({ containers }: Application): Container[] =>
+  containers.filter(({ state }) => state !== 'COMPLETE')
+
+/** A complete container is fenced: nothing that it says, or that is said of it, counts. */
+export const liveContainer = ({ containers }: Application, containerId: string): Container | undefined =>
+  containers.find(({ id, state }) => id === containerId && state !== 'COMPLETE')
+
+export const taskManagersOf = (application: Application): Container[] =>
+  liveContainers(application).filter(({ isMaster }) => !isMaster)
+
+export function specOf({ master, workers }: Application, { id, isMaster }: Container): ContainerSpec {
+  const spec = (isMaster ? master : workers)?.spec
+  if (!spec) throw new Error(`The application of ${id} has no such containers.`)
+  return spec
 }
 
-export function launchContainer(turn: Turn, job: Job): void {
+/** Its size, times the seconds that it has lived. */
+export const chargeOf = (application: Application, container: Container, nowMs: number): Resources =>
+  times(specOf(application, container).size, Math.max(0, nowMs - container.launchedAtMs) / 1000)
+
+function launch(turn: Turn, { size }: ContainerSpec, purpose: string, isMaster?: true): string {
   const id = nextContainerId(turn.application)
-  const { slots, size } = job.containerSpec
-  turn.application.containers.push({
-    id,
-    jobId: job.id,
-    state: 'LAUNCHING',
-    launchedAtMs: turn.nowMs,
-    directiveRevision: 0,
-  })
+  turn.application.containers.push({ id, isMaster, state: 'LAUNCHING', launchedAtMs: turn.nowMs, directiveRevision: 0 })
   turn.emit({ type: 'launch', containerId: id })
-  turn.note('container-launched', `Launched ${id} with ${megabytes(size.memoryMb)} and ${counted(slots, 'slot')}.`)
+  turn.note('container-launched', `Launched ${id} with ${megabytes(size.memoryMb)} ${purpose}.`)
+  return id
 }
+
+export const launchTaskManager = (turn: Turn, spec: ContainerSpec): string =>
+  launch(turn, spec, `and ${counted(spec.slots, 'slot')}`)
+
+export const launchMaster = (turn: Turn, spec: ContainerSpec): string =>
+  launch(turn, spec, `for the ${turn.application.kind}`, true)
 
 /** Takes in a container's first report. */
 export function registerContainer(turn: Turn, container: Container, report: ContainerReport): void {
@@ -35,10 +54,10 @@ export function registerContainer(turn: Turn, container: Container, report: Cont
   container.deadlineMs = report.deadlineMs
   if (container.state === 'LAUNCHING') {
     move(containerTransitions, container, 'RUNNING')
-    turn.note(
-      'slots-registered',
-      `${container.id} registered ${counted(report.slots, 'slot')} (process ${report.processId}).`,
-    )
+    const { id, isMaster } = container
+    const process = `(process ${report.processId})`
+    if (isMaster) turn.note('master-started', `The ${turn.application.kind} has started in ${id} ${process}.`)
+    else turn.note('slots-registered', `${id} registered ${counted(report.slots, 'slot')} ${process}.`)
   } else {
     // It was told to stop while it started, perhaps before it had an inbox.
     turn.emit({ type: 'direct', containerId: container.id })
@@ -54,10 +73,13 @@ export function stopContainer(turn: Turn, container: Container): void {
 }
 
 /** `cause` is a sentence without its subject, for a container that did not end as it was told to. */
-export function completeContainer(turn: Turn, container: Container, cause?: string): void {
+export function completeContainer(turn: Turn, container: Container, exitStatus: number, cause?: string): void {
   const { application } = turn
   move(containerTransitions, container, 'COMPLETE')
   container.finishedAtMs = turn.nowMs
+  container.exitStatus = exitStatus
+  container.tenants = undefined
+  application.charged = plus(application.charged, chargeOf(application, container, turn.nowMs))
   container.diagnostics = cause && `It ${cause}`
   turn.emit({ type: 'release', containerId: container.id })
   if (cause) turn.note('container-lost', `${container.id} ${cause}`)
@@ -69,22 +91,28 @@ export function completeContainer(turn: Turn, container: Container, cause?: stri
 }
 
 /** Acts on what a tick has read. An expiry is only proposed here: the worker may still renew first. */
-export function checkLease(turn: Turn, job: Job, container: Container, lease: Lease | undefined): void {
+export function checkLease(turn: Turn, container: Container, lease: Lease | undefined): void {
   const { id: containerId, launchedAtMs, stopByMs } = container
   if (stopByMs !== undefined && turn.due(stopByMs)) {
-    completeContainer(turn, container, `did not stop within ${STOP_TIMEOUT_MS / 1000} s, and was fenced.`)
+    completeContainer(
+      turn,
+      container,
+      EXIT_STATUS.lost,
+      `did not stop within ${STOP_TIMEOUT_MS / 1000} s, and was fenced.`,
+    )
     return
   }
   const heldUntilMs = lease?.heldUntilMs
-  if (turn.due(heldUntilMs ?? launchedAtMs + job.containerSpec.registrationTimeoutMs)) {
+  if (turn.due(heldUntilMs ?? launchedAtMs + specOf(turn.application, container).registrationTimeoutMs)) {
     turn.emit({ type: 'expire', containerId, heldUntilMs })
   } else if (lease?.report && lease.report.directiveRevision < container.directiveRevision) {
     turn.emit({ type: 'direct', containerId })
   }
 }
 
-export function describeExpiry({ containerSpec }: Job, container: Container): string {
+export function describeExpiry(application: Application, container: Container): string {
+  const { registrationTimeoutMs, heartbeatTimeoutMs } = specOf(application, container)
   return container.sequence === undefined
-    ? `did not register within ${containerSpec.registrationTimeoutMs / 1000} s.`
-    : `sent no heartbeat for ${containerSpec.heartbeatTimeoutMs / 1000} s, and was fenced.`
+    ? `did not register within ${registrationTimeoutMs / 1000} s.`
+    : `sent no heartbeat for ${heartbeatTimeoutMs / 1000} s, and was fenced.`
 }

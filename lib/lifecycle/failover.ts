@@ -1,8 +1,10 @@
 import type { Failure } from '../protocol/failure.js'
 import { abandonCheckpoint, storeManifest } from './checkpoints.js'
-import { liveContainers, stopContainer } from './container.js'
+import { stopContainer, taskManagersOf } from './container.js'
+import { holds, isActive, isPlacedIn } from './job-status.js'
 import type { Container, Job, RecordedFailure } from './model.js'
-import { activeOperation, endOperation, isActive } from './operations.js'
+import { activeOperation, endOperation } from './operations.js'
+import { unplacedShape } from './pool.js'
 import { decideRestart } from './restart-strategy.js'
 import { jobTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
@@ -43,12 +45,11 @@ function dropExecutions(turn: Turn, job: Job): void {
   job.pausedAtMs = undefined
 }
 
-/** Stops everything that runs for the job. Unless it has finished, its last checkpoint is kept for `run -s`. */
+/** Takes the job out of its slots. Unless it has finished, its last checkpoint is kept for `run -s`. */
 export function shutDown(turn: Turn, job: Job, state: 'FINISHED' | 'FAILING' | 'CANCELLING'): void {
   dropExecutions(turn, job)
   move(jobTransitions, job, state)
   job.restartAtMs = undefined
-  for (const container of liveContainers(turn.application, job)) stopContainer(turn, container)
   const { restorePoint: last } = job
   if (state !== 'FINISHED' && last && !last.foreign)
     storeManifest(turn, job, last.prefix, last.checkpointId, last.parts)
@@ -56,7 +57,7 @@ export function shutDown(turn: Turn, job: Job, state: 'FINISHED' | 'FAILING' | '
 
 function giveUp(turn: Turn, job: Job, failure: Failure, verdict: string): void {
   job.verdict = verdict
-  turn.note('job-failing', `${summarise(failure)} ${verdict}`)
+  turn.note('job-failing', `${summarise(failure)} ${verdict}`, job)
   shutDown(turn, job, 'FAILING')
 }
 
@@ -69,7 +70,12 @@ function restart(turn: Turn, job: Job, failure: Failure, delayMs: number): void 
   if (job.state !== 'RESTARTING') move(jobTransitions, job, 'RESTARTING')
   job.restarts++
   job.restartAtMs = turn.nowMs + delayMs
-  turn.note('job-restarting', `${summarise(failure)} Restart ${job.restarts} follows in ${delayMs} ms.`)
+  turn.note('job-restarting', `${summarise(failure)} Restart ${job.restarts} follows in ${delayMs} ms.`, job)
+}
+
+/** The job's containers go with a failed attempt. It resumes from its checkpoint, and its strategy is not asked. */
+export function suspendJob(turn: Turn, job: Job): void {
+  if (job.execution) restart(turn, job, { kind: 'infrastructure', message: 'Its attempt has failed.' }, 0)
 }
 
 /** The job's execution has failed. Its restart strategy says what follows. */
@@ -108,7 +114,8 @@ function missLease(turn: Turn, job: Job, container: Container): void {
   if (++job.missedLeases < MAX_MISSED_LEASES) {
     restart(turn, job, failure, 0)
     // On successors that have waited long, the job would get only part of a lease, and miss that one too.
-    for (const each of liveContainers(turn.application, job)) {
+    for (const each of taskManagersOf(turn.application)) {
+      if (turn.application.jobs.some((other) => isPlacedIn(other, each.id))) continue
       const { startedAtMs = turn.nowMs, deadlineMs = Number.POSITIVE_INFINITY } = each
       if (turn.nowMs - startedAtMs > (deadlineMs - startedAtMs) * MAX_SPENT_SHARE) stopContainer(turn, each)
     }
@@ -122,9 +129,9 @@ function missLease(turn: Turn, job: Job, container: Container): void {
 }
 
 /** A job that is running is not failed for want of successors: it gives up its rescale, or runs to its deadline. */
-function failLaunch(turn: Turn, job: Job, cause: string): void {
+function failLaunch(turn: Turn, job: Job, cause: string, perRound: number): void {
   const count = (job.failedLaunches?.count ?? 0) + 1
-  const rounds = Math.floor(count / (job.handover?.shape ?? job.shape).taskManagers)
+  const rounds = Math.floor(count / perRound)
   const backoffMs = rounds <= 1 ? 0 : Math.min(1000 * 2 ** (rounds - 1), MAX_LAUNCH_BACKOFF_MS)
   job.failedLaunches = { count, cause, retryAtMs: turn.nowMs + backoffMs }
   if (rounds < MAX_LAUNCH_ROUNDS) return
@@ -133,24 +140,26 @@ function failLaunch(turn: Turn, job: Job, cause: string): void {
   if (!job.execution) {
     failOutright(turn, job, { kind: 'infrastructure', message: cause }, verdict)
   } else if (operation?.kind === 'rescale' && operation.shape.parallelism !== job.shape.parallelism) {
-    endOperation(turn, operation, `${cause} ${verdict}`)
+    endOperation(turn, job, operation, `${cause} ${verdict}`)
     job.handover = undefined
     job.failedLaunches = undefined
   }
 }
 
-/** A container that the job still counted on has ended. */
-export function loseContainer(turn: Turn, job: Job, container: Container, cause: string, atDeadline: boolean): void {
-  if (!isActive(job)) return
-  const message = `${container.id} ${cause}`
-  const isIt = ({ containerId }: { containerId: string }): boolean => containerId === container.id
-  const member = job.execution?.members.find(isIt)
-  if (member) {
-    if (member.committed) return
+/** A TaskManager has ended that was not told to. */
+export function loseContainer(turn: Turn, container: Container, cause: string, atDeadline: boolean): void {
+  const { id: containerId } = container
+  const { jobs, workers } = turn.application
+  const message = `${containerId} ${cause}`
+  for (const job of jobs.filter(isActive)) {
+    if (job.handover && holds(job.handover.successor, containerId)) job.handover.successor = undefined
+    const member = job.execution?.members.find((each) => each.containerId === containerId)
+    if (!member || member.committed) continue
     if (atDeadline) missLease(turn, job, container)
-    else failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch, containerId: container.id })
-    return
+    else failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch, containerId })
   }
-  if (job.handover?.successor?.members.some(isIt)) job.handover.successor = undefined
-  if (!container.used) failLaunch(turn, job, message)
+  if (container.used) return
+  const unplaced = jobs.filter(unplacedShape)
+  const slots = unplaced.reduce((sum, job) => sum + (unplacedShape(job)?.slots ?? 0), 0)
+  for (const job of unplaced) failLaunch(turn, job, message, Math.ceil(slots / (workers?.spec.slots ?? 1)))
 }

@@ -1,5 +1,6 @@
-import { isGranted } from './capacity.js'
+import { waitOf } from './capacity.js'
 import { liveContainers, stopContainer } from './container.js'
+import { hasSlotsFor, holds, isPlacedIn } from './job-status.js'
 import type { Application, Container, Execution, Job } from './model.js'
 import { activeOperation, endOperation, isStopping } from './operations.js'
 import { TIMER_GRAIN_MS, type Turn } from './turn.js'
@@ -9,13 +10,18 @@ const MAX_LEAD_SHARE = 0.45
 /** Two jobs that wait to grow may each hold what the other needs, so neither waits for long. */
 const RESCALE_WAIT_MS = 60_000
 
-export const containersOf = (application: Application, { members }: Execution): Container[] =>
-  liveContainers(application).filter(({ id }) => members.some(({ containerId }) => containerId === id))
+export const containersOf = (application: Application, execution: Execution): Container[] =>
+  liveContainers(application).filter(({ id }) => holds(execution, id))
+
+/** Once one job moves out of a container, all do, so that the application ends up with no more than its grant. */
+export const isDraining = ({ jobs }: Application, { id }: Container): boolean =>
+  jobs.some(({ execution, handover }) => handover && holds(execution, id))
 
 /** Leaves time to start a successor and to take two checkpoints, but most of a short lease to the job. */
-export function retiresAtMs(job: Job, { startedAtMs, deadlineMs }: Container): number {
+export function retiresAtMs({ jobs }: Application, { startedAtMs, deadlineMs }: Container): number {
   if (startedAtMs === undefined || deadlineMs === undefined) return Number.POSITIVE_INFINITY
-  const slowestMs = Math.max(0, ...job.checkpoints.history.map((each) => each.completedAtMs - each.triggeredAtMs))
+  const history = jobs.flatMap(({ checkpoints }) => checkpoints.history)
+  const slowestMs = Math.max(0, ...history.map((each) => each.completedAtMs - each.triggeredAtMs))
   return deadlineMs - Math.min(LEAD_MS + 3 * slowestMs, (deadlineMs - startedAtMs) * MAX_LEAD_SHARE)
 }
 
@@ -26,25 +32,38 @@ export function advanceRescale(turn: Turn, job: Job): void {
   const { application } = turn
   const { shape, requestedAtMs } = operation
   if (shape.parallelism === job.shape.parallelism) {
-    if (job.execution?.nextCheckpointAtMs !== undefined) endOperation(turn, operation)
-  } else if (!isGranted(application, job, shape)) {
+    if (job.execution?.nextCheckpointAtMs !== undefined) endOperation(turn, job, operation)
+  } else if (!hasSlotsFor(job, shape)) {
     if (!turn.due(requestedAtMs + RESCALE_WAIT_MS)) return
-    const reason = application.capacity.waiting ?? ''
-    endOperation(turn, operation, `No capacity came free within ${RESCALE_WAIT_MS / 1000} s. ${reason}`.trim())
+    const reason = waitOf(application, job, application.capacity.waiting)?.message ?? ''
+    endOperation(turn, job, operation, `No capacity came free within ${RESCALE_WAIT_MS / 1000} s. ${reason}`.trim())
   } else if (!job.execution) {
     job.shape = shape
   } else if (!job.handover && !job.execution.closing) {
     job.handover = { shape }
-    turn.note('handover-started', `Launching successors for parallelism ${shape.parallelism}.`)
+    turn.note('handover-started', `Launching successors for parallelism ${shape.parallelism}.`, job)
   }
 }
 
-export function beginHandover(turn: Turn, job: Job, execution: Execution): void {
-  if (job.handover || execution.closing || isStopping(job)) return
-  const atMs = Math.min(...containersOf(turn.application, execution).map((container) => retiresAtMs(job, container)))
-  if (!turn.due(atMs - TIMER_GRAIN_MS)) return
+function beginHandover(turn: Turn, job: Job): boolean {
+  const { application } = turn
+  const { execution } = job
+  if (!execution || job.handover || execution.closing || isStopping(job)) return false
+  const containers = containersOf(application, execution)
+  const atMs = Math.min(...containers.map((container) => retiresAtMs(application, container)))
+  const isRunningOut = turn.due(atMs - TIMER_GRAIN_MS)
+  if (!isRunningOut && !containers.some((container) => isDraining(application, container))) return false
   job.handover = { shape: job.shape }
-  turn.note('handover-started', `The lease of epoch ${execution.epoch} is running out. Launching successors.`)
+  const cause = isRunningOut
+    ? `The lease of epoch ${execution.epoch} is running out.`
+    : `A TaskManager that epoch ${execution.epoch} shares is being replaced.`
+  turn.note('handover-started', `${cause} Launching successors.`, job)
+  return true
+}
+
+/** One job's handover may call for its neighbours'. */
+export function beginHandovers(turn: Turn): void {
+  if (turn.application.jobs.filter((job) => beginHandover(turn, job)).length > 0) beginHandovers(turn)
 }
 
 /**
@@ -52,10 +71,12 @@ export function beginHandover(turn: Turn, job: Job, execution: Execution): void 
  * its transactions. If one of them was lost meanwhile, the job is deployed afresh, and that is still no failure.
  */
 export function handOver(turn: Turn, job: Job, old: Execution, pausedAtMs: number): void {
-  for (const container of containersOf(turn.application, old)) stopContainer(turn, container)
   job.shape = job.handover?.shape ?? job.shape
   job.execution = job.handover?.successor
   job.handover = undefined
   job.handovers++
   job.pausedAtMs = pausedAtMs
+  for (const container of containersOf(turn.application, old)) {
+    if (!turn.application.jobs.some((each) => isPlacedIn(each, container.id))) stopContainer(turn, container)
+  }
 }

@@ -1,12 +1,15 @@
 import { objectKeys } from '../protocol/object-keys.js'
 import type { DeploymentReport } from '../protocol/report.js'
+import { shareSlots } from './capacity.js'
 import { acknowledge, completeCheckpoint, overdueCheckpoint, triggerCheckpoint } from './checkpoints.js'
 import { liveContainers } from './container.js'
 import { failOver, reconsiderCause, shutDown } from './failover.js'
-import { advanceRescale, beginHandover, handOver } from './handover.js'
-import type { Execution, Job } from './model.js'
-import { activeOperation, endOperation, isActive, isStopping } from './operations.js'
-import { deploy, executionsOf, offerSlots } from './slots.js'
+import { advanceRescale, beginHandovers, handOver } from './handover.js'
+import { executionsOf, isActive } from './job-status.js'
+import type { Execution, Job, Workers } from './model.js'
+import { activeOperation, endOperation, isStopping } from './operations.js'
+import { resizePool, retireWornOut } from './pool.js'
+import { deploy, offerSlots } from './slots.js'
 import { jobTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
 
@@ -29,14 +32,14 @@ export function takeDeploymentReport(turn: Turn, job: Job, containerId: string, 
 
 export function cancelJob(turn: Turn, job: Job): void {
   if (!isActive(job)) return
-  turn.note('job-cancelling', `Job "${job.name}" is being cancelled.`)
+  turn.note('job-cancelling', `Job "${job.name}" is being cancelled.`, job)
   shutDown(turn, job, 'CANCELLING')
 }
 
 export function takeStoredManifest(turn: Turn, job: Job, prefix: string): void {
   job.storing = job.storing.filter((each) => each !== prefix)
   const operation = activeOperation(job)
-  if (operation?.kind === 'savepoint' && operation.savepointPrefix === prefix) endOperation(turn, operation)
+  if (operation?.kind === 'savepoint' && operation.savepointPrefix === prefix) endOperation(turn, job, operation)
 }
 
 /** Only a tick judges a time-out, because only a tick has read the leases, where a lost report may be. */
@@ -53,12 +56,16 @@ function noticeRunning(turn: Turn, job: Job, execution: Execution): void {
   job.startedAtMs ??= turn.nowMs
   if (job.pausedAtMs === undefined) {
     move(jobTransitions, job, 'RUNNING')
-    turn.note('job-running', `Job "${job.name}" is running.`)
+    turn.note('job-running', `Job "${job.name}" is running.`, job)
     return
   }
   job.lastHandoverPauseMs = turn.nowMs - job.pausedAtMs
   job.pausedAtMs = undefined
-  turn.note('handover-completed', `Epoch ${execution.epoch} took over after a pause of ${job.lastHandoverPauseMs} ms.`)
+  turn.note(
+    'handover-completed',
+    `Epoch ${execution.epoch} took over after a pause of ${job.lastHandoverPauseMs} ms.`,
+    job,
+  )
 }
 
 /**
@@ -77,17 +84,18 @@ function advanceExecution(turn: Turn, job: Job, execution: Execution): void {
     handOver(turn, job, execution, completed.triggeredAtMs)
   } else if (isCommitted(job, execution) && job.storing.length === 0) {
     const operation = activeOperation(job)
-    if (operation && isStopping(job)) endOperation(turn, operation)
+    if (operation && isStopping(job)) endOperation(turn, job, operation)
     job.totals = execution.closing?.totals ?? job.totals
-    turn.note('job-finished', `Job "${job.name}" has finished, and its output is committed.`)
+    turn.note('job-finished', `Job "${job.name}" has finished, and its output is committed.`, job)
     shutDown(turn, job, 'FINISHED')
   }
 }
 
-/** Waits for the containers, so that nothing writes after the clean-up and the log is whole. */
+/** Waits until the containers have let go of it, so that nothing writes after the clean-up and the log is whole. */
 function windDown(turn: Turn, job: Job): void {
   if (job.finishedAtMs !== undefined || job.storing.length > 0) return
-  if (liveContainers(turn.application, job).length > 0) return
+  const isAlone = turn.application.kind === 'per-job'
+  if (liveContainers(turn.application).some(({ tenants }) => isAlone || tenants?.includes(job.id))) return
   job.finishedAtMs = turn.nowMs
   if (job.state === 'FINISHED') {
     job.restorePoint = undefined
@@ -95,28 +103,41 @@ function windDown(turn: Turn, job: Job): void {
   } else {
     const failed = job.state === 'FAILING'
     move(jobTransitions, job, failed ? 'FAILED' : 'CANCELED')
-    turn.note(failed ? 'job-failed' : 'job-canceled', `Job "${job.name}" ${failed ? 'has failed' : 'was cancelled'}.`)
+    turn.note(
+      failed ? 'job-failed' : 'job-canceled',
+      `Job "${job.name}" ${failed ? 'has failed' : 'was cancelled'}.`,
+      job,
+    )
   }
   const operation = activeOperation(job)
   if (operation) {
     const advice = isStopping(job) ? ' Its savepoint is whole, and a job started from it commits the last output.' : ''
-    endOperation(turn, operation, `The job ended first, as ${job.state}.${advice}`)
+    endOperation(turn, job, operation, `The job ended first, as ${job.state}.${advice}`)
   }
   if (job.epoch > 0) turn.emit({ type: 'prune-scratch', jobId: job.id })
+  if (!isAlone) turn.emit({ type: 'archive-job', jobId: job.id })
 }
 
-/** Does whatever the job's state calls for now, whichever events led there. */
-export function advanceJob(turn: Turn, job: Job): void {
-  if (job.execution) advanceExecution(turn, job, job.execution)
-  if (!isActive(job)) {
-    windDown(turn, job)
-    return
+/** Does whatever the state of the jobs calls for now, whichever events led there. */
+export function advanceJobs(turn: Turn, workers: Workers): void {
+  const { application } = turn
+  const { jobs } = application
+  for (const job of jobs) if (job.execution) advanceExecution(turn, job, job.execution)
+  shareSlots(application, workers)
+  for (const job of jobs.filter(isActive)) advanceRescale(turn, job)
+  // A rescale that has just ended may have freed slots, or stopped holding up the line.
+  shareSlots(application, workers)
+  retireWornOut(turn, workers)
+  beginHandovers(turn)
+  for (const job of jobs) {
+    if (!job.execution) offerSlots(turn, workers, job)
+    if (job.execution) deploy(turn, job, job.execution)
   }
-  advanceRescale(turn, job)
-  if (!job.execution) offerSlots(turn, job)
-  if (!job.execution) return
-  deploy(turn, job, job.execution)
-  beginHandover(turn, job, job.execution)
-  offerSlots(turn, job)
-  triggerCheckpoint(turn, job, job.execution)
+  beginHandovers(turn)
+  for (const job of jobs) {
+    if (job.handover) offerSlots(turn, workers, job)
+    if (job.execution) triggerCheckpoint(turn, job, job.execution)
+  }
+  resizePool(turn, workers)
+  for (const job of jobs) if (!isActive(job)) windDown(turn, job)
 }

@@ -1,7 +1,8 @@
 import type { CheckpointPart } from '../protocol/checkpoint.js'
+import type { JobAnswer } from '../protocol/master.js'
 import type { ContainerReport } from '../protocol/report.js'
 import type { CapacityAnswer } from '../scheduler/ledger.js'
-import type { OperationIntent, TimelineEntry } from './model.js'
+import type { Job, OperationIntent, TimelineEntry } from './model.js'
 
 export interface Lease {
   containerId: string
@@ -20,7 +21,14 @@ export type Event =
   | { type: 'lease-revoked'; containerId: string }
   | { type: 'capacity'; revision: number; answer: CapacityAnswer }
   | { type: 'manifest-stored'; jobId: string; prefix: string }
-  | { type: 'cancel' }
+  | { type: 'cancel'; diagnostics?: string }
+  | { type: 'stop-session' }
+  | { type: 'reschedule'; queue?: { name: string; maxSlots?: number }; priority?: number }
+  /** `seenArchived` is what `jobsArchived` was before the archive was searched for the job. */
+  | { type: 'job-submitted'; job: Job; seenArchived: number }
+  | { type: 'job-admitted'; key: string; seenArchived: number; found: { job: Job } | { answer: JobAnswer } }
+  | { type: 'job-archived'; jobId: string }
+  | { type: 'cancel-job'; jobId: string }
   | { type: 'operation'; jobId: string; id: string; intent: OperationIntent }
 
 /**
@@ -43,11 +51,16 @@ export type Effect =
   /** Deletes the scratch objects of earlier epochs, or all of them once the job is over. */
   | { type: 'prune-scratch'; jobId: string }
   | { type: 'delete-objects'; prefix: string }
+  /** Looks into a driver's request. */
+  | { type: 'admit-job'; key: string }
+  /** Copies an ended job to an item of its own. */
+  | { type: 'archive-job'; jobId: string }
 
 /** Of two effects with the same subject, only the later needs carrying out. */
 export function subjectOf(effect: Effect): string {
   if (effect.type === 'record') return `record ${effect.entries[0]?.sequence}`
   if ('containerId' in effect) return `${effect.type} ${effect.containerId}`
+  if ('key' in effect) return `${effect.type} ${effect.key}`
   if ('prefix' in effect) return `${effect.type} ${effect.prefix}`
   return 'jobId' in effect ? `${effect.type} ${effect.jobId}` : effect.type
 }

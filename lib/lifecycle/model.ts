@@ -1,7 +1,9 @@
 import type { CheckpointPart, CheckpointRequest, RestorePoint } from '../protocol/checkpoint.js'
 import type { Failure } from '../protocol/failure.js'
+import type { JobAnswer, JobRequest } from '../protocol/master.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import type { Resources } from '../scheduler/resources.js'
+import type { Wait } from '../scheduler/wait.js'
 import type { RestartHistory, RestartStrategy } from './restart-strategy.js'
 import type { ApplicationState, AttemptState, ContainerState, JobState, OperationState } from './states.js'
 
@@ -12,27 +14,81 @@ export type ApplicationKind = 'per-job' | 'session' | 'driver' | 'command'
 
 export interface Application {
   id: string
+  kind: ApplicationKind
   name: string
+  type: string
+  user: string
+  tags: string[]
   queue: string
+  priority: number
   state: ApplicationState
   submittedAtMs: number
   finishedAtMs?: number
+  /** Its outcome is decided, and what still runs is being stopped. */
+  ending?: Ending
+  /** Absent for a command. */
+  workers?: Workers
+  master?: Master
+  /** The latest few. */
   attempts: Attempt[]
   /** Those that are live, and the latest few that are complete. */
   containers: Container[]
+  /** In order of submission. A session's or a driver's job moves to the archive when it ends. */
   jobs: Job[]
+  /** The latest few that went to the archive, and how many have in all. */
+  endedJobs: EndedJob[]
+  jobsArchived: number
   capacity: Capacity
+  /** The size of each complete container, times its life in seconds. */
+  charged: Resources
   timelineLength: number
   /** When the next tick is expected. */
   wakeAtMs?: number
 }
 
+export interface Ending {
+  outcome: 'FINISHED' | 'FAILED' | 'KILLED'
+  diagnostics?: string
+}
+
+/** An application's TaskManagers are all alike, and its jobs share them. */
+export interface Workers {
+  spec: ContainerSpec
+  idleTimeoutMs: number
+  /** What the user allowed, if anything, and the lesser of that and what the queue could ever hold. */
+  allowedSlots?: number
+  maxSlots: number
+}
+
+/** The process that an attempt stands or falls with. */
+export interface Master {
+  spec: ContainerSpec
+  /** Names the item that holds the program or the command. */
+  definitionId: string
+  maxAttempts: number
+  /** Unless it is positive, failures count for ever. */
+  failuresValidityIntervalMs: number
+  keepContainers: boolean
+  /** The failures that still counted at the last one. */
+  failuresAtMs: number[]
+  /** Both count attempts in a row. */
+  failedLaunches: number
+  fruitlessAttempts: number
+  launchAtMs?: number
+  progress?: number
+  /** As the present driver last listed them. `answer` is for one whose job is not in `jobs`. */
+  requests: (JobRequest & { answer?: JobAnswer })[]
+}
+
 export interface Attempt {
   id: string
+  number: number
   state: AttemptState
   startedAtMs: number
   finishedAtMs?: number
   containersLaunched: number
+  masterContainerId?: string
+  diagnostics?: string
 }
 
 /** The application's side of its account in the scheduler's ledger. */
@@ -40,13 +96,14 @@ export interface Capacity {
   revision: number
   wanted: Resources
   granted: Resources
-  /** Why `granted` is less than `wanted`. */
-  waiting?: string
+  /** Why `granted` is less than `wanted`, as of the last answer. */
+  waiting?: Wait
+  refusal?: string
 }
 
 export interface ContainerSpec {
   slots: number
-  /** What the job asked for, which sets its heap limits. */
+  /** What was asked for, which sets its heap limits. */
   memoryMb: number
   /** What the queue is charged. */
   size: Resources
@@ -57,8 +114,7 @@ export interface ContainerSpec {
 
 export interface Container {
   id: string
-  /** The job that it was launched for, whose `containerSpec` describes it. */
-  jobId: string
+  isMaster?: true
   state: ContainerState
   launchedAtMs: number
   /** Of the latest report that was taken in. */
@@ -69,9 +125,13 @@ export interface Container {
   deadlineMs?: number
   /** It has been told to run tasks, so its end is not a failed launch. */
   used?: true
+  /** The jobs that it has been given, and has not yet been seen to let go of. */
+  tenants?: string[]
+  idleSinceMs?: number
   /** When its lease is revoked, if it has not stopped by itself. */
   stopByMs?: number
   finishedAtMs?: number
+  exitStatus?: number
   diagnostics?: string
 }
 
@@ -80,11 +140,14 @@ export interface Shape {
   parallelism: number
   slots: number
   taskManagers: number
+  subtasks: number
   rescaled?: true
 }
 
 export interface Member {
   containerId: string
+  /** The numbers of the job's slots in the container. */
+  slots: number[]
   state: DeploymentReport['state']
   /** Its share of the pending checkpoint. */
   part?: CheckpointPart
@@ -162,12 +225,19 @@ export interface Job {
   id: string
   name: string
   state: JobState
-  containerSpec: ContainerSpec
+  /** What its driver calls it. */
+  key?: string
+  bundleHash: string
+  submittedAtMs: number
+  /** The application's log had this many chunks before the job. */
+  logCursor?: number
   checkpointIntervalMs: number
   checkpointTimeoutMs: number
   restartStrategy: RestartStrategy
   maxParallelism: number
   shape: Shape
+  /** Its share of the application's grant. It keeps that through restarts and handovers. */
+  heldSlots: number
   /** Of the latest execution that was told to run. */
   epoch: number
   /** Ahead of `epoch` once a successor has been prepared. */
@@ -200,6 +270,10 @@ export interface Job {
   finishedAtMs?: number
 }
 
+export type EndedJob = Pick<Job, 'id' | 'name' | 'state' | 'submittedAtMs' | 'startedAtMs' | 'finishedAtMs'> & {
+  subtasks: number
+}
+
 export interface TimelineEntry {
   /** Counts from 1, without gaps. */
   sequence: number
@@ -208,4 +282,6 @@ export interface TimelineEntry {
   step: string
   /** A sentence for people. */
   message: string
+  /** The job that it concerns, if only one. */
+  jobId?: string
 }

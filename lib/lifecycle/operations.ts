@@ -1,11 +1,8 @@
+import { isActive } from './job-status.js'
 import type { Job, Operation, OperationIntent } from './model.js'
 import type { Turn } from './turn.js'
 
 const OPERATIONS_KEPT = 20
-
-/** Neither over nor on its way there. */
-export const isActive = ({ state }: Job): boolean =>
-  state === 'CREATED' || state === 'RUNNING' || state === 'RESTARTING'
 
 export const activeOperation = (job: Job): Operation | undefined =>
   job.operations.find(({ state }) => state === 'IN_PROGRESS')
@@ -30,13 +27,13 @@ export function startOperation(turn: Turn, job: Job, id: string, intent: Operati
   const operation: Operation = { ...intent, id, state: 'IN_PROGRESS', requestedAtMs: turn.nowMs, interruptions: 0 }
   job.operations = [...job.operations, operation].slice(-OPERATIONS_KEPT)
   const detail = intent.kind === 'rescale' ? ` to parallelism ${intent.shape.parallelism}` : ''
-  turn.note(`${intent.kind}-requested`, `A ${intent.kind}${detail} was requested.`)
+  turn.note(`${intent.kind}-requested`, `A ${intent.kind}${detail} was requested.`, job)
 }
 
-export function endOperation(turn: Turn, operation: Operation, failure?: string): void {
+export function endOperation(turn: Turn, job: Job, operation: Operation, failure?: string): void {
   operation.state = failure ? 'FAILED' : 'COMPLETED'
   operation.finishedAtMs = turn.nowMs
   operation.failure = failure
-  if (failure) turn.note(`${operation.kind}-failed`, `The ${operation.kind} failed. ${failure}`)
-  else turn.note(`${operation.kind}-completed`, `The ${operation.kind} is complete.`)
+  if (failure) turn.note(`${operation.kind}-failed`, `The ${operation.kind} failed. ${failure}`, job)
+  else turn.note(`${operation.kind}-completed`, `The ${operation.kind} is complete.`, job)
 }

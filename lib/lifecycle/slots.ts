@@ -1,49 +1,35 @@
 import { counted } from '../scheduler/resources.js'
-import { isGranted } from './capacity.js'
-import { launchContainer, liveContainers, stopContainer } from './container.js'
-import { containersOf, retiresAtMs } from './handover.js'
-import type { Application, Container, Execution, Job, Shape } from './model.js'
-import { TIMER_GRAIN_MS, type Turn } from './turn.js'
+import { containersOf } from './handover.js'
+import type { Execution, Job, Workers } from './model.js'
+import { unplacedShape, type Vacancy, vacanciesOf } from './pool.js'
+import type { Turn } from './turn.js'
 
-/** The executions that hold slots: the one that runs, and the one that is getting ready to. */
-export const executionsOf = ({ execution, handover }: Job): Execution[] =>
-  [execution, handover?.successor].filter((each) => each !== undefined)
-
-function spareContainers(application: Application, job: Job): Container[] {
-  const taken = new Set(executionsOf(job).flatMap(({ members }) => members.map(({ containerId }) => containerId)))
-  return liveContainers(application, job).filter(({ id, state }) => state !== 'STOPPING' && !taken.has(id))
-}
-
-/** The plan that the job lacks slots for. */
-function unplacedShape({ execution, handover, shape }: Job): Shape | undefined {
-  if (!execution) return shape
-  return handover && !handover.successor ? handover.shape : undefined
-}
-
-/** Gives the containers once all of them have registered. Those that outlived a restart come first. */
-function gatherContainers(turn: Turn, job: Job, count: number): Container[] | undefined {
-  const spare = spareContainers(turn.application, job).filter((container) => {
-    const isWornOut = container.used && retiresAtMs(job, container) <= Math.max(turn.nowMs, job.restartAtMs ?? 0)
-    if (isWornOut) stopContainer(turn, container)
-    return !isWornOut
-  })
-  for (const surplus of spare.splice(count)) stopContainer(turn, surplus)
-  // A replacement starts during the last second of a restart's delay, rather than be paid for through all of it.
-  const launchAtMs = Math.max((job.restartAtMs ?? 0) - TIMER_GRAIN_MS, job.failedLaunches?.retryAtMs ?? 0)
-  if (spare.length < count && turn.due(launchAtMs)) {
-    for (let have = spare.length; have < count; have++) launchContainer(turn, job)
+/** Takes as few containers as it can, because records cross between containers through a queue. */
+function chooseSlots(vacancies: Vacancy[], count: number): Vacancy[] | undefined {
+  const left = vacancies.filter(({ container, free }) => container.state === 'RUNNING' && free.length > 0)
+  const chosen: Vacancy[] = []
+  for (let lacking = count; lacking > 0; lacking -= chosen.at(-1)?.free.length ?? 0) {
+    const [tightest] = left.filter(({ free }) => free.length >= lacking).sort((a, b) => a.free.length - b.free.length)
+    const next = tightest ?? left.toSorted((a, b) => b.free.length - a.free.length)[0]
+    if (!next) return undefined
+    left.splice(left.indexOf(next), 1)
+    chosen.push({ container: next.container, free: next.free.slice(0, lacking) })
   }
-  return spare.length === count && spare.every(({ state }) => state === 'RUNNING') ? spare : undefined
+  return chosen
 }
 
-/** Launches what the job lacks, stops what it has no use for, and offers it the slots when all are there. */
-export function offerSlots(turn: Turn, job: Job): void {
+/** Offers the job its slots once all of them have registered. */
+export function offerSlots(turn: Turn, workers: Workers, job: Job): void {
   const shape = unplacedShape(job)
-  if (!shape) for (const spare of spareContainers(turn.application, job)) stopContainer(turn, spare)
-  if (!shape || !isGranted(turn.application, job, shape)) return
-  const containers = gatherContainers(turn, job, shape.taskManagers)
-  if (!turn.due(job.restartAtMs ?? 0) || !containers) return
-  const members = containers.map(({ id }) => ({ containerId: id, state: 'preparing' as const }))
+  if (!shape || !turn.due(job.restartAtMs ?? 0)) return
+  const chosen = chooseSlots(vacanciesOf(turn.application, workers), shape.slots)
+  if (!chosen) return
+  for (const { container } of chosen) container.tenants = [...new Set([...(container.tenants ?? []), job.id])]
+  const members = chosen.map(({ container, free }) => ({
+    containerId: container.id,
+    slots: free,
+    state: 'preparing' as const,
+  }))
   const execution = { epoch: ++job.epochsIssued, shape, members }
   job.restartAtMs = undefined
   if (job.handover) job.handover.successor = execution
@@ -51,6 +37,7 @@ export function offerSlots(turn: Turn, job: Job): void {
   turn.note(
     'slots-offered',
     `Offered ${counted(shape.slots, 'slot')} in ${counted(members.length, 'TaskManager')} to job "${job.name}".`,
+    job,
   )
 }
 
@@ -64,5 +51,6 @@ export function deploy(turn: Turn, job: Job, execution: Execution): void {
   turn.note(
     'tasks-deployed',
     `Deployed epoch ${execution.epoch} at parallelism ${execution.shape.parallelism}${origin}.`,
+    job,
   )
 }

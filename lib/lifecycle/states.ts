@@ -20,14 +20,14 @@ export type Transitions<State extends string> = Readonly<Record<State, readonly 
 export const applicationTransitions: Transitions<ApplicationState> = {
   SUBMITTED: ['ACCEPTED'],
   ACCEPTED: ['RUNNING', 'FAILED', 'KILLED'],
-  RUNNING: ['FINISHED', 'FAILED', 'KILLED'],
+  RUNNING: ['ACCEPTED', 'FINISHED', 'FAILED', 'KILLED'],
   FINISHED: [],
   FAILED: [],
   KILLED: [],
 }
 
 export const attemptTransitions: Transitions<AttemptState> = {
-  SCHEDULED: ['LAUNCHED', 'FAILED', 'KILLED'],
+  SCHEDULED: ['LAUNCHED', 'RUNNING', 'FAILED', 'KILLED'],
   LAUNCHED: ['RUNNING', 'FAILED', 'KILLED'],
   RUNNING: ['FINISHED', 'FAILED', 'KILLED'],
   FINISHED: [],

@@ -1,10 +1,9 @@
 import type { Plan } from '../graph/plan.js'
 import type { RestorePoint } from '../protocol/checkpoint.js'
-import { counted, NOTHING, type Resources } from '../scheduler/resources.js'
-import { DEFAULT_QUEUE } from '../scheduler/sizing.js'
+import { counted, describeResources, NOTHING } from '../scheduler/resources.js'
 import type { JobSettings } from '../settings/job-settings.js'
 import type { Step } from './application.js'
-import type { Application, Job, Shape } from './model.js'
+import type { Application, Job, Master, Shape } from './model.js'
 import { restartStrategyOf } from './restart-strategy.js'
 import { Turn } from './turn.js'
 
@@ -12,30 +11,40 @@ import { Turn } from './turn.js'
 export interface AdmittedJob {
   plan: Plan
   settings: JobSettings
-  containerSize: Resources
+  bundleHash: string
   restore?: { location: string; point: RestorePoint }
 }
 
-export const shapeOf = ({ parallelism, slots, taskManagers }: Plan): Shape => ({ parallelism, slots, taskManagers })
+/** An application that has passed every check, or that has an `ending` for the one it failed. */
+export type AdmittedApplication = Pick<
+  Application,
+  'kind' | 'name' | 'type' | 'user' | 'tags' | 'queue' | 'priority' | 'workers' | 'master' | 'ending'
+>
 
-function newJob(id: string, { plan, settings, containerSize, restore }: AdmittedJob): Job {
+export function shapeOf({ parallelism, slots, taskManagers, jobGraph }: Plan): Shape {
+  const subtasks = jobGraph.vertices.reduce((sum, vertex) => sum + vertex.parallelism, 0)
+  return { parallelism, slots, taskManagers, subtasks }
+}
+
+export function newMaster(
+  rules: Pick<Master, 'spec' | 'definitionId' | 'maxAttempts' | 'failuresValidityIntervalMs' | 'keepContainers'>,
+): Master {
+  return { ...rules, failuresAtMs: [], failedLaunches: 0, fruitlessAttempts: 0, requests: [] }
+}
+
+export function newJob(id: string, { plan, settings, bundleHash, restore }: AdmittedJob, nowMs: number): Job {
   return {
     id,
     name: plan.name,
     state: 'CREATED',
-    containerSpec: {
-      slots: plan.slotsPerTaskManager,
-      memoryMb: settings.taskManagerMemoryMb,
-      size: containerSize,
-      heartbeatIntervalMs: settings.heartbeatIntervalMs,
-      heartbeatTimeoutMs: settings.heartbeatTimeoutMs,
-      registrationTimeoutMs: settings.registrationTimeoutMs,
-    },
+    bundleHash,
+    submittedAtMs: nowMs,
     checkpointIntervalMs: settings.checkpointIntervalMs,
     checkpointTimeoutMs: settings.checkpointTimeoutMs,
     restartStrategy: restartStrategyOf(settings),
     maxParallelism: plan.maxParallelism,
     shape: shapeOf(plan),
+    heldSlots: 0,
     epoch: 0,
     epochsIssued: 0,
     restorePoint: restore?.point,
@@ -52,25 +61,30 @@ function newJob(id: string, { plan, settings, containerSize, restore }: Admitted
   }
 }
 
-/** The first state of an application that runs one job. */
-export function submit(id: string, jobId: string, admitted: AdmittedJob, nowMs: number): Step {
-  const { name, slots, taskManagers } = admitted.plan
+function describe({ kind, name, jobs: [job], master }: Application): string {
+  if (master) return `Submitted ${kind} "${name}", which needs ${describeResources(master.spec.size)}.`
+  if (!job) return `Submitted ${kind} "${name}".`
+  const { slots, taskManagers } = job.shape
+  return `Submitted job "${name}", which needs ${counted(slots, 'slot')} in ${counted(taskManagers, 'TaskManager')}.`
+}
+
+/** An application's first state. Only a per-job one starts with a job. */
+export function submit(id: string, admitted: AdmittedApplication, jobs: Job[], nowMs: number): Step {
   const application: Application = {
     id,
-    name,
-    queue: DEFAULT_QUEUE,
+    ...admitted,
     state: 'SUBMITTED',
     submittedAtMs: nowMs,
     attempts: [],
     containers: [],
-    jobs: [newJob(jobId, admitted)],
+    jobs,
+    endedJobs: [],
+    jobsArchived: 0,
     capacity: { revision: 0, wanted: NOTHING, granted: NOTHING },
+    charged: NOTHING,
     timelineLength: 0,
   }
   const turn = new Turn(application, nowMs)
-  turn.note(
-    'submitted',
-    `Submitted job "${name}", which needs ${counted(slots, 'slot')} in ${counted(taskManagers, 'TaskManager')}.`,
-  )
+  turn.note('submitted', describe(application))
   return { application, effects: turn.finish() }
 }

@@ -31,6 +31,7 @@ export function currentTotals(job: Job, leases: Lease[]): Totals[] {
   const counting = heartbeatsOf(job, leases).filter(
     ({ tasks }) => tasks.length > 0 && tasks.every(({ state }) => state !== 'INITIALIZING'),
   )
-  if (job.state === 'FINISHED' || counting.length < job.shape.taskManagers) return job.totals
+  if (job.state === 'FINISHED' || counting.length < (job.execution?.members.length ?? job.shape.taskManagers))
+    return job.totals
   return sumTasks(counting.flatMap(({ tasks }) => tasks))
 }

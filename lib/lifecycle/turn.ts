@@ -1,5 +1,5 @@
 import { type Effect, subjectOf } from './messages.js'
-import type { Application, TimelineEntry } from './model.js'
+import type { Application, Job, TimelineEntry } from './model.js'
 
 /** A queue delays a message by whole seconds, so a timer fires up to this much late. */
 export const TIMER_GRAIN_MS = 1000
@@ -20,8 +20,9 @@ export class Turn {
   }
 
   /** Adds to the timeline. */
-  note(step: string, message: string): void {
-    this.entries.push({ sequence: ++this.application.timelineLength, timeMs: this.nowMs, step, message })
+  note(step: string, message: string, job?: Job): void {
+    const sequence = ++this.application.timelineLength
+    this.entries.push({ sequence, timeMs: this.nowMs, step, message, jobId: job?.id })
   }
 
   /** Whether the time has come. If not, a tick will follow when it has. */

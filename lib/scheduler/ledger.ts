@@ -1,17 +1,14 @@
 import { type ClusterSettings, clusterSettings } from '../settings/cluster-settings.js'
-import { covers, describeResources, least, minus, NOTHING, plus, type Resources } from './resources.js'
+import { type Account, waits } from './account.js'
+import { describeUnknown, findLeaf, type Queue, rootQueue } from './queues.js'
+import { covers, describeResources, least, NOTHING, type Resources } from './resources.js'
+import { Schedule } from './schedule.js'
+import type { Wait } from './wait.js'
 
-/** All that an application wants to hold. Wanting nothing releases what it has. */
-export interface CapacityRequest {
-  applicationId: string
-  queue: string
-  /** Rises with each change of mind, so that a late request is ignored. */
-  revision: number
-  wanted: Resources
-}
-
-export interface Account extends CapacityRequest {
-  granted: Resources
+/** Wanting nothing releases the account. */
+export interface CapacityRequest extends Omit<Account, 'granted'> {
+  /** What it keeps of its grant. It may give some back while it waits for more. */
+  kept: Resources
 }
 
 /** Who holds capacity and who waits for it, in order of asking. */
@@ -19,67 +16,79 @@ export interface Ledger {
   accounts: Account[]
 }
 
-export type CapacityAnswer = { outcome: 'granted' } | { outcome: 'waiting' | 'refused'; reason: string }
+export type CapacityAnswer =
+  { outcome: 'granted' } | { outcome: 'waiting'; wait: Wait } | { outcome: 'refused'; reason: string }
 
 export interface LedgerStep {
   ledger: Ledger
-  answer: CapacityAnswer
-  /** Other applications whose wait this step has ended. */
+  /** One for each request. */
+  answers: CapacityAnswer[]
+  /** Applications that made no request, and whose wait this step has ended. */
   admitted: Account[]
 }
 
-const waits = ({ granted, wanted }: Account): boolean => !covers(granted, wanted)
-
-const inUse = (accounts: Account[]): Resources => accounts.map(({ granted }) => granted).reduce(plus, NOTHING)
-
-function refusal({ queue, wanted }: CapacityRequest, others: number, cluster: ClusterSettings): string | undefined {
-  if (!covers(cluster, wanted)) {
-    return `It needs ${describeResources(wanted)}, but queue "${queue}" can never exceed ${describeResources(cluster)}.`
-  }
-  if (others < cluster.maximumApplications) return undefined
-  return `Queue "${queue}" already has ${others} applications, the most that ${clusterSettings.maximumApplications.key} allows.`
+function misfit({ queue: name, wanted }: Account, root: Queue): string | undefined {
+  const queue = findLeaf(root, name)
+  if (!queue) return describeUnknown(root, name)
+  if (covers(queue.maximum, wanted)) return undefined
+  return `It needs ${describeResources(wanted)}, but queue "${name}" can never exceed ${describeResources(queue.maximum)}.`
 }
 
-/** First come, first served, and all or nothing: no two jobs hold half each, and small jobs cannot starve a big one. */
-function admit(accounts: Account[], cluster: ClusterSettings): Account[] {
-  const admitted: Account[] = []
-  let free = minus(cluster, inUse(accounts))
-  for (const account of accounts.filter(waits)) {
-    const lacking = minus(account.wanted, account.granted)
-    if (!covers(free, lacking)) break
-    free = minus(free, lacking)
-    account.granted = account.wanted
-    admitted.push(account)
+function crowding({ queue }: Account, others: Account[], root: Queue): string | undefined {
+  if (others.length >= root.maximumApplications) {
+    return `The cluster already has ${others.length} applications, the most that ${clusterSettings.maximumApplications.key} allows.`
   }
-  return admitted
+  const neighbours = others.filter((other) => other.queue === queue).length
+  if (neighbours < (findLeaf(root, queue)?.maximumApplications ?? 0)) return undefined
+  return `Queue "${queue}" already has ${neighbours} applications, the most that its maximum-applications allows.`
 }
 
-function answerFor(account: Account | undefined, accounts: Account[], cluster: ClusterSettings): CapacityAnswer {
-  if (!account || !waits(account)) return { outcome: 'granted' }
-  const place = accounts.filter(waits).indexOf(account) + 1
-  const reason =
-    `Waiting for ${describeResources(minus(account.wanted, account.granted))}: queue "${account.queue}" has ` +
-    `${describeResources(inUse(accounts))} in use, of ${describeResources(cluster)}. Place in line: ${place}.`
-  return { outcome: 'waiting', reason }
+/** Changes `accounts` in place, and gives the reason if the request is refused. */
+function enter(accounts: Map<string, Account>, { kept, ...request }: CapacityRequest, root: Queue): string | undefined {
+  const { applicationId, revision, wanted } = request
+  const known = accounts.get(applicationId)
+  if (known && revision < known.revision) return undefined
+  const held = known?.revision === revision ? known.granted : least(known?.granted ?? NOTHING, kept)
+  const account = { ...request, granted: least(held, wanted) }
+  // A request is judged each time it is repeated, because the cluster may have shrunk while it waited.
+  const reason = waits(account)
+    ? (misfit(account, root) ?? (known ? undefined : crowding(account, [...accounts.values()], root)))
+    : undefined
+  if (reason) account.wanted = account.granted
+  const keepsPlace = known?.queue === account.queue && (waits(known) || !waits(account))
+  const isReleased = covers(NOTHING, account.wanted)
+  if (!keepsPlace || isReleased) accounts.delete(applicationId)
+  if (!isReleased) accounts.set(applicationId, account)
+  return reason
 }
 
-export function stepLedger(before: Ledger, request: CapacityRequest, cluster: ClusterSettings): LedgerStep {
-  const { applicationId } = request
-  let accounts = before.accounts.map((account) => ({ ...account }))
-  const known = accounts.find((account) => account.applicationId === applicationId)
-  const others = accounts.filter((account) => account !== known)
-  let reason: string | undefined
-  if (!known || request.revision >= known.revision) {
-    const account = { ...request, granted: least(known?.granted ?? NOTHING, request.wanted) }
-    // A request is judged each time it is repeated, because the cluster may have shrunk while it waited.
-    reason = waits(account) ? refusal(request, known ? 0 : others.length, cluster) : undefined
-    if (reason) account.wanted = account.granted
-    if (covers(NOTHING, account.wanted)) accounts = others
-    else if (known?.revision === request.revision) Object.assign(known, account)
-    else accounts = [...others, account]
+/** With no requests, it grants what a change of the cluster's settings has made room for. */
+export function stepLedger(before: Ledger, requests: CapacityRequest[], cluster: ClusterSettings): LedgerStep {
+  const root = rootQueue(cluster)
+  const byId = new Map(before.accounts.map((account) => [account.applicationId, { ...account }]))
+  const refusals = requests.map((request) => enter(byId, request, root))
+  const accounts = [...byId.values()]
+  const schedule = new Schedule(accounts, cluster)
+  const answers = requests.map(({ applicationId }, index): CapacityAnswer => {
+    const account = byId.get(applicationId)
+    const wait = account && schedule.waitOf(account)
+    const reason = refusals[index]
+    if (reason) return { outcome: 'refused', reason }
+    return wait ? { outcome: 'waiting', wait } : { outcome: 'granted' }
+  })
+  const asked = new Set(requests.map(({ applicationId }) => applicationId))
+  return { ledger: { accounts }, answers, admitted: schedule.admitted.filter((each) => !asked.has(each.applicationId)) }
+}
+
+/** Why each of these applications waits, as things stand now. */
+export function waitsIn(ledger: Ledger, applicationIds: string[], cluster: ClusterSettings): Map<string, Wait> {
+  const accounts = ledger.accounts.map((account) => ({ ...account }))
+  const schedule = new Schedule(accounts, cluster)
+  const asked = new Set(applicationIds)
+  const found = new Map<string, Wait>()
+  for (const account of accounts) {
+    const wait = asked.has(account.applicationId) && schedule.waitOf(account)
+    if (wait) found.set(account.applicationId, wait)
   }
-  const admitted = admit(accounts, cluster).filter((account) => account.applicationId !== applicationId)
-  const account = accounts.find((each) => each.applicationId === applicationId)
-  const answer: CapacityAnswer = reason ? { outcome: 'refused', reason } : answerFor(account, accounts, cluster)
-  return { ledger: { accounts }, answer, admitted }
+  return found
 }

@@ -1,55 +1,82 @@
 import { InputError } from '../protocol/failure.js'
-import { type ClusterSettings, clusterSettings } from '../settings/cluster-settings.js'
-import { counted, megabytes, type Resources, times } from './resources.js'
-
-export const DEFAULT_QUEUE = 'default'
+import type { ClusterSettings } from '../settings/cluster-settings.js'
+import type { Queue } from './queues.js'
+import { counted, covers, describeResources, megabytes, minus, plus, type Resources, times } from './resources.js'
 
 /** Keeps an application's item, and each directive, well inside their size limits. */
 export const MAX_TASK_MANAGERS = 256
+
+/** Whose container it is, and what to change if it is too large. */
+export interface Requester {
+  /** Starts a sentence, as in `Job "visits" asks for TaskManagers`. */
+  asks: string
+  memoryAdvice: string
+  vcoresAdvice: string
+}
+
+/** What a container is charged. */
+export function sizeContainer(asked: Resources, cluster: ClusterSettings, requester: Requester): Resources {
+  const { memoryMb, vcores } = asked
+  const { minimumAllocationMb: stepMb, maximumAllocationMb, maximumAllocationVcores } = cluster
+  const refuse = (amount: string, most: string, advice: string): never => {
+    throw new InputError(`${requester.asks} of ${amount}, but a container can have at most ${most}. ${advice}`)
+  }
+  if (memoryMb > maximumAllocationMb)
+    refuse(megabytes(memoryMb), megabytes(maximumAllocationMb), requester.memoryAdvice)
+  if (vcores > maximumAllocationVcores) {
+    refuse(counted(vcores, 'vcore'), counted(maximumAllocationVcores, 'vcore'), requester.vcoresAdvice)
+  }
+  return {
+    memoryMb: Math.min(Math.max(Math.ceil(memoryMb / stepMb), 1) * stepMb, maximumAllocationMb),
+    vcores: Math.max(vcores, 1),
+  }
+}
+
+/** Refuses what could not run even in an empty queue. `needs` starts the sentence. */
+export function checkFit(needs: string, total: Resources, queue: Queue, advice: string): void {
+  if (covers(queue.maximum, total)) return
+  throw new InputError(
+    `${needs} ${describeResources(total)}, but queue "${queue.name}" can never exceed ` +
+      `${describeResources(queue.maximum)}. ${advice}`,
+  )
+}
+
+/** How many TaskManagers of this size the queue could ever hold beside the master. */
+export function mostTaskManagers(size: Resources, queue: Queue, master: Resources): number {
+  const { memoryMb, vcores } = minus(queue.maximum, master)
+  return Math.min(Math.floor(memoryMb / size.memoryMb), Math.floor(vcores / size.vcores), MAX_TASK_MANAGERS)
+}
 
 export interface Demand {
   name: string
   slots: number
   taskManagers: number
-  slotsPerTaskManager: number
 }
 
-/** What each of a job's containers is charged. Refuses a job that could not run even in an empty queue. */
-export function sizeContainers(demand: Demand, memoryMb: number, cluster: ClusterSettings): Resources {
-  const { name, slots, taskManagers, slotsPerTaskManager: vcores } = demand
-  const refuse = (problem: string): never => {
-    throw new InputError(`Job "${name}" ${problem}`)
-  }
-  if (memoryMb > cluster.maximumAllocationMb) {
-    refuse(
-      `asks for TaskManagers of ${megabytes(memoryMb)}, but a container can have at most ` +
-        `${megabytes(cluster.maximumAllocationMb)}. Lower taskmanager.memory.process.size.`,
+export function checkJobFits(demand: Demand, size: Resources, queue: Queue, master: Resources): void {
+  const { name, slots, taskManagers } = demand
+  const total = plus(times(size, taskManagers), master)
+  const refuse = (inAll: string, limit: string): never => {
+    throw new InputError(
+      `Job "${name}" needs ${counted(slots, 'slot')} (${counted(taskManagers, 'TaskManager')} of ` +
+        `${megabytes(size.memoryMb)}${inAll}), but ${limit}`,
     )
   }
-  if (vcores > cluster.maximumAllocationVcores) {
+  const inAll = master.memoryMb > 0 ? 'with its driver' : 'in all'
+  const never = `queue "${queue.name}" can never exceed`
+  if (total.memoryMb > queue.maximum.memoryMb) {
     refuse(
-      `asks for ${vcores} slots in each TaskManager, but a container can have at most ` +
-        `${counted(cluster.maximumAllocationVcores, 'vcore')}. Lower --slots.`,
+      `, ${megabytes(total.memoryMb)} ${inAll}`,
+      `${never} ${megabytes(queue.maximum.memoryMb)}. Lower -p, raise --slots, or submit to a larger queue.`,
     )
   }
-  const step = cluster.minimumAllocationMb
-  const size = { memoryMb: Math.min(Math.ceil(memoryMb / step) * step, cluster.maximumAllocationMb), vcores }
-  const total = times(size, taskManagers)
-  const needs = `needs ${counted(slots, 'slot')} (${counted(taskManagers, 'TaskManager')} of ${megabytes(size.memoryMb)}`
-  if (total.memoryMb > cluster.memoryMb) {
+  if (total.vcores > queue.maximum.vcores) {
     refuse(
-      `${needs}, ${megabytes(total.memoryMb)} in all), but queue "${DEFAULT_QUEUE}" can never exceed ` +
-        `${megabytes(cluster.memoryMb)}. Lower -p, raise --slots, or raise ${clusterSettings.memoryMb.key}.`,
-    )
-  }
-  if (total.vcores > cluster.vcores) {
-    refuse(
-      `${needs}, ${total.vcores} vcores in all), but queue "${DEFAULT_QUEUE}" can never exceed ` +
-        `${counted(cluster.vcores, 'vcore')}. Lower -p, or raise ${clusterSettings.vcores.key}.`,
+      `, ${total.vcores} vcores ${inAll}`,
+      `${never} ${counted(queue.maximum.vcores, 'vcore')}. Lower -p, or submit to a larger queue.`,
     )
   }
   if (taskManagers > MAX_TASK_MANAGERS) {
-    refuse(`${needs}), but a job can have at most ${MAX_TASK_MANAGERS} TaskManagers. Lower -p, or raise --slots.`)
+    refuse('', `a job can have at most ${MAX_TASK_MANAGERS} TaskManagers. Lower -p, or raise --slots.`)
   }
-  return size
 }

@@ -1,4 +1,5 @@
 import { InputError } from '../protocol/failure.js'
+import { isQueueKey, parseQueues, type QueueConfiguration } from './queue-settings.js'
 import { parseSettings, type Setting, type SettingValues, types } from './setting.js'
 
 const megabytes = types.integer(128, 2 ** 31 - 1)
@@ -38,9 +39,27 @@ export const clusterSettings = {
   },
   maximumApplications: {
     key: 'yarn.scheduler.capacity.maximum-applications',
-    type: types.integer(1, 1000),
-    default: '1000',
+    type: types.integer(1, 10_000),
+    default: '10000',
     meaning: 'Applications that may run or wait at once. One more fails, and says why.',
+  },
+  masterShare: {
+    key: 'yarn.scheduler.capacity.maximum-am-resource-percent',
+    type: types.number(0, 1),
+    default: '0.1',
+    meaning: "The fraction of a queue's memory that drivers and commands may hold. A queue's first one always starts.",
+  },
+  maximumPriority: {
+    key: 'yarn.cluster.max-application-priority',
+    type: types.integer(0, 2 ** 31 - 1),
+    default: '100',
+    meaning: 'A higher priority is cut to this.',
+  },
+  maxAttempts: {
+    key: 'yarn.resourcemanager.am.max-attempts',
+    type: types.integer(1, 1000),
+    default: '2',
+    meaning: 'The default and the cap for the failures of a driver or a command that fail its application.',
   },
   retentionMs: {
     key: 'yarn.log-aggregation.retain-seconds',
@@ -55,15 +74,17 @@ export const clusterSettings = {
   },
 } as const satisfies Record<string, Setting<unknown>>
 
-export type ClusterSettings = SettingValues<typeof clusterSettings>
+export type ClusterSettings = SettingValues<typeof clusterSettings> & { readonly queues: QueueConfiguration }
 
 export function parseClusterSettings(given: Readonly<Record<string, string>>): ClusterSettings {
-  const settings = parseSettings(clusterSettings, given)
+  const those = (ofQueues: boolean): Record<string, string> =>
+    Object.fromEntries(Object.entries(given).filter(([key]) => isQueueKey(key) === ofQueues))
+  const settings = parseSettings(clusterSettings, those(false))
   if (settings.minimumAllocationMb > settings.maximumAllocationMb) {
     throw new InputError(
       `${clusterSettings.minimumAllocationMb.key} (${settings.minimumAllocationMb}) must not exceed ` +
         `${clusterSettings.maximumAllocationMb.key} (${settings.maximumAllocationMb}).`,
     )
   }
-  return settings
+  return { ...settings, queues: parseQueues(those(true)) }
 }

@@ -9,8 +9,9 @@ import { handleEventBatch } from '../../lib/control/event-batch.js'
 import { writeManifest } from '../../lib/control/manifest.js'
 import type { Ports } from '../../lib/control/ports.js'
 import { encodeEvent } from '../../lib/control/queued-events.js'
+import { GRACE_MS } from '../../lib/control/revision.js'
 import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
-import { GRACE_MS, Sweeper } from '../../lib/control/sweeper.js'
+import { Sweeper } from '../../lib/control/sweeper.js'
 import { LambdaLauncher } from '../../lib/launchers/lambda.js'
 import type { LaunchRequest } from '../../lib/protocol/directive.js'
 import { InputError } from '../../lib/protocol/failure.js'
@@ -199,7 +200,7 @@ test('a message that keeps failing shows as a dead letter, and can be re-driven'
   vi.spyOn(ports.inboxes, 'create').mockRejectedValueOnce(new Error('Access denied'))
   const [body = ''] = await deliver()
   await new DeadLetters(ports).recordAll([body, body, 'not JSON'].map((each) => ({ messageId: '1', body: each })))
-  expect((await controlPlane.application(applicationId)).deadLetters).toMatchObject([{ type: 'tick' }])
+  expect((await controlPlane.application(applicationId)).deadLetters).toMatchObject([{ type: 'nudge' }])
   expect(await controlPlane.redrive(applicationId)).toBe(1)
   expect(await deliver()).toEqual([])
   expect(emulators.invocations.at(-1)?.payload).toMatchObject({ applicationId })

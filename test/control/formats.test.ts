@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { ApplicationStore } from '../../lib/control/application-store.js'
+import { Definitions } from '../../lib/control/definitions.js'
 import { LedgerStore } from '../../lib/control/ledger-store.js'
 import { readManifest } from '../../lib/control/manifest.js'
 import { addressOf, decodeEvent } from '../../lib/control/queued-events.js'
@@ -56,9 +56,9 @@ async function readEverything({ world, ports, controlPlane, stopped, running }: 
   expect((await controlPlane.timeline(stopped)).entries.at(-1)?.step).toBe('finished')
   expect((await controlPlane.log(running)).entries).toMatchObject([{ stream: 'print', text: 'whale\nsea' }])
   expect((await new LedgerStore(ports, cluster).load()).ledger.accounts).toMatchObject([{ applicationId: running }])
-  const { program } = await new ApplicationStore(ports.table).definition(
+  const { program } = await new Definitions(ports.table).job(
     running,
-    String((await controlPlane.application(running)).jobs[0]?.id),
+    await controlPlane.job({ applicationId: running }),
   )
   expect(await controlPlane.submit({ program, graph: copyGraph, idempotencyKey: 'second' })).toMatchObject({
     applicationId: running,

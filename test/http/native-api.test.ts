@@ -237,7 +237,7 @@ describe('the router', () => {
   })
 
   test('an unknown route points to the document', async () => {
-    expect(await call('GET', '/jobs')).toMatchObject(refusal(404, 'not-found', '/api/v1/openapi.json'))
+    expect(await call('GET', '/nothing')).toMatchObject(refusal(404, 'not-found', '/api/v1/openapi.json'))
   })
 
   test("a fault's cause goes to the log, and not to the client", async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { step } from '../../lib/lifecycle/application.js'
 import { jobTransitions, move } from '../../lib/lifecycle/states.js'
-import { Transcript } from './transcript.js'
+import { FULL, Transcript } from './transcript.js'
 
 const TWO = { 'parallelism.default': '2' }
 
@@ -106,8 +106,8 @@ test('a cancelled job keeps its last checkpoint, and ends only when the manifest
 })
 
 test('a job that waits says why, keeps asking, and can be cancelled', () => {
-  const t = new Transcript().tick(0).answer({ outcome: 'waiting', reason: 'The queue is full.' })
-  expect(t.application.capacity.waiting).toBe('The queue is full.')
+  const t = new Transcript().tick(0).answer(FULL)
+  expect(t.application.capacity.waiting?.message).toBe('The queue is full.')
   expect(t.tick(15_000).effects).toContainEqual({ type: 'request-capacity' })
   t.send('cancel', { type: 'cancel' })
   expect(t.application).toMatchObject({ state: 'KILLED', containers: [], capacity: { wanted: { memoryMb: 0 } } })

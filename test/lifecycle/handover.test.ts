@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { Transcript } from './transcript.js'
+import { FULL, Transcript } from './transcript.js'
 
 const prepared = { epoch: 2, state: 'prepared' } as const
 const toTwo = { kind: 'rescale', shape: { parallelism: 2, slots: 2, taskManagers: 2, rescaled: true } } as const
@@ -116,7 +116,7 @@ test('a rescale is a handover, once its capacity is granted', () => {
 })
 
 test('a rescale that gets no capacity fails, and the job goes on', () => {
-  const t = new Transcript().start().operate(toTwo).answer({ outcome: 'waiting', reason: 'The queue is full.' })
+  const t = new Transcript().start().operate(toTwo).answer(FULL)
   expect(t.tick(60_000).job).toMatchObject({
     state: 'RUNNING',
     operations: [{ state: 'FAILED', failure: 'No capacity came free within 60 s. The queue is full.' }],

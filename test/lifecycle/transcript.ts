@@ -1,13 +1,15 @@
+import { admitPerJob } from '../../lib/control/application-admission.js'
 import { planJob } from '../../lib/graph/plan.js'
 import { step } from '../../lib/lifecycle/application.js'
 import { assignmentsOf } from '../../lib/lifecycle/directive.js'
 import type { Effect, Event, Lease } from '../../lib/lifecycle/messages.js'
 import type { Application, Container, Job, OperationIntent } from '../../lib/lifecycle/model.js'
-import { submit } from '../../lib/lifecycle/submission.js'
+import { newJob, submit } from '../../lib/lifecycle/submission.js'
 import { checkpointPartName } from '../../lib/protocol/checkpoint.js'
 import type { Failure } from '../../lib/protocol/failure.js'
 import type { ContainerReport, DeploymentReport } from '../../lib/protocol/report.js'
 import type { CapacityAnswer } from '../../lib/scheduler/ledger.js'
+import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
 import { parseJobSettings } from '../../lib/settings/job-settings.js'
 import { copyGraph } from './copy-graph.js'
 
@@ -15,6 +17,13 @@ const JOB_ID = '0'.repeat(32)
 const idOf = (container: number) => `container_1_0001_01_${String(container).padStart(6, '0')}`
 const shorten = (text: string) =>
   text.replaceAll(/container_1_0001_01_0*/g, 'c').replaceAll(`applications/application_1_0001/${JOB_ID}/`, '')
+
+const size = { memoryMb: 2048, vcores: 1 }
+const message = 'The queue is full.'
+export const FULL: CapacityAnswer = {
+  outcome: 'waiting',
+  wait: { limit: 'cluster', queue: 'root', needed: size, used: size, maximum: size, place: 1, message },
+}
 
 /** Feeds the machine one event at a time, and writes down what came out. Containers go by their numbers. */
 export class Transcript {
@@ -29,8 +38,9 @@ export class Transcript {
     private readonly leaseMs?: number,
   ) {
     const settings = parseJobSettings(given)
-    const admitted = { plan: planJob(copyGraph, settings), settings, containerSize: { memoryMb: 2048, vcores: 1 } }
-    this.application = submit('application_1_0001', JOB_ID, admitted, 0).application
+    const job = newJob(JOB_ID, { plan: planJob(copyGraph, settings), settings, bundleHash: '' }, 0)
+    const admitted = admitPerJob(parseClusterSettings({}), 'copy', settings, undefined)
+    this.application = submit('application_1_0001', admitted, [job], 0).application
   }
 
   get job() {
@@ -143,7 +153,7 @@ export class Transcript {
   private describeDirective(containerId: string) {
     const container = this.container(Number(containerId.slice(-6))) as Container
     if (container.state === 'STOPPING') return 'stop'
-    const [assignment] = assignmentsOf(this.application, container)
+    const assignment = assignmentsOf(this.application, container)[0]?.[1]
     if (!assignment) return 'idle'
     const { phase, epoch, restore, checkpoint, completedCheckpointId: completed, parallelism } = assignment
     return [

@@ -96,13 +96,13 @@ export class Referee {
     for (const [index, job] of jobs.entries()) this.jobSaved(application, job, before?.jobs[index])
   }
 
-  private jobSaved({ id, containers, capacity }: Application, job: Job, before: Job | undefined) {
+  private jobSaved({ id, containers, capacity, workers }: Application, job: Job, before: Job | undefined) {
     const members = [job.execution, job.handover?.successor].flatMap((each) => each?.members ?? [])
     this.check(
       new Set(members.map(({ containerId }) => containerId)).size === members.length,
       () => `${id} gave slots twice.`,
     )
-    const inUseMb = (job.execution?.members.length ?? 0) * job.containerSpec.size.memoryMb
+    const inUseMb = (job.execution?.members.length ?? 0) * (workers?.spec.size.memoryMb ?? 0)
     this.check(inUseMb <= capacity.granted.memoryMb, () => `${id} runs on more than its grant.`)
     const wanted = containers.filter(({ state }) => state === 'LAUNCHING' || state === 'RUNNING').length
     const needed = job.shape.taskManagers + (job.handover?.shape.taskManagers ?? 0)

@@ -5,9 +5,10 @@ import { parseJobSettings } from '../../settings/job-settings.js'
 import { errorResponses, json } from './content.js'
 import { checkGraphSize } from './graph-size.js'
 import { limits } from './limits.js'
-import { applicationParams, idempotencyHeaders, listQuery, submissionSchema } from './request-schemas.js'
+import { applicationParams, driverSchema, idempotencyHeaders, listQuery, submissionSchema } from './request-schemas.js'
 import {
   applicationPageSchema,
+  applicationReceiptSchema,
   applicationSchema,
   applicationSummarySchema,
   receiptSchema,
@@ -27,6 +28,22 @@ const submit = createRoute({
   responses: {
     200: json(receiptSchema, 'The same submission had been made with this idempotency key.'),
     201: json(receiptSchema, 'Submitted.'),
+    ...errorResponses,
+  },
+})
+
+const submitDriver = createRoute({
+  method: 'post',
+  path: '/drivers',
+  operationId: 'submitDriver',
+  summary: 'Submit a program whose driver runs in a container',
+  request: {
+    headers: idempotencyHeaders,
+    body: { ...json(driverSchema, 'The bundle must be stored first.'), required: true },
+  },
+  responses: {
+    200: json(applicationReceiptSchema, 'The same submission had been made with this idempotency key.'),
+    201: json(applicationReceiptSchema, 'Submitted.'),
     ...errorResponses,
   },
 })
@@ -78,17 +95,26 @@ function withinLimit(application: ApplicationView): ApplicationView {
 
 export function addApplicationRoutes(api: OpenAPIHono, control: ControlPlane): void {
   api.openapi(submit, async (context) => {
-    const { program, graph } = context.req.valid('json')
+    const { program, graph, user } = context.req.valid('json')
     checkGraphSize(graph, parseJobSettings(program.settings))
     const idempotencyKey = context.req.valid('header')['idempotency-key']
-    const receipt = await control.submit({ program, graph, idempotencyKey })
+    const receipt = await control.submit({ program, graph, user, idempotencyKey })
     context.header('Location', `${context.req.path}/${receipt.applicationId}`)
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
   })
 
+  api.openapi(submitDriver, async (context) => {
+    const idempotencyKey = context.req.valid('header')['idempotency-key']
+    const receipt = await control.submitDriver({ ...context.req.valid('json'), idempotencyKey })
+    return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
+  })
+
   api.openapi(list, async (context) => {
-    const { limit, after, live } = context.req.valid('query')
-    return context.json(await control.applications({ limit, after, live: live === 'true' }), 200)
+    const { live, state: states, kind: kinds, type: types, tag: tags, ...query } = context.req.valid('query')
+    return context.json(
+      await control.applications({ ...query, states, kinds, types, tags, live: live === 'true' }),
+      200,
+    )
   })
 
   api.openapi(get, async (context) =>

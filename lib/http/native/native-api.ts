@@ -7,10 +7,13 @@ import { addApplicationRoutes } from './application-routes.js'
 import { addBundleRoutes } from './bundle-routes.js'
 import { json } from './content.js'
 import { describeIssues, respondWithError } from './errors.js'
+import { addJobRoutes } from './job-routes.js'
 import { limits, mebibytes } from './limits.js'
 import { addOperationRoutes } from './operation-routes.js'
 import { addOutputRoutes } from './output-routes.js'
+import { addQueueRoutes } from './queue-routes.js'
 import { healthSchema } from './response-schemas.js'
+import { addSessionRoutes } from './session-routes.js'
 
 export const NATIVE_API_PATH = '/api/v1'
 
@@ -52,6 +55,9 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
   api.openapi(health, (context) => context.json({ status: 'ok' as const }, 200))
   addBundleRoutes(api, control)
   addApplicationRoutes(api, control)
+  addSessionRoutes(api, control)
+  addJobRoutes(api, control)
+  addQueueRoutes(api, control)
   addOutputRoutes(api, control)
   addOperationRoutes(api, control)
   api.doc31('/openapi.json', {

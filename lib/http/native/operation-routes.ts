@@ -48,7 +48,7 @@ const getOperation = createRoute({
   path: '/applications/{id}/operations/{operationId}',
   operationId: 'getOperation',
   summary: 'Get a savepoint, stop or rescale',
-  request: { params: operationParams },
+  request: { params: operationParams, query: jobQuery },
   responses: { 200: json(operationSchema, 'The operation.'), ...errorResponses },
 })
 
@@ -79,6 +79,6 @@ export function addOperationRoutes(api: OpenAPIHono, control: ControlPlane): voi
 
   api.openapi(getOperation, async (context) => {
     const { id, operationId } = context.req.valid('param')
-    return context.json(await control.operation(id, operationId), 200)
+    return context.json(await control.operation(id, operationId, context.req.valid('query').jobId), 200)
   })
 }

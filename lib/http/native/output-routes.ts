@@ -6,7 +6,7 @@ import { toJson } from '../../engine/json.js'
 import { InputError } from '../../protocol/failure.js'
 import { errorResponses, json } from './content.js'
 import { limits } from './limits.js'
-import { applicationParams, resultsQuery, tailQuery } from './request-schemas.js'
+import { applicationParams, logQuery, resultsQuery, tailQuery } from './request-schemas.js'
 import { logSchema, resultsSchema, timelineSchema } from './response-schemas.js'
 import { pageOfText } from './text-pages.js'
 
@@ -26,7 +26,7 @@ const logs = createRoute({
   path: '/applications/{id}/logs',
   operationId: 'getLogs',
   summary: 'Read printed records, console output and warnings',
-  request: { params: applicationParams, query: tailQuery },
+  request: { params: applicationParams, query: logQuery },
   responses: { 200: json(logSchema, 'The entries after the cursor.'), ...errorResponses },
 })
 
@@ -68,8 +68,9 @@ export function addOutputRoutes(api: OpenAPIHono, control: ControlPlane): void {
   })
 
   api.openapi(logs, async (context) => {
-    const [stored = 0, skipped = 0] = context.req.valid('query').cursor.split('-').map(Number)
-    const tail = await control.log(context.req.valid('param').id, stored)
+    const { cursor, jobId } = context.req.valid('query')
+    const [stored = 0, skipped = 0] = cursor.split('-').map(Number)
+    const tail = await control.log(context.req.valid('param').id, stored, jobId)
     const { entries, offset } = pageOfText(tail.entries, skipped, limits.pageBytes)
     if (offset !== undefined) return context.json({ entries, cursor: `${stored}-${offset}`, more: true }, 200)
     return context.json({ entries, cursor: String(tail.cursor), more: tail.more }, 200)

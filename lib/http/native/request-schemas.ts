@@ -2,6 +2,7 @@ import { z } from '@hono/zod-openapi'
 import type { StreamGraph } from '../../graph/stream-graph.js'
 import { PARALLELISM_LIMIT } from '../../settings/job-settings.js'
 import { limits } from './limits.js'
+import { applicationKind, applicationState } from './response-schemas.js'
 
 const name = z.string().min(1).max(limits.nameLength)
 const text = z.string().max(limits.textLength)
@@ -49,21 +50,30 @@ const streamGraphSchema = z
     description: 'The `streamGraph` of `millrace plan --json`.',
   }) satisfies z.ZodType<StreamGraph>
 
-export const submissionSchema = z
-  .strictObject({
-    program: z.strictObject({
-      bundleHash: hex(64),
-      exportName: name.default('default'),
-      args: z.array(text).max(limits.arguments).default([]),
-      settings: z
-        .record(name, text)
-        .refine((all) => Object.keys(all).length <= limits.settings, `at most ${limits.settings} are allowed`)
-        .default({}),
-      workingDirectory: text.min(1).describe("Where the job's relative paths start from."),
-    }),
-    graph: streamGraphSchema,
-  })
-  .openapi('Submission')
+const settings = z
+  .record(name, text)
+  .refine((all) => Object.keys(all).length <= limits.settings, `at most ${limits.settings} are allowed`)
+  .default({})
+
+const program = z.strictObject({
+  bundleHash: hex(64),
+  exportName: name.default('default'),
+  args: z.array(text).max(limits.arguments).default([]),
+  settings,
+  workingDirectory: text.min(1).describe("Where the job's relative paths start from."),
+})
+
+const user = name.optional().describe('Whose it is, for lists. It grants nothing.')
+
+export const submissionSchema = z.strictObject({ program, graph: streamGraphSchema, user }).openapi('Submission')
+
+export const sessionSchema = z.strictObject({ settings, user })
+
+export const driverSchema = z.strictObject({ program, user })
+
+export const queueChangeSchema = z.strictObject({ queue: name })
+
+export const priorityChangeSchema = z.strictObject({ priority: z.int().min(0) })
 
 export const stopSchema = z.strictObject({
   drain: z.boolean().optional().describe('End the input first, which fires every window and event-time timer.'),
@@ -76,6 +86,17 @@ export const bundleParams = z.object({ hash: hex(64).describe('SHA-256 of the un
 export const applicationParams = z.object({
   id: z.string().regex(/^application_\d{1,20}_\d{1,20}$/, 'must look like application_1700000000000_0001'),
 })
+
+export const sessionParams = z.object({
+  id: z
+    .string()
+    .regex(/^(current|application_\d{1,20}_\d{1,20})$/, 'must be an application id, or "current"')
+    .describe('`current` is the one that `yarn.application.id` names, or else the newest.'),
+})
+
+export const jobIdParams = z.object({ jobId: hex(32) })
+
+export const jobParams = applicationParams.extend(jobIdParams.shape)
 
 export const operationParams = applicationParams.extend({ operationId: hex(32) })
 
@@ -95,10 +116,30 @@ const after = z.string().min(1).max(limits.textLength).optional().describe('`nex
 
 export const resultsQuery = jobQuery.extend({ after })
 
-export const listQuery = z.object({
+export const pageQuery = z.object({
   limit: z.coerce.number().int().min(1).max(limits.listItems).default(50),
   live: z.enum(['true', 'false']).optional().describe('Only those that have not ended. Pages may then be short.'),
   after,
+})
+
+/** Values with commas between them, of which any will do. */
+const anyOf = <Value extends string>(
+  value: z.ZodType<Value, string>,
+): z.ZodType<Value[] | undefined, string | undefined> =>
+  text
+    .transform((list) => list.split(','))
+    .pipe(z.array(value))
+    .optional()
+    .describe('One or more, with commas between them.')
+
+export const listQuery = pageQuery.extend({
+  state: anyOf(applicationState),
+  kind: anyOf(applicationKind),
+  type: anyOf(name),
+  tag: anyOf(name),
+  user: name.optional(),
+  queue: name.optional(),
+  name: name.optional(),
 })
 
 export const tailQuery = z.object({
@@ -108,3 +149,5 @@ export const tailQuery = z.object({
     .default('0')
     .describe('`cursor` of the response before.'),
 })
+
+export const logQuery = tailQuery.extend({ jobId: hex(32).optional().describe("Only this job's entries.") })

@@ -2,31 +2,68 @@ import { z } from '@hono/zod-openapi'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
 
-const jobSummary = z.object({
+export const applicationState = z.enum(['SUBMITTED', 'ACCEPTED', 'RUNNING', 'FINISHED', 'FAILED', 'KILLED'])
+export const applicationKind = z.enum(['per-job', 'session', 'driver', 'command'])
+export const resources = z.object({ memoryMb: z.int(), vcores: z.int() }).openapi('Resources')
+
+const inLine = { message: z.string(), place: z.int().describe('Counts from 1.') }
+
+const wait = z
+  .union([
+    z.object({
+      limit: z.enum(['queue-maximum', 'cluster', 'masters', 'reserved', 'line']),
+      queue: z.string().describe('The queue whose limit it is.'),
+      needed: resources,
+      used: resources,
+      maximum: resources,
+      ...inLine,
+    }),
+    z.object({ limit: z.literal('slots'), neededSlots: z.int(), usedSlots: z.int(), maximumSlots: z.int(), ...inLine }),
+  ])
+  .openapi('Wait')
+
+export const jobSummarySchema = z.object({
   id: z.string(),
   name: z.string(),
   state: z.enum(['CREATED', 'RUNNING', 'RESTARTING', 'FAILING', 'FAILED', 'CANCELLING', 'CANCELED', 'FINISHED']),
+  applicationId: z.string(),
+  submittedAtMs: epochMs,
+  startedAtMs: epochMs.optional(),
+  finishedAtMs: epochMs.optional(),
+  subtasks: z.int(),
 })
 
 export const applicationSummarySchema = z
   .object({
     id: z.string(),
     name: z.string(),
+    kind: applicationKind,
+    type: z.string(),
+    user: z.string(),
+    tags: z.array(z.string()),
     queue: z.string(),
-    state: z.enum(['SUBMITTED', 'ACCEPTED', 'RUNNING', 'FINISHED', 'FAILED', 'KILLED']),
+    priority: z.int(),
+    progress: z.number().describe('From 0 to 1.'),
+    state: applicationState,
     finalStatus: z.enum(['UNDEFINED', 'SUCCEEDED', 'FAILED', 'KILLED']),
     diagnostics: z.string().describe('Why it waits, restarts or ended badly. Empty when there is nothing to say.'),
+    waiting: wait.optional(),
     submittedAtMs: epochMs,
     finishedAtMs: epochMs.optional(),
     allocatedMemoryMb: z.int(),
     allocatedVcores: z.int(),
     runningContainers: z.int(),
-    jobs: z.array(jobSummary),
+    memorySeconds: z.int(),
+    vcoreSeconds: z.int(),
+    jobs: z.array(jobSummarySchema).describe('Those that are live, and the latest few that are not.'),
   })
   .openapi('ApplicationSummary')
 
 const attempt = z.object({
   id: z.string(),
+  number: z.int(),
+  masterContainerId: z.string().optional(),
+  diagnostics: z.string().optional(),
   state: z.enum(['SCHEDULED', 'LAUNCHED', 'RUNNING', 'FINISHED', 'FAILED', 'KILLED']),
   startedAtMs: epochMs,
   finishedAtMs: epochMs.optional(),
@@ -35,8 +72,14 @@ const attempt = z.object({
 const container = z.object({
   id: z.string(),
   state: z.enum(['LAUNCHING', 'RUNNING', 'STOPPING', 'COMPLETE']),
+  role: z.enum(['taskmanager', 'driver', 'command']),
+  attempt: z.int(),
   slots: z.int(),
+  freeSlots: z.int(),
+  jobIds: z.array(z.string()),
   memoryMb: z.int(),
+  vcores: z.int(),
+  exitStatus: z.int().optional(),
   launchedAtMs: epochMs,
   processId: z.int().optional(),
   deadlineMs: epochMs.optional(),
@@ -110,8 +153,10 @@ const task = z.object({
   operators: z.array(recordCounts.extend({ watermarkMs: z.number().optional() })),
 })
 
-const job = jobSummary
+export const jobSchema = jobSummarySchema
   .extend({
+    diagnostics: z.string(),
+    waiting: wait.optional(),
     epoch: z.int(),
     parallelism: z.int(),
     maxParallelism: z.int(),
@@ -120,8 +165,6 @@ const job = jobSummary
     restarts: z.int(),
     handovers: z.int(),
     lastHandoverPauseMs: z.number().optional(),
-    startedAtMs: epochMs.optional(),
-    finishedAtMs: epochMs.optional(),
     failures: z.array(failure),
     rootCause: failure.optional(),
     checkpoints,
@@ -137,7 +180,7 @@ export const applicationSchema = z
     ...applicationSummarySchema.shape,
     attempts: z.array(attempt),
     containers: z.array(container),
-    jobs: z.array(job),
+    jobs: z.array(jobSchema),
     deadLetters: z.array(z.object({ id: z.string(), type: z.string(), recordedAtMs: epochMs })),
   })
   .openapi('Application')
@@ -151,8 +194,18 @@ const continued = z.literal(true).optional().describe('The text is cut short, an
 
 export const applicationPageSchema = z.object({ items: z.array(applicationSummarySchema), next })
 
+export const jobPageSchema = z.object({ items: z.array(jobSummarySchema), next })
+
 export const timelineSchema = z.object({
-  entries: z.array(z.object({ sequence: z.int(), timeMs: epochMs, step: z.string(), message: z.string() })),
+  entries: z.array(
+    z.object({
+      sequence: z.int(),
+      timeMs: epochMs,
+      step: z.string(),
+      message: z.string(),
+      jobId: z.string().optional(),
+    }),
+  ),
   ...tail,
 })
 
@@ -161,6 +214,7 @@ export const logSchema = z.object({
     z.object({
       timeMs: epochMs,
       containerId: z.string(),
+      jobId: z.string().optional(),
       stream: z.enum(['print', 'stdout', 'stderr', 'info', 'warning']),
       text: z.string().describe('One or more lines, without the last line break.'),
       continued,
@@ -180,11 +234,12 @@ export const resultsSchema = z.object({
   next,
 })
 
-export const receiptSchema = z.object({
+export const applicationReceiptSchema = z.object({
   applicationId: z.string(),
-  jobId: z.string(),
   created: z.boolean().describe('False when the idempotency key had been used before.'),
 })
+
+export const receiptSchema = applicationReceiptSchema.extend({ jobId: z.string() })
 
 export const bundleSchema = z.object({ hash: z.string() })
 export const redriveSchema = z.object({ redriven: z.int() })

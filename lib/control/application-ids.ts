@@ -1,0 +1,64 @@
+import { applicationIdOf } from '../lifecycle/attempt.js'
+import type { ClusterSettings } from '../settings/cluster-settings.js'
+import type { Item, Ports } from './ports.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+import { ranges, tableKeys } from './table-keys.js'
+
+export const LONGEST_RESERVATION_MS = 86_400_000
+const EXPIRIES_PER_SWEEP = 1000
+
+/** Hands out application ids, each once. */
+export class ApplicationIds {
+  constructor(
+    private readonly ports: Ports,
+    private readonly cluster: ClusterSettings,
+  ) {}
+
+  async next(): Promise<string> {
+    const { table, now } = this.ports
+    const counter = await table.increment(tableKeys.counter, 'applications', {
+      version: FORMAT_VERSION,
+      startedAtMs: now(),
+    })
+    const { startedAtMs, applications } = checkVersion(counter, 'The application counter')
+    return applicationIdOf(Number(startedAtMs), Number(applications))
+  }
+
+  /** The first to ask starts the cluster's clock. */
+  async clusterStartMs(): Promise<number> {
+    const { table, now } = this.ports
+    const counter = await table.get(tableKeys.counter)
+    if (counter) return Number(checkVersion(counter, 'The application counter').startedAtMs)
+    await table.put({ ...tableKeys.counter, version: FORMAT_VERSION, startedAtMs: now() }, { pk: undefined })
+    return this.clusterStartMs()
+  }
+
+  async reserve(): Promise<string> {
+    const { table, now } = this.ports
+    const applicationId = await this.next()
+    await table.put({
+      ...tableKeys.reservation(applicationId),
+      version: FORMAT_VERSION,
+      applicationId,
+      reservedAtMs: now(),
+    })
+    return applicationId
+  }
+
+  async isReserved(applicationId: string): Promise<boolean> {
+    const item = await this.ports.table.get(tableKeys.reservation(applicationId))
+    return item?.applicationId === applicationId && !this.hasLapsed(item)
+  }
+
+  async deleteLapsed(): Promise<void> {
+    const { table } = this.ports
+    const oldest = await table.query({ ...ranges.reservations, limit: EXPIRIES_PER_SWEEP })
+    await table.deleteMany(oldest.filter((item) => this.hasLapsed(item)))
+  }
+
+  /** It lapses before an application under it could have expired, so no id ever runs twice. */
+  private hasLapsed(item: Item): boolean {
+    const lifeMs = Math.min(LONGEST_RESERVATION_MS, this.cluster.retentionMs)
+    return Number(checkVersion(item, `The reservation ${item.sk}`).reservedAtMs) + lifeMs <= this.ports.now()
+  }
+}

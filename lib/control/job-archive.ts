@@ -1,0 +1,58 @@
+import type { EndedJob, Job } from '../lifecycle/model.js'
+import { outlineOf } from '../lifecycle/roster.js'
+import { pack, unpack } from './packed-json.js'
+import type { Item, Key, Table } from './ports.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+import { keyIn, ranges, sortable, tableKeys } from './table-keys.js'
+
+const decode = <Value>(item: Item): Value => unpack(checkVersion(item, `The archived job ${item.sk}`).body)
+
+/** Where a job stands among those that ended. */
+export const positionOf = ({ id, finishedAtMs = 0 }: Pick<Job, 'id' | 'finishedAtMs'>): string =>
+  `${sortable(finishedAtMs)}-${id}`
+
+const outlineKey = (applicationId: string, position: string): Key => keyIn(ranges.endedJobs(applicationId), position)
+
+/** The ended jobs of sessions and drivers: each whole under its id, and in outline under the time of its end. */
+export class JobArchive {
+  constructor(private readonly table: Table) {}
+
+  async put(applicationId: string, job: Job): Promise<void> {
+    await Promise.all([
+      this.table.put({ ...tableKeys.archived(applicationId, job.id), version: FORMAT_VERSION, body: pack(job) }),
+      this.table.put({
+        ...outlineKey(applicationId, positionOf(job)),
+        version: FORMAT_VERSION,
+        body: pack(outlineOf(job)),
+      }),
+    ])
+  }
+
+  async get(applicationId: string, jobId: string): Promise<Job | undefined> {
+    const item = await this.table.get(tableKeys.archived(applicationId, jobId))
+    return item && decode(item)
+  }
+
+  async getMany(applicationId: string, jobIds: string[]): Promise<Job[]> {
+    if (jobIds.length === 0) return []
+    return (await this.table.getMany(jobIds.map((id) => tableKeys.archived(applicationId, id)))).map(decode<Job>)
+  }
+
+  async list(
+    applicationId: string,
+    query: { after?: string; descending?: boolean; limit: number },
+  ): Promise<EndedJob[]> {
+    const after = query.after && outlineKey(applicationId, query.after).sk
+    return (await this.table.query({ ...ranges.endedJobs(applicationId), ...query, after })).map(decode<EndedJob>)
+  }
+
+  /** The first step of a deletion: readers no longer find the job. */
+  async withdraw(applicationId: string, { id }: EndedJob): Promise<void> {
+    await this.table.delete(tableKeys.archived(applicationId, id))
+  }
+
+  /** The last step. Until then, the outline shows that a deletion which broke off must be taken up again. */
+  async forget(applicationId: string, job: EndedJob): Promise<void> {
+    await this.table.delete(outlineKey(applicationId, positionOf(job)))
+  }
+}

@@ -1,0 +1,82 @@
+import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { ControlPlane } from '../../control/control-plane.js'
+import { parseJobSettings } from '../../settings/job-settings.js'
+import { errorResponses, json } from './content.js'
+import { checkGraphSize } from './graph-size.js'
+import {
+  applicationParams,
+  idempotencyHeaders,
+  sessionParams,
+  sessionSchema,
+  submissionSchema,
+} from './request-schemas.js'
+import { applicationReceiptSchema, applicationSummarySchema, receiptSchema } from './response-schemas.js'
+
+const REPEATED = 'The same request had been made with this idempotency key.'
+
+const start = createRoute({
+  method: 'post',
+  path: '/sessions',
+  operationId: 'startSession',
+  summary: 'Start a session',
+  request: {
+    headers: idempotencyHeaders,
+    body: { ...json(sessionSchema, "The settings size its TaskManagers, and are its jobs' defaults."), required: true },
+  },
+  responses: {
+    200: json(applicationReceiptSchema, REPEATED),
+    201: json(applicationReceiptSchema, 'Started.'),
+    ...errorResponses,
+  },
+})
+
+const current = createRoute({
+  method: 'get',
+  path: '/sessions/current',
+  operationId: 'getCurrentSession',
+  summary: 'Get the newest session that takes jobs',
+  responses: { 200: json(applicationSummarySchema, 'The session.'), ...errorResponses },
+})
+
+const submit = createRoute({
+  method: 'post',
+  path: '/sessions/{id}/jobs',
+  operationId: 'submitToSession',
+  summary: 'Submit a job to a session',
+  request: {
+    params: sessionParams,
+    headers: idempotencyHeaders,
+    body: { ...json(submissionSchema, 'The bundle must be stored first.'), required: true },
+  },
+  responses: { 200: json(receiptSchema, REPEATED), 201: json(receiptSchema, 'Submitted.'), ...errorResponses },
+})
+
+const stop = createRoute({
+  method: 'post',
+  path: '/sessions/{id}/stop',
+  operationId: 'stopSession',
+  summary: "Cancel a session's jobs and end it",
+  request: { params: applicationParams },
+  responses: { 202: json(applicationSummarySchema, 'The stop is durable.'), ...errorResponses },
+})
+
+export function addSessionRoutes(api: OpenAPIHono, control: ControlPlane): void {
+  api.openapi(start, async (context) => {
+    const idempotencyKey = context.req.valid('header')['idempotency-key']
+    const receipt = await control.startSession({ ...context.req.valid('json'), idempotencyKey })
+    return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
+  })
+
+  api.openapi(current, async (context) => context.json(await control.currentSession(), 200))
+
+  api.openapi(submit, async (context) => {
+    const { id } = context.req.valid('param')
+    const submission = context.req.valid('json')
+    checkGraphSize(submission.graph, parseJobSettings(submission.program.settings))
+    const idempotencyKey = context.req.valid('header')['idempotency-key']
+    const receipt = await control.submitToSession(id === 'current' ? undefined : id, { ...submission, idempotencyKey })
+    return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
+  })
+
+  api.openapi(stop, async (context) => context.json(await control.stopSession(context.req.valid('param').id), 202))
+}
