@@ -25,13 +25,15 @@ export function socket(address: string): Source<string> {
   return {
     name: 'socket',
     bounded: false,
-    async *read({ signal, epoch }) {
+    async *read({ signal, epoch, warn }) {
       const connection = connect({ host, port, signal, autoSelectFamily: true, keepAlive: true })
       const decoder = new TextDecoder()
       let rest = ''
       try {
         for await (const chunk of connection) {
-          const records = (rest + decoder.decode(chunk, { stream: true })).split(/\r?\n/)
+          const text = decoder.decode(chunk, { stream: true })
+          if (text.includes('\uFFFD')) warn(`${address} sent bytes that are not UTF-8. They appear as U+FFFD.`)
+          const records = (rest + text).split(/\r?\n/)
           rest = records.pop() as string
           if (rest.length > MAX_LINE_CHARACTERS) {
             throw new InputError(`${address} sent over ${MAX_LINE_CHARACTERS} characters with no line break.`)

@@ -61,6 +61,11 @@ describe('without columns', () => {
     ['\n\n', []],
   ])('%j', async (text, records) => expect(await recordsOf(files.csv(fileOf(text)))).toEqual(records))
 
+  test('a row of group names above the header draws a warning', async () => {
+    const { warnings } = await readAll(files.csv(fileOf('Who,,What\nfirst,last,url\na,b,c')))
+    expect(warnings).toEqual([expect.stringContaining('set skipLines')])
+  })
+
   test("a schema's own fields serve as the columns", async () => {
     const schema = z.object({ userId: z.string(), age: z.number().min(0), vip: z.boolean().optional() })
     expect(

@@ -232,6 +232,9 @@ describe('JSON Lines', () => {
       expect.stringContaining('rounded'),
     ])
     await expect(readAll(files.jsonLines(fileOf('[\n  {"a": 1}\n]')))).rejects.toThrow('one JSON document')
+    expect((await readAll(files.jsonLines(fileOf('[{"a":1}]')))).warnings).toEqual([
+      expect.stringContaining('one array'),
+    ])
   })
 
   test('turns the named fields into epoch milliseconds', async () => {

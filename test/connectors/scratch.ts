@@ -19,16 +19,14 @@ export function folderOf(contents: Record<string, string | Uint8Array> = {}) {
 export const fileOf = (bytes: string | Uint8Array, name = 'input') => join(folderOf({ [name]: bytes }), name)
 
 /** Every file under a folder, hidden ones too, by its name from there. */
-export function contentsOf(folder: string): Record<string, Buffer> {
+export function contentsOf(folder: string, wanted = /^/): Record<string, Buffer> {
   const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile())
-  const paths = files.map(({ parentPath, name }) => join(parentPath, name)).sort()
+  const paths = files.flatMap(({ parentPath, name }) => (wanted.test(name) ? join(parentPath, name) : [])).sort()
   return Object.fromEntries(paths.map((path) => [path.slice(folder.length + 1), readFileSync(path)]))
 }
 
 export const committedLines = (folder: string) =>
-  Object.entries(contentsOf(folder)).flatMap(([name, bytes]) =>
-    /^[._]/.test(name) ? [] : String(bytes).split('\n').slice(0, -1),
-  )
+  Object.values(contentsOf(folder, /^[^._]/)).flatMap((bytes) => String(bytes).split('\n').slice(0, -1))
 
 export const badRecords = sideOutput('bad')
 

@@ -154,6 +154,9 @@ export function csvFormat(columns: Columns | undefined, dialect: CsvDialect): Li
           `has its header on line ${found.lines}. What is above it is passed over: ${preview(found.title)}.`,
         )
       }
+      if (!columns && found.names.slice(1, found.names.findLastIndex(Boolean)).includes('')) {
+        file.warn('unnamed', `has columns with no name on line ${found.lines}. If the header is lower, set skipLines.`)
+      }
       const parseTimestamp = parserFor((message) => file.warn('epoch', message))
       const context = { decimal, delimiter: found.delimiter, parseTimestamp }
       return new CsvParser(found, fieldsOf(found, columns, context, file.path), dialect, file)

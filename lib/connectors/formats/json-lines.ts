@@ -5,7 +5,7 @@ import { type LineFormat, NO_RECORD } from './line-format.js'
 import { type TimestampOptions, timestampParser } from './timestamps.js'
 
 /** DOS ends a file with Ctrl-Z. */
-export function isBlank(line: string): boolean {
+function isBlank(line: string): boolean {
   return line.length === 0 || (line.charCodeAt(0) !== 123 && (line.trim() === '' || line === '\x1a'))
 }
 
@@ -16,12 +16,15 @@ export function jsonLinesFormat(timestamps: readonly string[], options: Timestam
     name: 'json-lines',
     splittable: true,
     open(file, head) {
-      const first = head().find((line) => !isBlank(line)) ?? ''
+      const [first = '', second] = head().filter((line) => !isBlank(line))
       if (/^\s*(\[\s*\{?|\{)\s*$/.test(first)) {
         throw new InputError(
           `${file.path} looks like one JSON document over many lines, but JSON Lines has one value on each line. ` +
             "Convert it, for example with: jq -c '.[]'",
         )
+      }
+      if (second === undefined && /^\s*\[\s*\{/.test(first)) {
+        file.warn('array', 'is one array on one line, and so one record. For a record from each item, use flatMap.')
       }
       const onRounded = (message: string): void => file.warn('rounded', message)
       const parseTimestamp = parserFor((message) => file.warn('epoch', message))

@@ -12,7 +12,8 @@ export function parseJson(text: string, onRounded: (message: string) => void): u
     if (text !== text.trim()) return parseJson(text.trim(), onRounded)
     throw new RecordError(`It is not valid JSON (${(error as Error).message}).`)
   }
-  if (!/(?:^|[:,[\s-])\d{16}/.test(text)) return value
+  // The first test is much the quicker, and the second rules out long fractions.
+  if (!/\d{16}/.test(text) || !/(?:^|[:,[\s-])\d{16}/.test(text)) return value
   for (const [token] of text.matchAll(STRING_OR_NUMBER)) {
     if (/^-?\d{16,300}$/.test(token) && BigInt(token) !== BigInt(Number(token))) {
       onRounded('has whole numbers too large for a JavaScript number, which are rounded. Write them as strings.')
