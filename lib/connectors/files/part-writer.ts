@@ -4,15 +4,17 @@ import type { SinkWriter } from '../../engine/api/sink.js'
 import { preview } from '../../engine/failure.js'
 import { InputError } from '../../protocol/failure.js'
 import type { LineWriter } from '../formats/line-writers.js'
+import { TextBuffer } from '../formats/text-buffer.js'
 import { inParallel } from '../in-parallel.js'
 import { childPath, type Storage, type Upload } from '../storage/storage.js'
 import { VERSION, type Versioned } from '../stored-version.js'
 
 /** A part's text goes to storage in pieces of this size. Each is a gzip member of its own. */
-const SPILL_CHARACTERS = 128 * 1024
+const SPILL_BYTES = 128 * 1024
 /** What all the open parts of a subtask may hold in memory, and how many they may be. */
 const MAX_HELD_BYTES = 48 * 1024 * 1024
 const MAX_OPEN_PARTS = 10_000
+const LINE_FEED = 10
 
 /** Complete, durable and hidden files, each with the name that its commit gives it. */
 export interface FileTransaction extends Versioned {
@@ -31,7 +33,7 @@ interface Part {
   partition: string
   name: string
   upload: Upload
-  text: string
+  text: TextBuffer
   /** Before compression. */
   spilledBytes: number
   openedMs: number
@@ -65,13 +67,12 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
 
   write(record: T, timestampMs: number | undefined): Promise<void> | undefined {
     const { partitionBy, maxFileAgeMs } = this.plan
-    const line = this.lines.line(record)
     const partition = partitionBy ? partitionBy(record, timestampMs) : ''
-    const part = this.open.get(partition) ?? this.openPart(partition)
+    const part = this.open.get(partition) ?? this.openPart(partition, record)
     if (maxFileAgeMs !== undefined && part.openedMs > 0 && Date.now() - part.openedMs >= maxFileAgeMs) {
-      return this.roll(part).then(() => this.append(this.openPart(partition), line))
+      return this.roll(part).then(() => this.append(this.openPart(partition, record), record))
     }
-    return this.append(part, line)
+    return this.append(part, record)
   }
 
   async flush(): Promise<FileTransaction | undefined> {
@@ -94,10 +95,11 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
     ])
   }
 
-  private openPart(partition: string): Part {
+  private openPart(partition: string, first: T): Part {
     if (typeof partition !== 'string') throw new InputError(`partitionBy must return text, not ${preview(partition)}.`)
     const name = this.nextName()
-    const text = this.lines.preamble?.() ?? ''
+    const text = new TextBuffer()
+    text.text(this.lines.preamble?.(first) ?? '')
     const upload = this.storage.create(childPath(this.folder, `.${name}`))
     const part = { partition, name, upload, text, spilledBytes: 0, openedMs: 0 }
     this.open.set(partition, part)
@@ -105,27 +107,29 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
     return part
   }
 
-  private append(part: Part, line: string): Promise<void> | undefined {
+  private append(part: Part, record: T): Promise<void> | undefined {
+    const { text } = part
+    const before = text.length
     part.openedMs ||= Date.now()
-    part.text += `${line}\n`
-    this.heldBytes += line.length + 1
-    if (part.spilledBytes + part.text.length >= this.plan.maxFileBytes) return this.roll(part)
+    this.lines.write(record, text)
+    text.byte(LINE_FEED)
+    this.heldBytes += text.length - before
+    if (part.spilledBytes + text.length >= this.plan.maxFileBytes) return this.roll(part)
     if (this.heldBytes > MAX_HELD_BYTES || this.open.size > MAX_OPEN_PARTS) return this.rollLargerHalf()
-    return part.text.length >= SPILL_CHARACTERS ? this.spill(part) : undefined
+    return text.length >= SPILL_BYTES ? this.spill(part, true) : undefined
   }
 
-  private async spill(part: Part): Promise<void> {
+  private async spill(part: Part, more: boolean): Promise<void> {
     const { upload, text } = part
-    const bytes = Buffer.from(text)
-    this.heldBytes -= text.length + upload.heldBytes
-    part.text = ''
+    const bytes = text.take(more)
+    this.heldBytes -= bytes.length + upload.heldBytes
     part.spilledBytes += bytes.length
     await upload.append(this.plan.gzip ? await promisify(gzip)(bytes) : bytes)
     this.heldBytes += upload.heldBytes
   }
 
   private async roll(part: Part): Promise<void> {
-    if (part.text !== '') await this.spill(part)
+    if (part.text.length > 0) await this.spill(part, false)
     this.heldBytes -= part.upload.heldBytes
     await part.upload.finish()
     this.open.delete(part.partition)

@@ -56,7 +56,7 @@ class RangeReader<T> {
     let { offset } = this.from
     try {
       for await (const block of this.text.blocks(offset, end)) {
-        const records = await this.recordsOf(block)
+        const records = this.soundRecordsOf(block) ?? (await this.recordsOf(block))
         offset += block.length
         yield this.parser.held.length > 0 ? { records } : this.batchUpTo(offset, records)
       }
@@ -75,6 +75,20 @@ class RangeReader<T> {
   private batchUpTo(offset: number, records: T[]): SourceBatch<T, Place> {
     const lines = this.from.lines === undefined ? undefined : this.from.lines + this.linesRead
     return { records, position: { offset, lines }, sideOutputs: this.asides.splice(0) }
+  }
+
+  /** Undefined if the format has no fast path, or anything in the block needs a closer look. */
+  private soundRecordsOf(block: Buffer): T[] | undefined {
+    const { validate } = this.plan
+    try {
+      const values = this.text.encoding.utf8 ? this.parser.parseBlock?.(block) : undefined
+      const records = validate ? values?.map((value) => validate(value)) : (values as T[] | undefined)
+      this.linesRead += records?.length ?? 0
+      return records
+    } catch (error) {
+      if (error instanceof RecordError || error instanceof InputError) return undefined
+      throw error
+    }
   }
 
   private async recordsOf(block: Buffer): Promise<T[]> {

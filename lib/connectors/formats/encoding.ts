@@ -7,6 +7,8 @@ import { decodeWindows1252, looksWestern } from './windows-1252.js'
 /** How one file's bytes become text. */
 export interface Encoding {
   readonly units: Units
+  /** Whether bytes that are valid UTF-8 are read as that. */
+  readonly utf8: boolean
   /** The length of the byte-order mark. */
   readonly markBytes: number
   /** Why `decode` refuses what it does. */
@@ -66,6 +68,7 @@ function named(name: string, markBytes = 0): Encoding {
   const loose = new TextDecoder(name, { ignoreBOM: true })
   return {
     units: name.startsWith('utf-16') ? wideUnits(name === 'utf-16be') : BYTES,
+    utf8: name === 'utf-8',
     markBytes,
     complaint: `It is not valid ${name.toUpperCase()}.${markBytes > 0 ? '' : ` ${ADVICE}`}`,
     decode: strictDecoder(name),

@@ -1,6 +1,7 @@
 import { InputError } from '../../protocol/failure.js'
 import { RecordError } from './bad-records.js'
 import { parseJson } from './json.js'
+import { JsonScanner } from './json-scanner.js'
 import { type LineFormat, NO_RECORD } from './line-format.js'
 import { type TimestampOptions, timestampParser } from './timestamps.js'
 
@@ -12,6 +13,7 @@ function isBlank(line: string): boolean {
 /** The fields named in `timestamps` become epoch milliseconds. */
 export function jsonLinesFormat(timestamps: readonly string[], options: TimestampOptions): LineFormat {
   const parserFor = timestampParser(options)
+  const scanner = new JsonScanner()
   return {
     name: 'json-lines',
     splittable: true,
@@ -28,18 +30,24 @@ export function jsonLinesFormat(timestamps: readonly string[], options: Timestam
       }
       const onRounded = (message: string): void => file.warn('rounded', message)
       const parseTimestamp = parserFor((message) => file.warn('epoch', message))
+      const withTimes = (value: unknown): unknown => {
+        const record = value as Record<string, unknown> | null
+        for (const field of timestamps) {
+          const time = record?.[field]
+          if (record && time !== undefined && time !== null) record[field] = parseTimestamp(time, field)
+        }
+        return record
+      }
       return {
         headerLines: 0,
         held: [],
         parse(line, flaw) {
           if (flaw !== undefined) throw new RecordError(flaw)
-          if (isBlank(line)) return NO_RECORD
-          const record = parseJson(line, onRounded) as Record<string, unknown> | null
-          for (const field of timestamps) {
-            const value = record?.[field]
-            if (record && value !== undefined && value !== null) record[field] = parseTimestamp(value, field)
-          }
-          return record
+          return isBlank(line) ? NO_RECORD : withTimes(parseJson(line, onRounded))
+        },
+        parseBlock(block) {
+          const values = scanner.scan(block, (line) => parseJson(line, onRounded))
+          return timestamps.length === 0 ? values : values?.map(withTimes)
         },
       }
     },

@@ -18,6 +18,11 @@ export interface LineParser {
   readonly held: readonly string[]
   /** `flaw` says why the line's bytes were not valid. A `RecordError` is about the held lines and this one. */
   parse(line: string, flaw: string | undefined): unknown
+  /**
+   * A faster way through a block of a UTF-8 file, with one record for each line. If it gives nothing, or throws a
+   * `RecordError`, the block is parsed line by line.
+   */
+  parseBlock?(block: Buffer): unknown[] | undefined
 }
 
 export interface LineFormat {

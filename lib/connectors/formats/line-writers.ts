@@ -3,12 +3,13 @@ import { toJson } from '../../engine/json.js'
 import { InputError } from '../../protocol/failure.js'
 import { requiredTexts } from '../options.js'
 import { checkDelimiter } from './csv.js'
+import type { TextBuffer } from './text-buffer.js'
 
 /** Turns one subtask's records into lines, with no line break at their end. */
 export interface LineWriter {
-  line(record: unknown): string
-  /** What each file starts with. It is asked after the file's first `line`. */
-  preamble?(): string
+  write(record: unknown, out: TextBuffer): void
+  /** What a file that starts with this record has before it. */
+  preamble?(first: unknown): string
 }
 
 export interface OutputFormat {
@@ -31,10 +32,13 @@ export interface CsvWriteOptions<Column extends string = string> {
 
 export const textOutput: OutputFormat = {
   extension: '.txt',
-  createWriter: () => ({ line: (record) => (typeof record === 'string' ? record : toJson(record)) }),
+  createWriter: () => ({ write: (record, out) => (typeof record === 'string' ? out.text(record) : out.json(record)) }),
 }
 
-export const jsonLinesOutput: OutputFormat = { extension: '.jsonl', createWriter: () => ({ line: toJson }) }
+export const jsonLinesOutput: OutputFormat = {
+  extension: '.jsonl',
+  createWriter: () => ({ write: (record, out) => out.json(record) }),
+}
 
 const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/
 const SIGNED_NUMBER = /^[+-]\d+(?:[.,]\d+)?(?:e[+-]?\d+)?$/i
@@ -63,21 +67,24 @@ export function csvOutput(options: CsvWriteOptions): OutputFormat {
     extension: delimiter === '\t' ? '.tsv' : '.csv',
     createWriter() {
       let columns = given
+      const columnsFor = (record: unknown): readonly string[] => {
+        if (typeof record !== 'object' || record === null || Array.isArray(record) || record instanceof Map) {
+          throw new InputError(`A CSV sink writes objects, not ${preview(record)}.`)
+        }
+        columns ??= Object.keys(record)
+        const extra = given ? undefined : Object.keys(record).find((name) => !columns?.includes(name))
+        if (extra === undefined) return columns
+        throw new InputError(
+          `A record has the field "${extra}", which the first one lacked. Set the CSV sink's columns option.`,
+        )
+      }
       return {
-        line(record) {
-          if (typeof record !== 'object' || record === null || Array.isArray(record) || record instanceof Map) {
-            throw new InputError(`A CSV sink writes objects, not ${preview(record)}.`)
-          }
-          columns ??= Object.keys(record)
-          const extra = given ? undefined : Object.keys(record).find((name) => !columns?.includes(name))
-          if (extra !== undefined) {
-            throw new InputError(
-              `A record has the field "${extra}", which the first one lacked. Set the CSV sink's columns option.`,
-            )
-          }
-          return columns.map((name) => cell((record as Record<string, unknown>)[name])).join(delimiter) || '""'
+        write(record, out) {
+          const cells = columnsFor(record).map((name) => cell((record as Record<string, unknown>)[name]))
+          out.text(cells.join(delimiter) || '""')
         },
-        preamble: () => (byteOrderMark ? '\uFEFF' : '') + (header ? `${columns?.map(cell).join(delimiter)}\n` : ''),
+        preamble: (first) =>
+          (byteOrderMark ? '\uFEFF' : '') + (header ? `${columnsFor(first).map(cell).join(delimiter)}\n` : ''),
       }
     },
   }

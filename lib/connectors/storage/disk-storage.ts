@@ -1,4 +1,4 @@
-import { constants, type Stats } from 'node:fs'
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats, writeFileSync } from 'node:fs'
 import { access, type FileHandle, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { InputError } from '../../protocol/failure.js'
@@ -11,6 +11,10 @@ import {
   type Upload,
 } from './storage.js'
 
+/**
+ * Bulk reads and writes are synchronous. The slot has its thread to itself, and the page cache answers sooner than
+ * the thread pool gets a core when every slot is busy.
+ */
 const READ_BYTES = 256 * 1024
 
 const LASTING_PROBLEMS: Record<string, string> = {
@@ -80,7 +84,15 @@ function createUpload(path: string): Upload {
   return {
     heldBytes: 0,
     async append(bytes) {
-      await withFile(path, flags, (handle) => handle.writeFile(bytes))
+      let descriptor: number | undefined
+      try {
+        descriptor = openSync(path, flags)
+        writeFileSync(descriptor, bytes)
+      } catch (error) {
+        explained('write', path)(error as NodeJS.ErrnoException)
+      } finally {
+        if (descriptor !== undefined) closeSync(descriptor)
+      }
       flags = constants.O_WRONLY | constants.O_APPEND
     },
     async finish() {
@@ -111,8 +123,8 @@ export const diskStorage: Storage = {
     try {
       for (let offset = start; offset < end; ) {
         const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, end - offset))
-        const { bytesRead } = await handle.read(buffer, 0, buffer.length, offset)
-        if (bytesRead === 0 || described(file.path, await handle.stat()).stamp !== file.stamp) throw changedError(file)
+        const bytesRead = readSync(handle.fd, buffer, 0, buffer.length, offset)
+        if (bytesRead === 0 || described(file.path, fstatSync(handle.fd)).stamp !== file.stamp) throw changedError(file)
         offset += bytesRead
         yield buffer.subarray(0, bytesRead)
       }
