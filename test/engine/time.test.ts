@@ -92,7 +92,7 @@ describe('timers', () => {
     )
     fc.assert(
       fc.property(fc.array(step, { size: 'large' }), (steps) => {
-        const queue = new TimerQueue((owner) => owner.eventTimers)
+        const queue = new TimerQueue('event')
         const owners = [0, 1, 2].map(() => ({ eventTimers: [] }))
         const model = new Map()
         for (const [action, id, ms] of steps) {
@@ -114,7 +114,7 @@ describe('timers', () => {
   })
 
   test('that are cancelled do not pile up', () => {
-    const queue = new TimerQueue((owner) => owner.eventTimers)
+    const queue = new TimerQueue('event')
     const owner = { eventTimers: [] }
     for (let i = 0; i < 50_000; i++) {
       queue.cancel(owner, (i + 1) % 2)

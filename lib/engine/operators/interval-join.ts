@@ -2,7 +2,7 @@ import type { SideOutput } from '../api/side-output.js'
 import type { KeySelector } from '../keys.js'
 import { insertAt, lowerBound } from '../sorted.js'
 import type { Cell } from '../state/keyed-store.js'
-import type { TimerOwner } from '../time/timer-queue.js'
+import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { synchronous } from '../user-functions.js'
 import { KeyedOperator, requireTimestamp } from './keyed.js'
 import type { OperatorContext } from './operator.js'
@@ -26,7 +26,7 @@ interface Side extends TimerOwner {
 type Sides = [left: Side, right: Side]
 
 const timeOf = (buffered: Buffered): number => buffered[0]
-const emptySide = (): Side => ({ records: [], eventTimers: [], processingTimers: [] })
+const emptySide = (): Side => ({ records: [], eventTimers: NO_TIMERS, processingTimers: NO_TIMERS })
 const emptySides = (): Sides => [emptySide(), emptySide()]
 
 export class IntervalJoinOperator extends KeyedOperator<Sides, Side> {

@@ -3,7 +3,7 @@ import type { TimeDomain } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { createHandles, type Handles, type StateValues, valuesFactory } from '../state/handles.js'
 import type { Cell } from '../state/keyed-store.js'
-import type { TimerOwner } from '../time/timer-queue.js'
+import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { KeyedOperator } from './keyed.js'
 import type { OperatorContext } from './operator.js'
 import { ProcessCaller, type ProcessPlan } from './process-function.js'
@@ -19,7 +19,11 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
   private readonly caller: ProcessCaller
   private readonly handles: Handles
   private readonly createValues: (stored?: StateValues) => StateValues
-  private readonly emptyState = (): KeyState => ({ values: this.createValues(), eventTimers: [], processingTimers: [] })
+  private readonly emptyState = (): KeyState => ({
+    values: this.createValues(),
+    eventTimers: NO_TIMERS,
+    processingTimers: NO_TIMERS,
+  })
   private current: Cell<KeyState> | undefined
   /** Time between the sweeps of two key groups. Infinity if no state expires. */
   private readonly sweepStepMs: number

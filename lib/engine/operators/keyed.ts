@@ -26,8 +26,8 @@ function checkedTime(timeMs: number): number {
 /** An operator with keyed state and timers. `Owner` is the part of a key's state that a timer belongs to. */
 export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operator {
   override readonly store: KeyedStore<V> = createStore(this.context)
-  protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>((owner) => owner.eventTimers)
-  protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>((owner) => owner.processingTimers)
+  protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>('event')
+  protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>('processing')
 
   protected abstract timerOwners(value: V): Iterable<Owner>
 

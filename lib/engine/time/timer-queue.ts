@@ -6,117 +6,147 @@ export interface TimerOwner {
   processingTimers: number[]
 }
 
+/** Shared by every owner that has none. The queue replaces an empty list, and never adds to one. */
+export const NO_TIMERS: number[] = []
+
 export interface DueTimer<Cell, Owner> {
   timeMs: number
-  /** Timers of the same time fire in the order in which they were set. */
-  order: number
   cell: Cell
   owner: Owner
 }
 
-const itself = (timeMs: number): number => timeMs
-
-function precedes(a: DueTimer<unknown, unknown>, b: DueTimer<unknown, unknown>): boolean {
-  return a.timeMs < b.timeMs || (a.timeMs === b.timeMs && a.order < b.order)
+/** The timers of one millisecond, in the order in which they were set. Windows that end together share one. */
+interface Bucket<Cell, Owner> {
+  timeMs: number
+  cells: Cell[]
+  owners: Owner[]
+  taken: number
 }
 
+const itself = (timeMs: number): number => timeMs
+
 /**
- * A binary heap that indexes the owners' timers. To cancel a timer is only to take it from its owner; the heap
- * skips such entries, and sheds them whenever it has doubled.
+ * Indexes the owners' timers, with a binary heap of their distinct times. To cancel a timer is only to take it from
+ * its owner; the queue skips such entries, and sheds them whenever it has doubled.
  */
 export class TimerQueue<Cell, Owner extends TimerOwner> {
-  private heap: DueTimer<Cell, Owner>[] = []
-  private added = 0
+  /** Cancelled timers count until they are shed. */
+  size = 0
+  private heap: Bucket<Cell, Owner>[] = []
+  private readonly buckets = new Map<number, Bucket<Cell, Owner>>()
   private shedAtSize = 1024
+  private readonly byEventTime: boolean
 
-  constructor(private readonly timesOf: (owner: Owner) => number[]) {}
-
-  get size(): number {
-    return this.heap.length
+  constructor(domain: 'event' | 'processing') {
+    this.byEventTime = domain === 'event'
   }
 
   /** No timer is due before this. Infinity if there is none. */
   get nextMs(): number {
-    return this.heap.length === 0 ? Number.POSITIVE_INFINITY : (this.heap[0] as DueTimer<Cell, Owner>).timeMs
+    return this.heap.length === 0 ? Number.POSITIVE_INFINITY : (this.heap[0] as Bucket<Cell, Owner>).timeMs
   }
 
   set(cell: Cell, owner: Owner, timeMs: number): void {
     const times = this.timesOf(owner)
     const index = lowerBound(times, timeMs, itself)
     if (index < times.length && times[index] === timeMs) return
-    insertAt(times, index, timeMs)
-    this.push(cell, owner, timeMs)
+    if (this.size >= this.shedAtSize) this.shedCancelled()
+    if (times.length === 0) this.replaceTimes(owner, [timeMs])
+    else insertAt(times, index, timeMs)
+    this.index(cell, owner, timeMs)
   }
 
   /** Whether there was such a timer. */
   cancel(owner: Owner, timeMs: number): boolean {
     const times = this.timesOf(owner)
     const index = lowerBound(times, timeMs, itself)
-    if (times[index] !== timeMs) return false
-    removeAt(times, index)
+    if (index === times.length || times[index] !== timeMs) return false
+    if (times.length === 1) this.replaceTimes(owner, NO_TIMERS)
+    else removeAt(times, index)
     return true
   }
 
   /** Indexes the timers of an owner that was restored. */
   adopt(cell: Cell, owner: Owner): void {
-    for (const timeMs of this.timesOf(owner)) this.push(cell, owner, timeMs)
+    for (const timeMs of this.timesOf(owner)) this.index(cell, owner, timeMs)
   }
 
   /** Removes and returns the earliest timer, if it is due. */
   takeDue(nowMs: number): DueTimer<Cell, Owner> | undefined {
     while (this.heap.length > 0 && this.nextMs <= nowMs) {
-      const timer = this.pop()
-      if (this.cancel(timer.owner, timer.timeMs)) return timer
+      const bucket = this.heap[0] as Bucket<Cell, Owner>
+      const { timeMs } = bucket
+      const cell = bucket.cells[bucket.taken] as Cell
+      const owner = bucket.owners[bucket.taken] as Owner
+      this.size--
+      if (++bucket.taken === bucket.owners.length) this.dropEarliest()
+      if (this.cancel(owner, timeMs)) return { timeMs, cell, owner }
     }
     return undefined
   }
 
-  private push(cell: Cell, owner: Owner, timeMs: number): void {
-    if (this.heap.length >= this.shedAtSize) this.shedCancelled()
+  private timesOf(owner: Owner): number[] {
+    return this.byEventTime ? owner.eventTimers : owner.processingTimers
+  }
+
+  private replaceTimes(owner: Owner, times: number[]): void {
+    if (this.byEventTime) owner.eventTimers = times
+    else owner.processingTimers = times
+  }
+
+  private index(cell: Cell, owner: Owner, timeMs: number): void {
+    this.size++
+    const known = this.buckets.get(timeMs)
+    if (known) {
+      known.cells.push(cell)
+      known.owners.push(owner)
+      return
+    }
     const { heap } = this
-    const timer = { timeMs, order: this.added++, cell, owner }
+    const bucket = { timeMs, cells: [cell], owners: [owner], taken: 0 }
+    this.buckets.set(timeMs, bucket)
     let index = heap.length
     while (index > 0) {
-      const parent = heap[(index - 1) >>> 1] as DueTimer<Cell, Owner>
-      if (!precedes(timer, parent)) break
+      const parent = heap[(index - 1) >>> 1] as typeof bucket
+      if (parent.timeMs < timeMs) break
       heap[index] = parent
       index = (index - 1) >>> 1
     }
-    heap[index] = timer
+    heap[index] = bucket
   }
 
-  private pop(): DueTimer<Cell, Owner> {
-    const first = this.heap[0] as DueTimer<Cell, Owner>
-    const last = this.heap.pop() as DueTimer<Cell, Owner>
-    if (last !== first) this.sink(last, 0)
-    return first
-  }
-
-  private sink(timer: DueTimer<Cell, Owner>, from: number): void {
+  private dropEarliest(): void {
     const { heap } = this
-    let index = from
-    for (let child = 2 * index + 1; child < heap.length; child = 2 * index + 1) {
-      const sibling = child + 1
-      if (sibling < heap.length && precedes(heap[sibling] as typeof timer, heap[child] as typeof timer)) child = sibling
-      if (!precedes(heap[child] as typeof timer, timer)) break
-      heap[index] = heap[child] as typeof timer
+    this.buckets.delete(this.nextMs)
+    const last = heap.pop() as Bucket<Cell, Owner>
+    if (heap.length === 0) return
+    const timeAt = (index: number): number => (heap[index] as typeof last).timeMs
+    let index = 0
+    for (let child = 1; child < heap.length; child = 2 * index + 1) {
+      if (child + 1 < heap.length && timeAt(child + 1) < timeAt(child)) child++
+      if (timeAt(child) > last.timeMs) break
+      heap[index] = heap[child] as typeof last
       index = child
     }
-    heap[index] = timer
+    heap[index] = last
   }
 
   private shedCancelled(): void {
-    // A timer that was cancelled and set again has two entries that both look alive.
-    const kept = new Map<Owner, Set<number>>()
-    this.heap = this.heap.filter(({ owner, timeMs }) => {
-      const times = this.timesOf(owner)
-      if (times[lowerBound(times, timeMs, itself)] !== timeMs) return false
-      const seen = kept.get(owner) ?? new Set()
-      return !seen.has(timeMs) && Boolean(kept.set(owner, seen.add(timeMs)))
-    })
-    for (let index = (this.heap.length >>> 1) - 1; index >= 0; index--) {
-      this.sink(this.heap[index] as DueTimer<Cell, Owner>, index)
+    const buckets = this.heap
+    this.heap = []
+    this.buckets.clear()
+    this.size = 0
+    for (const { timeMs, cells, owners, taken } of buckets) {
+      // A timer that was cancelled and set again has two entries that both look alive.
+      const kept = new Set<Owner>()
+      for (let i = taken; i < owners.length; i++) {
+        const owner = owners[i] as Owner
+        const times = this.timesOf(owner)
+        if (times[lowerBound(times, timeMs, itself)] !== timeMs || kept.has(owner)) continue
+        kept.add(owner)
+        this.index(cells[i] as Cell, owner, timeMs)
+      }
     }
-    this.shedAtSize = 2 * this.heap.length + 1024
+    this.shedAtSize = 2 * this.size + 1024
   }
 }

@@ -1,7 +1,6 @@
-/** The start of the stretch of `sizeMs` that holds a time. `%` alone would be wrong before 1970. */
+/** The start of the stretch of `sizeMs` that holds a time. `%` is wrong before 1970, and slow beyond 32 bits. */
 export function alignDown(timeMs: number, sizeMs: number, offsetMs: number): number {
-  const remainder = (timeMs - offsetMs) % sizeMs
-  return timeMs - (remainder < 0 ? remainder + sizeMs : remainder)
+  return Math.floor((timeMs - offsetMs) / sizeMs) * sizeMs + offsetMs
 }
 
 export function greatestCommonDivisor(a: number, b: number): number {

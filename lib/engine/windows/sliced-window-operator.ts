@@ -5,7 +5,7 @@ import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
 import type { OperatorContext } from '../operators/operator.js'
 import { insertAt, lowerBound } from '../sorted.js'
 import type { Cell } from '../state/keyed-store.js'
-import type { TimerOwner } from '../time/timer-queue.js'
+import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { END_OF_TIME } from '../time/watermark.js'
 import { alignDown, greatestCommonDivisor } from './arithmetic.js'
 import { emitWindow, type WindowPlan } from './window-plan.js'
@@ -25,7 +25,7 @@ interface KeySlices {
 }
 
 const startOf = (slice: Slice): number => slice.start
-const noTimers = (): TimerOwner => ({ eventTimers: [], processingTimers: [] })
+const noTimers = (): TimerOwner => ({ eventTimers: NO_TIMERS, processingTimers: NO_TIMERS })
 const noSlices = (): KeySlices => ({ slices: [], firing: noTimers(), expiry: noTimers() })
 
 /**

@@ -7,7 +7,7 @@ import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
 import type { OperatorContext } from '../operators/operator.js'
 import { insertAt, lowerBound, removeAt } from '../sorted.js'
 import type { Cell } from '../state/keyed-store.js'
-import type { TimerOwner } from '../time/timer-queue.js'
+import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { END_OF_TIME, publicTimestamp, START_OF_TIME } from '../time/watermark.js'
 import { synchronous } from '../user-functions.js'
 import { alignDown } from './arithmetic.js'
@@ -25,7 +25,8 @@ interface Pane extends TimerOwner {
   latestMs: number
 }
 
-const noPanes = (): Pane[] => []
+const NO_PANES: Pane[] = []
+const noPanes = (): Pane[] => NO_PANES
 const startOf = (pane: Pane): number => pane.start
 const endOf = (pane: Pane): number => pane.end
 
@@ -70,6 +71,11 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     const { keyOf, latenessMs, lateOutput } = this.plan
     if (this.time === 'event') requireTimestamp(timestampMs, 'An event-time window')
     this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes)
+    const open = this.plan.firesOnWatermark ? this.onlyOpenPane(timestampMs) : undefined
+    if (open) {
+      open.contents = this.plan.accumulation.add(open.contents, record, input)
+      return
+    }
     const panes = this.panesFor(this.time === 'processing' ? this.context.clock.nowMs() : timestampMs)
     // Each window may change its record, so all but the last get a copy.
     for (let i = 0; i < panes.length; i++) {
@@ -89,6 +95,12 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     const { trigger } = this.plan
     this.cell = cell
     this.pane = pane
+    if (this.plan.firesOnWatermark && timeMs < pane.end - 1) {
+      // The session has grown since this timer was set.
+      this.eventTimers.set(cell, pane, pane.end - 1)
+      this.eventTimers.set(cell, pane, this.expiryMs(pane.end))
+      return
+    }
     const action =
       domain === 'event'
         ? trigger.onEventTime?.(timeMs, this.triggerContext)
@@ -110,6 +122,27 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
       }
       if (this.context.backpressure.on) yield
     }
+  }
+
+  /**
+   * The common case: the record belongs to one window, which has its timer and has not fired, so the trigger has
+   * nothing to say. A session grows to hold the record, and its timers catch up when they fire.
+   */
+  private onlyOpenPane(timeMs: number): Pane | undefined {
+    const { assigner } = this.plan
+    const panes = this.cell.value
+    let index = panes.length - 1
+    if (index >= 0 && (panes[index] as Pane).start > timeMs) index = lowerBound(panes, timeMs + 1, startOf) - 1
+    if (index < 0) return undefined
+    const pane = panes[index] as Pane
+    if (timeMs >= pane.end || pane.end - 1 <= this.watermarkMs) return undefined
+    if (assigner.kind !== 'session') {
+      return assigner.kind === 'sliding' && assigner.slideMs >= assigner.sizeMs ? pane : undefined
+    }
+    const end = timeMs + assigner.gapMs
+    if (index + 1 < panes.length && (panes[index + 1] as Pane).start <= end) return undefined
+    if (end > pane.end) pane.end = end
+    return pane
   }
 
   /** The live windows that a time falls in, which are opened or merged as needed. */
@@ -137,10 +170,12 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
       contents: undefined,
       trigger: undefined,
       latestMs: Number.NaN,
-      eventTimers: [],
-      processingTimers: [],
+      eventTimers: NO_TIMERS,
+      processingTimers: NO_TIMERS,
     }
-    insertAt(panes, index, pane)
+    // An array that is pushed to makes room for 17, and most keys have one window.
+    if (panes.length === 0) this.cell.value = [pane]
+    else insertAt(panes, index, pane)
     return pane
   }
 
@@ -234,6 +269,6 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
 }
 
 function cancelTimers(pane: Pane): void {
-  pane.eventTimers = []
-  pane.processingTimers = []
+  pane.eventTimers = NO_TIMERS
+  pane.processingTimers = NO_TIMERS
 }

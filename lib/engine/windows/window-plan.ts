@@ -11,6 +11,8 @@ export interface WindowPlan {
   keyed: boolean
   assigner: WindowAssigner
   trigger: Trigger
+  /** Whether `trigger` is the default one of event time, which the operator knows well enough to skip. */
+  firesOnWatermark: boolean
   accumulation: Accumulation
   latenessMs: number
   lateOutput: SideOutput<unknown> | undefined

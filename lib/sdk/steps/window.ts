@@ -87,6 +87,7 @@ export function windowStep(type: string, spec: WindowSpec, given: Accumulation):
     keyed: keyOf.length > 0,
     assigner,
     trigger: triggerOf(spec),
+    firesOnWatermark: byEventTime && !options.trigger && !options.early,
     accumulation:
       assigner.kind === 'count' && assigner.size !== assigner.slide ? overLatest(assigner.size, given) : given,
     latenessMs: durationMs(options.allowedLateness ?? 0, 'allowedLateness', 0),
