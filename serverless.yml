@@ -1,4 +1,5 @@
-# The one definition of Millrace's functions and resources. The local cloud (infra/local) is built from it too.
+# The one definition of Millrace's functions and resources. The local cloud (infra/local) is built from it too, and
+# leaves out only the files under infra/aws.
 service: millrace
 
 provider:
@@ -7,66 +8,51 @@ provider:
   architecture: arm64
   versionFunctions: false
   logRetentionInDays: 14
+  logs:
+    lambda: { logFormat: JSON }
   environment:
+    MILLRACE_DEPLOYMENT: ${self:service}-${sls:stage}
     MILLRACE_TABLE: { Ref: Table }
     MILLRACE_BUCKET: { Ref: Bucket }
     MILLRACE_EVENTS_QUEUE_URL: { Ref: EventsQueue }
     MILLRACE_DEAD_LETTER_QUEUE_URL: { Ref: DeadLetterQueue }
     MILLRACE_INBOX_PREFIX: ${self:service}-${sls:stage}-in-
-    # A name, because a Ref here would make the worker depend on itself.
-    MILLRACE_WORKER_FUNCTION: ${self:service}-${sls:stage}-worker
-  iam:
-    role:
-      statements:
-        - Effect: Allow
-          Action:
-            - dynamodb:BatchGetItem
-            - dynamodb:BatchWriteItem
-            - dynamodb:DeleteItem
-            - dynamodb:GetItem
-            - dynamodb:PutItem
-            - dynamodb:Query
-            - dynamodb:UpdateItem
-          Resource: { Fn::GetAtt: [Table, Arn] }
-        - Effect: Allow
-          Action: [s3:ListBucket]
-          Resource: { Fn::GetAtt: [Bucket, Arn] }
-        - Effect: Allow
-          Action: [s3:AbortMultipartUpload, s3:DeleteObject, s3:GetObject, s3:PutObject]
-          Resource: { Fn::Join: ['', [{ Fn::GetAtt: [Bucket, Arn] }, '/*']] }
-        - Effect: Allow
-          Action: [sqs:ChangeMessageVisibility, sqs:SendMessage]
-          Resource: { Fn::GetAtt: [EventsQueue, Arn] }
-        - Effect: Allow
-          Action: [sqs:CreateQueue, sqs:DeleteMessage, sqs:DeleteQueue, sqs:ReceiveMessage, sqs:SendMessage]
-          Resource: arn:aws:sqs:${aws:region}:*:${self:service}-${sls:stage}-in-*
-        - Effect: Allow
-          Action: [lambda:InvokeFunction]
-          Resource: arn:aws:lambda:${aws:region}:*:function:${self:service}-${sls:stage}-worker
+    # Names, because a Ref here would make each worker depend on itself.
+    MILLRACE_WORKER_FUNCTIONS: >-
+      1024=${self:service}-${sls:stage}-worker-1g
+      2048=${self:service}-${sls:stage}-worker
+      4096=${self:service}-${sls:stage}-worker-4g
+      10240=${self:service}-${sls:stage}-worker-10g
 
 package:
   individually: true
   excludeDevDependencies: false
-  patterns: ['!**']
+  patterns: ["!**"]
 
+# Lambda cuts a chain of invocations at about 16 hops, and a job is one long chain of events, so the functions in it
+# allow loops. What bounds the bill instead is reserved concurrency, the cluster's capacity and the restart strategy.
 functions:
   api:
     handler: dist/functions/api.handler
+    role: ApiRole
     memorySize: 512
     timeout: 29
+    reservedConcurrency: 50
+    environment:
+      MILLRACE_TOKEN_TABLE: { Ref: TokenTable }
     package:
       patterns: [dist/functions/api.mjs]
     events:
-      # This API runs code, so no request reaches it unsigned.
-      - httpApi:
-          method: '*'
-          path: /{proxy+}
-          authorizer: { type: aws_iam }
+      # The function itself asks every request for a token.
+      - httpApi: "*"
 
   lifecycle:
     handler: dist/functions/lifecycle.handler
+    role: LifecycleRole
     memorySize: 512
     timeout: 25
+    reservedConcurrency: 100
+    recursiveLoop: Allow
     package:
       patterns: [dist/functions/lifecycle.mjs]
     events:
@@ -75,23 +61,40 @@ functions:
           batchSize: 10
           functionResponseType: ReportBatchItemFailures
 
-  worker:
+  # Each size reserves enough to fill the cluster's memory twice, since old and new workers overlap at a handover.
+  worker: &worker
     handler: dist/functions/worker.handler
+    role: WorkerRole
     memorySize: 2048
     timeout: 900
+    reservedConcurrency: 64
+    recursiveLoop: Allow
     package:
-      patterns: [dist/functions/worker.mjs, dist/functions/slot-thread.mjs, dist/functions/s3-library.mjs]
+      patterns:
+        - dist/functions/worker.mjs
+        - dist/functions/slot-thread.mjs
+        - dist/functions/master.mjs
+        - dist/functions/driver.mjs
+        - dist/functions/s3-library.mjs
     # The job's restart strategy decides what follows a crash, and the invocation record tells it at once.
     maximumRetryAttempts: 0
+    # Lambda would keep a throttled invocation for six hours, long after its container was given up.
+    maximumEventAge: 60
     destinations:
       onFailure:
         type: sqs
         arn: { Fn::GetAtt: [EventsQueue, Arn] }
+  worker-1g: { <<: *worker, memorySize: 1024, reservedConcurrency: 128 }
+  worker-4g: { <<: *worker, memorySize: 4096, reservedConcurrency: 32, ephemeralStorageSize: 2048 }
+  worker-10g: { <<: *worker, memorySize: 10240, reservedConcurrency: 13, ephemeralStorageSize: 10240 }
 
   sweeper:
     handler: dist/functions/sweeper.handler
+    role: SweeperRole
     memorySize: 512
     timeout: 55
+    reservedConcurrency: 10
+    recursiveLoop: Allow
     package:
       patterns: [dist/functions/sweeper.mjs]
     events:
@@ -102,61 +105,64 @@ functions:
           functionResponseType: ReportBatchItemFailures
 
 resources:
-  Resources:
-    Table:
-      Type: AWS::DynamoDB::Table
-      Properties:
-        TableName: ${self:service}-${sls:stage}
-        BillingMode: PAY_PER_REQUEST
-        AttributeDefinitions:
-          - { AttributeName: pk, AttributeType: S }
-          - { AttributeName: sk, AttributeType: S }
-        KeySchema:
-          - { AttributeName: pk, KeyType: HASH }
-          - { AttributeName: sk, KeyType: RANGE }
-        TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
-        PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
+  - ${file(infra/aws/access.yml)}
+  - ${file(infra/aws/roles.yml)}
+  - ${file(infra/aws/alarms.yml)}
+  - Resources:
+      Table:
+        Type: AWS::DynamoDB::Table
+        Properties:
+          TableName: ${self:service}-${sls:stage}
+          BillingMode: PAY_PER_REQUEST
+          AttributeDefinitions:
+            - { AttributeName: pk, AttributeType: S }
+            - { AttributeName: sk, AttributeType: S }
+          KeySchema:
+            - { AttributeName: pk, KeyType: HASH }
+            - { AttributeName: sk, KeyType: RANGE }
+          TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
+          PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
 
-    EventsQueue:
-      Type: AWS::SQS::Queue
-      Properties:
-        QueueName: ${self:service}-${sls:stage}-events
-        # Just over the handler's time-out: a job waits this long for an event that failed once.
-        VisibilityTimeout: 30
-        SqsManagedSseEnabled: true
-        RedrivePolicy:
-          deadLetterTargetArn: { Fn::GetAtt: [DeadLetterQueue, Arn] }
-          maxReceiveCount: 5
+      EventsQueue:
+        Type: AWS::SQS::Queue
+        Properties:
+          QueueName: ${self:service}-${sls:stage}-events
+          # Just over the handler's time-out: a job waits this long for an event that failed once.
+          VisibilityTimeout: 30
+          SqsManagedSseEnabled: true
+          RedrivePolicy:
+            deadLetterTargetArn: { Fn::GetAtt: [DeadLetterQueue, Arn] }
+            maxReceiveCount: 5
 
-    DeadLetterQueue:
-      Type: AWS::SQS::Queue
-      Properties:
-        QueueName: ${self:service}-${sls:stage}-dead-letters
-        VisibilityTimeout: 330
-        MessageRetentionPeriod: 1209600
-        SqsManagedSseEnabled: true
+      DeadLetterQueue:
+        Type: AWS::SQS::Queue
+        Properties:
+          QueueName: ${self:service}-${sls:stage}-dead-letters
+          VisibilityTimeout: 330
+          MessageRetentionPeriod: 1209600
+          SqsManagedSseEnabled: true
 
-    Bucket:
-      Type: AWS::S3::Bucket
-      Properties:
-        PublicAccessBlockConfiguration:
-          BlockPublicAcls: true
-          BlockPublicPolicy: true
-          IgnorePublicAcls: true
-          RestrictPublicBuckets: true
-        BucketEncryption:
-          ServerSideEncryptionConfiguration:
-            - ServerSideEncryptionByDefault: { SSEAlgorithm: AES256 }
-        LifecycleConfiguration:
-          Rules:
-            - Status: Enabled
-              AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 }
+      Bucket:
+        Type: AWS::S3::Bucket
+        Properties:
+          OwnershipControls: { Rules: [{ ObjectOwnership: BucketOwnerEnforced }] }
+          PublicAccessBlockConfiguration:
+            BlockPublicAcls: true
+            BlockPublicPolicy: true
+            IgnorePublicAcls: true
+            RestrictPublicBuckets: true
+          BucketEncryption:
+            ServerSideEncryptionConfiguration:
+              - ServerSideEncryptionByDefault: { SSEAlgorithm: AES256 }
+          LifecycleConfiguration:
+            Rules:
+              - Status: Enabled
+                AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 }
+              - Status: Enabled
+                Prefix: inputs/
+                ExpirationInDays: 30
 
-  # Lambda cuts a chain of invocations at about 16 hops, and a job is one long chain of events.
-  extensions:
-    LifecycleLambdaFunction:
-      Properties: { RecursiveLoop: Allow }
-    WorkerLambdaFunction:
-      Properties: { RecursiveLoop: Allow }
-    SweeperLambdaFunction:
-      Properties: { RecursiveLoop: Allow }
+    Outputs:
+      Table: { Value: { Ref: Table } }
+      Bucket: { Value: { Ref: Bucket } }
+      EventsQueueUrl: { Value: { Ref: EventsQueue } }

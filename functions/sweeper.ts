@@ -9,6 +9,7 @@ const sweeper = new Sweeper(ports, clusterSettingsOf(process.env))
 /** Called by the schedule, and with messages from the dead-letter queue. */
 export async function handler({ Records }: Partial<SqsEvent>): Promise<SqsBatchResponse | undefined> {
   if (Records) return batchResponse(await new DeadLetters(ports).recordAll(Records))
-  await sweeper.sweep()
+  // The next sweep comes in a minute, so Lambda need not retry this one.
+  await sweeper.sweep().catch((error) => ports.warn('A sweep failed, and will run again.', error))
   return undefined
 }

@@ -109,7 +109,8 @@ async function assemble(
   lambda.reportInterrupted()
   if (!options.dormant) lambda.startSpares()
 
-  adoptEnvironment(environment)
+  // The front door listens on loopback alone and keeps web pages out, so nobody is asked for a token.
+  adoptEnvironment({ ...environment, MILLRACE_ACCESS: 'open' })
   const residents = stack.functions.filter(hasEventSource).map((definition) => new ResidentFunction(definition))
   const api = residents.find(({ definition }) => definition.servesHttp)
   if (!api) throw new Error('serverless.yml declares no function with an httpApi event.')

@@ -74,9 +74,9 @@ export class Lambda {
     for (const folder of [this.#journal, this.#scratch]) mkdirSync(folder, { recursive: true })
   }
 
-  /** Loads a process for each function ahead of its next invocation. */
+  /** Loads a process ahead of the next invocation, for the first function only: it has the default size. */
   startSpares(): void {
-    for (const definition of this.#options.definitions) {
+    for (const definition of this.#options.definitions.slice(0, 1)) {
       if (!this.#spares.has(definition)) this.#spares.set(definition, this.#startSandbox(definition))
     }
   }

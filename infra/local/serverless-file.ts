@@ -12,6 +12,8 @@ import {
 } from './stack.js'
 
 const STAGE = 'local'
+/** Tokens, roles and alarms. */
+const ONLY_ON_AWS = /\$\{file\(infra\/aws\/[\w-]+\.yml\)\}/g
 const RATE_UNITS_MS: Record<string, number> = { minute: 60_000, hour: 3_600_000, day: 86_400_000 }
 
 const properties = z.record(z.string(), z.unknown())
@@ -22,7 +24,7 @@ const serverlessFile = z.object({
   service: z.string(),
   provider: z.object({ environment: properties }),
   functions: properties,
-  resources: z.object({ Resources: z.record(z.string(), resource) }),
+  resources: z.array(z.object({ Resources: z.record(z.string(), resource) }).nullable()),
 })
 
 const queueOfArn = z.string().transform((arn) => arn.slice(arn.lastIndexOf(':') + 1))
@@ -31,6 +33,7 @@ const serverlessFunction = z.object({
   handler: z.string(),
   memorySize: z.number(),
   timeout: z.number(),
+  recursiveLoop: z.enum(['Allow', 'Terminate']).default('Terminate'),
   maximumRetryAttempts: z.literal(0, 'the local cloud does not retry invocations').optional(),
   destinations: z.object({ onFailure: z.object({ type: z.literal('sqs'), arn: queueOfArn }) }).optional(),
   events: z
@@ -69,7 +72,9 @@ function substituteVariables(text: string): string {
     'sls:stage': STAGE,
     'aws:region': REGION,
   }
-  return text.replace(/\$\{([^}]*)\}/g, (whole, name: string) => variables[name] ?? unsupported(whole))
+  return text
+    .replace(ONLY_ON_AWS, 'null')
+    .replace(/\$\{([^}]*)\}/g, (whole, name: string) => variables[name] ?? unsupported(whole))
 }
 
 function rateMs(schedule: string): number {
@@ -78,7 +83,7 @@ function rateMs(schedule: string): number {
 }
 
 function toFunction(name: string, declaration: unknown): FunctionDefinition {
-  const { handler, memorySize, timeout, destinations, events } = serverlessFunction.parse(declaration)
+  const { handler, memorySize, timeout, recursiveLoop, destinations, events } = serverlessFunction.parse(declaration)
   const dot = handler.lastIndexOf('.')
   return {
     name,
@@ -86,6 +91,7 @@ function toFunction(name: string, declaration: unknown): FunctionDefinition {
     exportName: handler.slice(dot + 1),
     memoryMb: memorySize,
     timeoutMs: timeout * 1000,
+    allowsLoops: recursiveLoop === 'Allow',
     servesHttp: events.some((event) => event.httpApi !== undefined),
     queueTriggers: events.flatMap(({ sqs }) =>
       sqs ? { queue: sqs.arn, batchSize: sqs.batchSize, reportsItemFailures: 'functionResponseType' in sqs } : [],
@@ -109,9 +115,9 @@ function toQueue(name: string, declaration: unknown): QueueDefinition {
 
 /** Reads serverless.yml for the stage `local`. A variable, reference or event that it cannot emulate is an error. */
 export function parseServerlessFile(text: string): Stack {
-  const file = serverlessFile.parse(parse(substituteVariables(text)))
+  const file = serverlessFile.parse(parse(substituteVariables(text), { merge: true }))
   const prefix = `${file.service}-${STAGE}`
-  const resources = file.resources.Resources
+  const resources = Object.fromEntries(file.resources.flatMap((part) => Object.entries(part?.Resources ?? {})))
 
   const find = (id: string): Resource => resources[id] ?? unsupported(`a reference to ${id}`)
   const isQueue = (id: string): boolean => find(id).Type === 'AWS::SQS::Queue'
@@ -141,6 +147,10 @@ export function parseServerlessFile(text: string): Stack {
     tables: idsOf('AWS::DynamoDB::Table').map((id) => toTable(resolve(find(id).Properties))),
     queues: idsOf('AWS::SQS::Queue').map((id) => toQueue(nameOf(id), resolve(find(id).Properties))),
     buckets: idsOf('AWS::S3::Bucket').map(nameOf),
-    functions: Object.entries(file.functions).map(([key, value]) => toFunction(`${prefix}-${key}`, resolve(value))),
+    functions: Object.entries(file.functions).map(([key, value]) => {
+      // A function's own environment names what exists only on AWS.
+      const { environment: _, ...declaration } = properties.parse(value)
+      return toFunction(`${prefix}-${key}`, resolve(declaration))
+    }),
   }
 }

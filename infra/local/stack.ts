@@ -28,6 +28,8 @@ export interface FunctionDefinition {
   exportName: string
   memoryMb: number
   timeoutMs: number
+  /** Lambda's RecursiveLoop. */
+  allowsLoops: boolean
   servesHttp: boolean
   queueTriggers: QueueTrigger[]
   schedulesMs: number[]
@@ -64,6 +66,8 @@ export function functionEnvironment(stack: Stack, endpoint: string): Record<stri
   ])
   return {
     ...Object.fromEntries(declared),
+    MILLRACE_LOG: 'faults',
+    MILLRACE_SHARED_DISK: 'true',
     AWS_REGION: REGION,
     AWS_ACCESS_KEY_ID: 'local',
     AWS_SECRET_ACCESS_KEY: 'local',

@@ -1,13 +1,17 @@
 import { randomBytes } from 'node:crypto'
 import type { Ports } from '../control/ports.js'
 import { type ClusterSettings, parseClusterSettings } from '../settings/cluster-settings.js'
+import { createLog } from '../telemetry/log.js'
+import { logTimeline } from '../telemetry/timeline-log.js'
 import { DynamoTable } from './dynamo-table.js'
 import type { Environment } from './environment.js'
 import { S3Bucket } from './s3-bucket.js'
 import { SqsEventQueue, SqsInboxes } from './sqs-queues.js'
+import { workerFunctionsOf } from './worker-functions.js'
 
 export function createPorts(environment: Environment): Ports {
   const objects = new S3Bucket(environment)
+  const log = createLog(environment)
   return {
     table: new DynamoTable(environment),
     objects,
@@ -16,11 +20,16 @@ export function createPorts(environment: Environment): Ports {
     inboxes: new SqsInboxes(environment),
     now: Date.now,
     randomId: (): string => randomBytes(16).toString('hex'),
-    warn: (message: string, cause: unknown): void => console.error(message, cause),
+    warn: log.fault,
+    observe: (applicationId, entries): void => logTimeline(log, applicationId, entries),
   }
 }
 
+/** No container may outgrow the largest worker function, so a request for one is refused when it is submitted. */
 export function clusterSettingsOf(environment: Environment): ClusterSettings {
   const given: Record<string, unknown> = JSON.parse(environment.MILLRACE_CLUSTER_SETTINGS || '{}')
-  return parseClusterSettings(Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)])))
+  const asText = Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)]))
+  const settings = parseClusterSettings(asText)
+  const largestMb = workerFunctionsOf(environment).at(-1)?.memoryMb ?? Number.POSITIVE_INFINITY
+  return { ...settings, maximumAllocationMb: Math.min(settings.maximumAllocationMb, largestMb) }
 }

@@ -49,6 +49,7 @@ export class Effects {
     switch (effect.type) {
       case 'record':
         await recordTimeline(table, applicationId, effect.entries)
+        this.ports.observe?.(applicationId, effect.entries)
         return []
       case 'wake':
         await events.send(encodeEvent({ applicationId, type: 'tick', dueAtMs: effect.atMs }), effect.atMs - now())

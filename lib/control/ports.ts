@@ -1,3 +1,4 @@
+import type { TimelineEntry } from '../lifecycle/model.js'
 import type { LaunchRequest } from '../protocol/directive.js'
 import type { Inboxes, ObjectStore } from '../protocol/services.js'
 
@@ -68,4 +69,6 @@ export interface Ports {
   randomId(): string
   /** Tells the operator of a fault that will be retried. */
   warn(message: string, cause: unknown): void
+  /** Tells the operator of timeline entries that have been stored. */
+  observe?(applicationId: string, entries: TimelineEntry[]): void
 }

@@ -1,20 +1,23 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
-import { clientOptions, type Environment, required } from '../aws/environment.js'
+import { clientOptions, type Environment } from '../aws/environment.js'
+import { type WorkerFunction, workerFunctionsOf } from '../aws/worker-functions.js'
 import type { Launcher } from '../control/ports.js'
 import type { LaunchRequest } from '../protocol/directive.js'
 
-/** A container is one asynchronous invocation of the worker function. */
+/** A container is one asynchronous invocation of the smallest worker function that has the memory for it. */
 export class LambdaLauncher implements Launcher {
   private readonly client: LambdaClient
-  private readonly functionName: string
+  private readonly functions: WorkerFunction[]
 
   constructor(environment: Environment) {
     this.client = new LambdaClient(clientOptions(environment, 'LAMBDA', 5000))
-    this.functionName = required(environment, 'MILLRACE_WORKER_FUNCTION')
+    this.functions = workerFunctionsOf(environment)
   }
 
   async launch(request: LaunchRequest): Promise<void> {
+    const FunctionName = this.functions.find(({ memoryMb }) => memoryMb >= request.memoryMb)?.name
+    if (!FunctionName) throw new Error(`MILLRACE_WORKER_FUNCTIONS lists no function of ${request.memoryMb} MB or more.`)
     const Payload = JSON.stringify(request)
-    await this.client.send(new InvokeCommand({ FunctionName: this.functionName, InvocationType: 'Event', Payload }))
+    await this.client.send(new InvokeCommand({ FunctionName, InvocationType: 'Event', Payload }))
   }
 }

@@ -19,7 +19,7 @@ const fixtureStack = {
   functions: stack.functions.map((definition) => ({
     ...definition,
     file: here('fixtures/functions.mjs'),
-    exportName: definition.name.replace('millrace-local-', ''),
+    exportName: definition.name.split('-')[2],
   })),
   queues: stack.queues.map(({ name, attributes }) => {
     if (!attributes.RedrivePolicy) return { name, attributes }

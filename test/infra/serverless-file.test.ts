@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { parse } from 'yaml'
 import { parseServerlessFile } from '../../infra/local/serverless-file.js'
 import { functionEnvironment } from '../../infra/local/stack.js'
+import { workerFunctionsOf } from '../../lib/aws/worker-functions.js'
 
 const text = readFileSync(new URL('../../serverless.yml', import.meta.url), 'utf8')
 const stack = parseServerlessFile(text)
@@ -13,8 +14,15 @@ test('the environment names what the stack creates', () => {
     MILLRACE_BUCKET: stack.buckets[0],
     MILLRACE_EVENTS_QUEUE_URL: `http://127.0.0.1:1/000000000000/${stack.queues[0].name}`,
     MILLRACE_DEAD_LETTER_QUEUE_URL: `http://127.0.0.1:1/000000000000/${stack.queues[1].name}`,
-    MILLRACE_WORKER_FUNCTION: stack.functions.find(({ file }) => file === 'dist/functions/worker.mjs').name,
   })
+})
+
+test('the environment lists each worker function with its true size', () => {
+  const workers = stack.functions.filter(({ file }) => file === 'dist/functions/worker.mjs')
+  expect(workerFunctionsOf(stack.environment)).toEqual(
+    workers.map(({ name, memoryMb }) => ({ name, memoryMb })).sort((a, b) => a.memoryMb - b.memoryMb),
+  )
+  expect(workers.map(({ memoryMb }) => memoryMb)).toEqual([2048, 1024, 4096, 10_240])
 })
 
 test('the names under which existing homes keep their data do not change', () => {
@@ -37,7 +45,7 @@ test('a message stays hidden for as long as its handler may run, as Lambda deman
 })
 
 test('each function is packaged with its handler', () => {
-  for (const { handler, package: packaged } of Object.values(parse(text).functions)) {
+  for (const { handler, package: packaged } of Object.values(parse(text, { merge: true }).functions)) {
     expect(packaged.patterns).toContain(handler.replace('.handler', '.mjs'))
   }
 })

@@ -1,0 +1,16 @@
+import { type Gate, openGate, tokenGate } from '../access/gate.js'
+import { TokenStore } from '../access/token-store.js'
+import { DynamoTable } from './dynamo-table.js'
+import { type Environment, required } from './environment.js'
+
+export function createTokenStore(environment: Environment): TokenStore {
+  const MILLRACE_TABLE = required(environment, 'MILLRACE_TOKEN_TABLE')
+  return new TokenStore(new DynamoTable({ ...environment, MILLRACE_TABLE }))
+}
+
+/** Closed unless the environment says otherwise. With neither that nor a table of tokens, the function cannot start. */
+export function createGate(environment: Environment): Gate {
+  if (environment.MILLRACE_ACCESS === 'open') return openGate
+  const store = createTokenStore(environment)
+  return tokenGate(() => store.list())
+}

@@ -1,0 +1,13 @@
+const METRIC_OF_STEP = {
+  submitted: 'ApplicationsSubmitted',
+  failed: 'ApplicationsFailed',
+  'job-restarting': 'JobRestarts',
+  'container-launched': 'ContainersLaunched',
+  'container-lost': 'ContainersLost',
+}
+/** A handler that dies may repeat entries. `sequence` tells the copies apart from new ones. */
+export function logTimeline(log, applicationId, entries) {
+  for (const { step, message, jobId, sequence } of entries) {
+    log.info(message, { event: step, applicationId, jobId, sequence }, METRIC_OF_STEP[step])
+  }
+}
