@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { clusterSettings } from '../../lib/settings/cluster-settings.js'
 import { jobSettings } from '../../lib/settings/job-settings.js'
+import { queueSettings } from '../../lib/settings/queue-settings.js'
 import type { Setting } from '../../lib/settings/setting.js'
 
 function reference(settings: Record<string, Setting<unknown>>) {
@@ -42,6 +43,12 @@ ${reference(jobSettings)}
 A local cloud reads these when it starts, from \`millrace.yaml\` or \`millrace dev -D\`.
 
 ${reference(clusterSettings)}
+
+## Queue settings
+
+These are cluster settings too. \`<queue>\` is a path, such as \`root\` or \`root.batch.hive\`. See [queues.md](queues.md).
+
+${reference(queueSettings)}
 `
 
 test('docs/settings.md matches the settings tables', async () => {

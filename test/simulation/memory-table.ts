@@ -5,24 +5,33 @@ const addressOf = ({ pk, sk }: Key) => `${pk} ${sk}`
 /** The table's rules, without its latency or faults. */
 export class MemoryTable {
   readonly items = new Map<string, Item>()
+  private readonly partitions = new Map<string, Map<string, Item>>()
+  /** Items that reads have returned. */
+  itemsRead = 0
   onWrite: (item: Item) => void = () => {}
   /** Conditions on these attributes are not enforced, which is how a test takes a fence away. */
   ignored: string[] = []
 
-  get = (key: Key) => this.items.get(addressOf(key))
+  get = (key: Key) => {
+    this.itemsRead++
+    return this.items.get(addressOf(key))
+  }
   getMany = (keys: Key[]) => keys.flatMap((key) => this.get(key) ?? []).reverse()
 
   query({ pk, prefix, after, descending, limit }: Query) {
     const isBeyond = (sk: string) => after === undefined || (descending ? sk < after : sk > after)
-    return [...this.items.values()]
-      .filter((item) => item.pk === pk && item.sk.startsWith(prefix) && isBeyond(item.sk))
+    const found = [...(this.partitions.get(pk)?.values() ?? [])]
+      .filter((item) => item.sk.startsWith(prefix) && isBeyond(item.sk))
       .sort((a, b) => (a.sk < b.sk === !descending ? -1 : 1))
       .slice(0, limit)
+    this.itemsRead += found.length
+    return found
   }
 
   put(item: Item, condition: Condition = {}) {
     if (!this.holds(item, condition)) return false
     this.items.set(addressOf(item), item)
+    this.partitions.set(item.pk, (this.partitions.get(item.pk) ?? new Map()).set(item.sk, item))
     this.onWrite(item)
     return true
   }
@@ -42,6 +51,7 @@ export class MemoryTable {
   delete(key: Key, condition: Condition = {}) {
     if (!this.holds(key, condition)) return false
     this.items.delete(addressOf(key))
+    this.partitions.get(key.pk)?.delete(key.sk)
     return true
   }
 

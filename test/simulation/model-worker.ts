@@ -1,12 +1,9 @@
-import { Leases } from '../../lib/control/leases.js'
-import { encodeEvent } from '../../lib/control/queued-events.js'
 import { type CheckpointRequest, checkpointPartName } from '../../lib/protocol/checkpoint.js'
-import type { Deployment, Directive, LaunchRequest } from '../../lib/protocol/directive.js'
+import type { Deployment } from '../../lib/protocol/directive.js'
 import { objectKeys } from '../../lib/protocol/object-keys.js'
-import type { ContainerReport, DeploymentReport } from '../../lib/protocol/report.js'
-import { type Cloud, isInjected } from './cloud.js'
-import type { Referee, Transaction } from './referee.js'
-import { crash, newActor } from './world.js'
+import type { DeploymentReport } from '../../lib/protocol/report.js'
+import { ModelContainer } from './model-container.js'
+import type { Transaction } from './referee.js'
 
 /** A model job reads this many partitions, each at one record a millisecond, and copies them to a two-phase sink. */
 export const PARTITIONS = 4
@@ -36,142 +33,46 @@ interface Tasks extends StoredPart {
   base?: string
 }
 
-export interface WorkerConditions {
-  leaseMs?: number
-  /** The chance, at each heartbeat, of being killed and of being frozen. */
-  mishap: () => number
-}
+/** A TaskManager that runs model jobs. */
+export class ModelWorker extends ModelContainer {
+  private readonly tasks = new Map<string, Tasks>()
 
-/** Speaks the worker's side of the protocol, through the real leases. */
-export class ModelWorker {
-  readonly actor = newActor()
-  private readonly ports
-  private readonly leases
-  private readonly holder
-  private readonly startedAtMs
-  private readonly deadlineMs
-  private directive: Directive = { revision: 0, deployments: [], stop: false }
-  private tasks?: Tasks
-  private sequence = 0
-  private exit?: ContainerReport['exit']
-  private working = Promise.resolve()
+  protected activity() {
+    return { deployments: [...this.tasks.values()].map(({ report }) => ({ ...report })) }
+  }
 
-  constructor(
-    private readonly cloud: Cloud,
-    private readonly referee: Referee,
-    private readonly request: LaunchRequest,
-    private readonly conditions: WorkerConditions,
-  ) {
-    const { world } = cloud
-    this.ports = cloud.portsOf(this.actor)
-    this.leases = new Leases(this.ports.table)
-    this.holder = world.randomId()
-    this.startedAtMs = world.nowMs
-    this.deadlineMs = conditions.leaseMs && world.nowMs + conditions.leaseMs - 500
-    this.actor.onCrash = () => {
-      const responsePayload = { errorMessage: 'Runtime exited' }
-      cloud.enqueue(JSON.stringify({ version: '1.0', requestPayload: request, responsePayload }))
+  protected async follow() {
+    const { containerId, slots: slotCount } = this.request
+    const { revision, deployments } = this.directive
+    const taken = deployments.flatMap(({ slots }) => slots.filter((slot) => slot.containerId === containerId))
+    this.cloud.world.check(
+      new Set(taken.map(({ slot }) => slot)).size === taken.length &&
+        taken.every(({ slot }) => slot < slotCount) &&
+        new Set(deployments.map(({ jobId }) => jobId)).size === deployments.length,
+      () => `The slots of ${containerId} were given twice.`,
+    )
+    const dropped = [...this.tasks].filter(
+      ([jobId, { report }]) => !deployments.some((each) => each.jobId === jobId && each.epoch === report.epoch),
+    )
+    for (const [jobId] of dropped) this.tasks.delete(jobId)
+    for (const { jobId, epoch, program } of deployments.filter((each) => !this.tasks.has(each.jobId))) {
+      const report: DeploymentReport = { jobId, epoch, state: 'preparing', tasks: [] }
+      this.tasks.set(jobId, {
+        job: JSON.parse(String(program.args[0])),
+        report,
+        positions: {},
+        startedAt: {},
+        uncommitted: [],
+      })
     }
-    if (conditions.leaseMs) {
-      world.after(conditions.leaseMs, () => crash(this.actor))
-      world.as(this.actor, conditions.leaseMs - 500, () => world.spawn(this.leave('deadline')))
-    }
-    world.spawn(this.live())
+    this.followedRevision = revision
+    if (dropped.length > 0) this.tell()
+    for (const deployment of deployments) await this.run(this.tasks.get(deployment.jobId) as Tasks, deployment)
   }
 
-  private async live() {
-    const { world, inboxes } = this.cloud
-    const { containerId, heartbeatIntervalMs, heartbeatTimeoutMs } = this.request
-    const hold = (how: 'claim' | 'renew') =>
-      this.retry(() => this.leases[how](this.holder, this.report(), world.nowMs + heartbeatTimeoutMs))
-    if (await hold('claim')) {
-      this.referee.claimed(containerId, this.holder)
-      const inbox = inboxes.get(containerId) ?? { messages: [] }
-      inbox.onMessage = () => {
-        for (const message of inbox.messages.splice(0)) {
-          if (message.type === 'directive' && message.directive.revision > this.directive.revision)
-            this.directive = message.directive
-        }
-        this.work(0)
-      }
-      inbox.onMessage()
-      this.tell()
-      do {
-        await world.sleep(this.actor, heartbeatIntervalMs)
-        if (world.chance(this.conditions.mishap())) crash(this.actor)
-        if (world.chance(this.conditions.mishap())) this.actor.frozenUntilMs = world.nowMs + world.between(2000, 20_000)
-      } while (await hold('renew'))
-    }
-    this.actor.dead = true
-  }
-
-  private async retry<T>(call: () => Promise<T>): Promise<T> {
-    for (;;) {
-      try {
-        return await call()
-      } catch (error) {
-        if (!isInjected(error)) throw error
-      }
-    }
-  }
-
-  private report(): ContainerReport {
-    const { applicationId, containerId, slots } = this.request
-    const { startedAtMs, deadlineMs, exit } = this
-    const deployments = this.tasks ? [{ ...this.tasks.report }] : []
-    const directiveRevision = this.directive.revision
-    return {
-      applicationId,
-      containerId,
-      sequence: ++this.sequence,
-      directiveRevision,
-      slots,
-      processId: 1,
-      startedAtMs,
-      deadlineMs,
-      deployments,
-      exit,
-    }
-  }
-
-  private send() {
-    const body = encodeEvent({ applicationId: this.request.applicationId, type: 'report', report: this.report() })
-    return this.retry(() => this.ports.events.send(body))
-  }
-
-  private tell() {
-    this.cloud.world.spawn(this.send())
-  }
-
-  private async leave(reason: 'stopped' | 'deadline') {
-    if (this.exit) return
-    this.exit = { reason }
-    await Promise.all([
-      this.send(),
-      this.retry(() => this.leases.renew(this.holder, this.report(), this.cloud.world.nowMs)),
-    ])
-    this.actor.dead = true
-  }
-
-  private work(delayMs: number) {
-    this.cloud.world.as(this.actor, delayMs, () => {
-      this.working = this.working.then(() => this.follow())
-      this.cloud.world.spawn(this.working)
-    })
-  }
-
-  private async follow() {
-    if (this.exit) return
-    if (this.directive.stop) return this.leave('stopped')
-    const [deployment, extra] = this.directive.deployments
-    this.cloud.world.check(!extra, () => `The slots of ${this.request.containerId} were given twice.`)
-    if (deployment?.epoch !== this.tasks?.report.epoch) this.tasks = undefined
-    if (!deployment) return
-    const { jobId, epoch, program, phase, checkpoint, completedCheckpointId } = deployment
+  private async run(tasks: Tasks, deployment: Deployment) {
+    const { jobId, phase, checkpoint, completedCheckpointId } = deployment
     this.referee.deployed(deployment)
-    const report: DeploymentReport = { jobId, epoch, state: 'preparing', tasks: [] }
-    this.tasks ??= { job: JSON.parse(String(program.args[0])), report, positions: {}, startedAt: {}, uncommitted: [] }
-    const { tasks } = this
     const before = JSON.stringify(tasks.report)
     if (tasks.report.state === 'preparing') tasks.report.state = 'prepared'
     if (tasks.report.state === 'prepared' && phase === 'run') await this.restore(tasks, deployment)

@@ -1,9 +1,10 @@
 import { unpack } from '../../lib/control/packed-json.js'
 import type { Item } from '../../lib/control/ports.js'
-import type { Application, Job } from '../../lib/lifecycle/model.js'
+import type { Application, Execution, Job } from '../../lib/lifecycle/model.js'
 import { isApplicationOver, isJobOver } from '../../lib/lifecycle/states.js'
 import type { Deployment } from '../../lib/protocol/directive.js'
 import type { Ledger } from '../../lib/scheduler/ledger.js'
+import { leavesOf, rootQueue } from '../../lib/scheduler/queues.js'
 import type { Cloud } from './cloud.js'
 
 /** The records of one partition between two barriers. */
@@ -21,6 +22,8 @@ export interface Transaction {
 export class Referee {
   readonly applications = new Map<string, Application>()
   ledger: Ledger = { accounts: [] }
+  /** Every job as it was last seen in its application's item. */
+  readonly jobs = new Map<string, Job>()
   private readonly outputs = new Map<string, Transaction[]>()
   private readonly holders = new Map<string, string>()
   private readonly placements = new Map<string, string>()
@@ -72,9 +75,17 @@ export class Referee {
   }
 
   private ledgerSaved(ledger: Ledger) {
+    const earlier = new Map(this.ledger.accounts.map(({ applicationId, granted }) => [applicationId, granted.memoryMb]))
     this.ledger = ledger
     const grantedMb = ledger.accounts.reduce((sum, { granted }) => sum + granted.memoryMb, 0)
     this.check(grantedMb <= this.cloud.cluster.memoryMb, () => `The ledger has granted ${grantedMb} MB.`)
+    for (const { name, maximum } of leavesOf(rootQueue(this.cloud.cluster))) {
+      const own = ledger.accounts.filter(({ queue }) => queue === name)
+      const usedMb = own.reduce((sum, { granted }) => sum + granted.memoryMb, 0)
+      // A move is checked against a ledger that may have changed since, so only grants are held to the maximum.
+      const hasGrown = own.some(({ applicationId, granted }) => granted.memoryMb > (earlier.get(applicationId) ?? 0))
+      this.check(!hasGrown || usedMb <= maximum.memoryMb, () => `Queue ${name} was granted ${usedMb} MB.`)
+    }
   }
 
   private applicationSaved(application: Application) {
@@ -93,20 +104,43 @@ export class Referee {
     )
     this.check(live.length === 0 || capacity.granted.memoryMb > 0, () => `${id} has containers and no grant.`)
     this.check(live.length === 0 || !isApplicationOver(state), () => `${id} ended with live containers.`)
-    for (const [index, job] of jobs.entries()) this.jobSaved(application, job, before?.jobs[index])
+    this.check(live.filter(({ isMaster }) => isMaster).length <= 1, () => `${id} has two masters.`)
+    this.slotsSaved(application)
+    for (const job of jobs) {
+      const earlier = before?.jobs.find((each) => each.id === job.id)
+      this.check(earlier || !this.jobs.has(job.id), () => `Job ${job.id} of ${id} ran twice.`)
+      this.jobs.set(job.id, job)
+      this.jobSaved(application, job, earlier)
+    }
   }
 
-  private jobSaved({ id, containers, capacity, workers }: Application, job: Job, before: Job | undefined) {
-    const members = [job.execution, job.handover?.successor].flatMap((each) => each?.members ?? [])
+  private slotsSaved({ id, kind, containers, capacity, jobs, workers, master }: Application) {
+    if (!workers) return
+    const slotsOf = (execution?: Execution) =>
+      execution?.members.flatMap(({ containerId, slots }) => slots.map((slot) => `${containerId}/${slot}`)) ?? []
+    const running = jobs.flatMap(({ execution }) => slotsOf(execution))
+    const taken = [...running, ...jobs.flatMap(({ handover }) => slotsOf(handover?.successor))]
+    this.check(new Set(taken).size === taken.length, () => `${id} gave slots twice.`)
+    const granted =
+      Math.max(0, capacity.granted.memoryMb - (master?.spec.size.memoryMb ?? 0)) / workers.spec.size.memoryMb
+    this.check(running.length <= granted * workers.spec.slots, () => `${id} runs on more than its grant.`)
     this.check(
-      new Set(members.map(({ containerId }) => containerId)).size === members.length,
-      () => `${id} gave slots twice.`,
+      running.length <= (workers.allowedSlots ?? running.length),
+      () => `${id} runs on more slots than allowed.`,
     )
-    const inUseMb = (job.execution?.members.length ?? 0) * (workers?.spec.size.memoryMb ?? 0)
-    this.check(inUseMb <= capacity.granted.memoryMb, () => `${id} runs on more than its grant.`)
-    const wanted = containers.filter(({ state }) => state === 'LAUNCHING' || state === 'RUNNING').length
-    const needed = job.shape.taskManagers + (job.handover?.shape.taskManagers ?? 0)
-    this.check(wanted <= needed || !job.execution, () => `${id} keeps ${wanted} containers where it needs ${needed}.`)
+    const leaving = jobs.flatMap(({ execution, handover }) => (handover ? (execution?.members ?? []) : []))
+    const staying = containers.filter(
+      (container) =>
+        !container.isMaster &&
+        (container.state === 'LAUNCHING' || container.state === 'RUNNING') &&
+        !leaving.some(({ containerId }) => containerId === container.id),
+    )
+    // A handover that a failure cuts short may leave a shared application with jobs on both sets until the next.
+    const allowed = kind === 'per-job' ? granted : 2 * granted
+    this.check(staying.length <= allowed, () => `${id} keeps ${staying.length} TaskManagers on a grant of ${granted}.`)
+  }
+
+  private jobSaved({ id }: Application, job: Job, before: Job | undefined) {
     if (!before) return
     this.check(!isJobOver(before.state) || job.state === before.state, () => `The job of ${id} left ${before.state}.`)
     this.check(before.state !== 'CANCELLING' || job.state.startsWith('CANCEL'), () => `The cancel of ${id} was undone.`)

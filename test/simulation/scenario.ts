@@ -1,25 +1,22 @@
-import { createHash } from 'node:crypto'
-import type { ControlPlane, OperationRequest } from '../../lib/control/control-plane.js'
-import { ConflictError } from '../../lib/control/errors.js'
 import { GRACE_MS } from '../../lib/control/revision.js'
-import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
 import type { JobView } from '../../lib/control/views.js'
-import { isApplicationOver } from '../../lib/lifecycle/states.js'
-import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
-import { copyGraph } from '../lifecycle/copy-graph.js'
-import { Cloud } from './cloud.js'
-import { type ModelJob, ModelWorker, PARTITIONS, type StoredPart } from './model-worker.js'
-import { Referee } from './referee.js'
-import { CALM, type Faults, newActor, World } from './world.js'
+import type { Application } from '../../lib/lifecycle/model.js'
+import { JobUser, randomClusterSettings, randomJobSettings } from './job-user.js'
+import type { ModelCommand, ModelProgram } from './model-master.js'
+import type { ModelJob } from './model-worker.js'
+import { commandOf, NO_FILES, programOf, Stage, type Tally } from './stage.js'
+import { CALM, type Faults, newActor, type World } from './world.js'
 
-const BUNDLE = Buffer.from('the model job')
-const bundleHash = createHash('sha256').update(BUNDLE).digest('hex')
-const cluster = parseClusterSettings({ 'yarn.nodemanager.resource.memory-mb': '8192' })
+const CLUSTER = {
+  'yarn.nodemanager.resource.memory-mb': '16384',
+  'yarn.resourcemanager.am.max-attempts': '4',
+  'yarn.scheduler.capacity.root.queues': 'default,hive',
+  'yarn.scheduler.capacity.root.default.capacity': '50',
+  'yarn.scheduler.capacity.root.hive.capacity': '50',
+  'yarn.scheduler.capacity.root.hive.maximum-capacity': '75',
+}
 const STORM_MS = 45_000
 const PATIENCE_MS = 20 * 60_000
-
-/** How often each thing happened, to show that the seeds reach what they are meant to. */
-export type Tally = Record<string, number>
 
 /** Each seed turns on its own few faults, so that no one of them hides the rest. */
 function stormOf(world: World): Faults {
@@ -36,34 +33,24 @@ function stormOf(world: World): Faults {
 }
 
 /** One seed's run: users submit and operate jobs during a storm of faults, and then the weather clears. */
-export class Scenario {
-  readonly world
-  readonly cloud
-  readonly referee
-  readonly tally: Tally = {}
-  private readonly workers: ModelWorker[] = []
+export class Scenario extends Stage {
   private readonly user = newActor()
-  private submissions = 0
 
   constructor(seed: number) {
-    this.world = new World(seed)
-    this.cloud = new Cloud(this.world, cluster)
-    this.referee = new Referee(this.cloud)
+    super(CLUSTER, seed)
   }
 
   async run() {
     const { world, cloud, referee } = this
-    const leaseMs = world.pick([undefined, 900_000, 20_000, 8000, 5000])
     const mishap = world.pick([0, 0.02, 0.06])
-    const conditions = { leaseMs, mishap: () => (world.faults === CALM ? 0 : mishap) }
-    cloud.startWorker = (request) =>
-      world.after(world.between(50, 900), () => this.workers.push(new ModelWorker(cloud, referee, request, conditions)))
+    this.conditions.leaseMs = world.pick([undefined, 900_000, 20_000, 8000, 5000])
+    this.conditions.mishap = () => (world.faults === CALM ? 0 : mishap)
     world.faults = stormOf(world)
     world.after(STORM_MS, () => {
       world.faults = CALM
     })
     let users = world.pick([1, 1, 1, 2])
-    for (let user = 0; user < users; user++) world.spawn(this.useAJob(`output-${user}`).then(() => users--))
+    for (let user = 0; user < users; user++) world.spawn(this.useTheCluster().then(() => users--))
     const sweepEachMinute = () => {
       world.spawn(cloud.sweep())
       if (users > 0) world.after(60_000, sweepEachMinute)
@@ -76,135 +63,103 @@ export class Scenario {
     this.count('dead letters', cloud.deadLetters)
   }
 
-  private count(what: string, times = 1) {
-    this.tally[what] = (this.tally[what] ?? 0) + times
+  private async useTheCluster() {
+    await this.storeBundle()
+    const kind = this.world.pick(['per-job', 'per-job', 'session', 'session', 'driver', 'driver', 'command'])
+    if (kind === 'per-job') await new JobUser(this).useAJob()
+    else if (kind === 'session') await this.useASession()
+    else if (kind === 'driver') await this.useADriver()
+    else await this.useACommand()
   }
 
-  /** A client that repeats its request until it gets an answer. */
-  private async ask<T>(request: (controlPlane: ControlPlane) => Promise<T>) {
-    for (;;) {
-      const answered = await this.cloud.invoke(
-        async (ports) => [await request(new StoredControlPlane(ports, cluster))] as const,
-      )
-      if (answered) return answered[0]
-    }
+  private async awaitEnd(applicationId: string) {
+    this.count('submissions')
+    while (this.referee.applications.get(applicationId)?.finishedAtMs === undefined)
+      await this.world.sleep(this.user, 3000)
+    const view = await this.ask((controlPlane) => controlPlane.application(applicationId))
+    this.count(`${view.kind} ${view.state}`)
+    this.count('further attempts', (view.attempts.at(-1)?.number ?? 1) - 1)
+    return view
   }
 
-  private async useAJob(output: string) {
-    const { world } = this
-    const kind = world.pick(['bounded', 'bounded', 'stream', 'stream', 'poisoned'])
-    const job: ModelJob = { output }
-    if (kind === 'bounded') job.length = world.between(0, 9000)
-    if (kind === 'poisoned') job.poison = world.between(0, 3000)
-    await this.ask((controlPlane) => controlPlane.storeBundle(bundleHash, BUNDLE))
-    const { location, positions } = await this.runJob(job, undefined)
-    if (!location || kind === 'poisoned' || world.chance(0.3)) return
-    this.count('restores')
-    await this.runJob({ output, length: job.length ?? Math.max(...positions) + 1000 }, location)
-  }
-
-  private async submit(job: ModelJob, savepoint: string | undefined) {
+  private async useASession() {
     const { world } = this
     const settings = {
-      'parallelism.default': String(world.between(1, 4)),
-      'taskmanager.numberOfTaskSlots': world.pick(['1', '2', '2']),
-      'taskmanager.registration.timeout': '10s',
-      'execution.checkpointing.interval': world.pick(['0', '1s', '3s', '10s']),
-      'execution.checkpointing.timeout': world.pick(['5s', '10m']),
-      'restart-strategy.exponential-delay.attempts-before-reset-backoff': '4',
-      ...world.pick([
-        {},
-        { 'restart-strategy.exponential-delay.max-backoff': '1s' },
-        { 'restart-strategy.type': 'fixed-delay', 'restart-strategy.fixed-delay.attempts': '3' },
-        { 'restart-strategy.type': 'failure-rate', 'restart-strategy.failure-rate.max-failures-per-interval': '3' },
-        { 'restart-strategy.type': 'none' },
-      ]),
-      ...(savepoint && { 'execution.state-recovery.path': savepoint }),
+      ...randomClusterSettings(world),
+      'taskmanager.numberOfTaskSlots': world.pick(['1', '2', '3', '4']),
+      'resourcemanager.taskmanager-timeout': world.pick(['0', '3s', '30s']),
+      ...world.pick([{}, { 'slotmanager.number-of-slots.max': '4' }]),
     }
-    const program = { bundleHash, exportName: 'default', args: [JSON.stringify(job)], settings, workingDirectory: '/' }
-    const submission = { program, graph: copyGraph, idempotencyKey: `key-${++this.submissions}` }
-    const send = () => this.ask((controlPlane) => controlPlane.submit(submission))
-    const receipts = await Promise.all(world.chance(0.2) ? [send(), send()] : [send()])
-    const [applicationId = '', twin] = new Set(receipts.map((receipt) => receipt.applicationId))
-    world.check(!twin, () => 'One idempotency key made two applications.')
-    return applicationId
+    const idempotencyKey = world.randomId()
+    const { applicationId } = await this.ask((controlPlane) => controlPlane.startSession({ settings, idempotencyKey }))
+    const users = Array.from({ length: world.between(1, 3) }, async () => {
+      await world.sleep(this.user, world.pick([0, 0, 3000, 9000]))
+      await new JobUser(this, applicationId).useAJob()
+    })
+    await Promise.all(users)
+    if (world.chance(0.5)) {
+      // It never ends if an idle session keeps a container, a grant or a timer.
+      const isIdle = ({ capacity, wakeAtMs }: Application) => capacity.wanted.memoryMb === 0 && wakeAtMs === undefined
+      while (!isIdle(this.referee.applications.get(applicationId) as Application)) await world.sleep(this.user, 5000)
+    }
+    await this.ask((controlPlane) => controlPlane.stopSession(applicationId))
+    const { state } = await this.awaitEnd(applicationId)
+    world.check(state === 'FINISHED', () => `A stopped session is ${state}.`)
   }
 
-  private async operate(applicationId: string, request: OperationRequest) {
-    const id = this.world.randomId()
-    await this.ask((controlPlane) => controlPlane.startOperation({ applicationId }, { ...request, id })).catch(
-      (error) => {
-        if (!(error instanceof ConflictError)) throw error
-      },
-    )
-  }
-
-  /** Runs one application to its end. Gives where another could go on from, if anywhere. */
-  private async runJob(model: ModelJob, savepoint: string | undefined) {
-    const { world, referee } = this
-    const applicationId = await this.submit(model, savepoint)
-    const isOver = () => isApplicationOver(referee.applications.get(applicationId)?.state ?? 'SUBMITTED')
-    const isStream = model.length === undefined && model.poison === undefined
-    for (let round = 0; !isOver(); round++) {
-      await world.sleep(this.user, world.pick([10, 500, 2000, 4000, 6000]))
-      const wish =
-        isStream && round >= 4
-          ? 'stop'
-          : world.pick(['savepoint', 'rescale', 'stop', 'cancel', 'redrive', 'wait', 'wait'])
-      if (round >= 4 && !isStream) continue
-      if (wish === 'savepoint') await this.operate(applicationId, { kind: wish })
-      if (wish === 'rescale') await this.operate(applicationId, { kind: wish, parallelism: world.between(1, 4) })
-      if (wish === 'stop' && (isStream || world.chance(0.3)))
-        await this.operate(applicationId, { kind: wish, drain: world.chance(0.3) })
-      if (wish === 'cancel' && world.chance(0.3)) await this.ask((controlPlane) => controlPlane.cancel(applicationId))
-      if (wish === 'redrive') await this.ask((controlPlane) => controlPlane.redrive(applicationId))
-    }
-    const view = await this.ask((controlPlane) => controlPlane.application(applicationId))
-    const timeline = await this.ask((controlPlane) => controlPlane.timeline(applicationId))
+  private async useADriver() {
+    const { world } = this
+    const jobs = Array.from({ length: world.between(1, 3) }, () => ({
+      job: { output: world.randomId(), length: world.between(0, 6000) },
+      settings: randomJobSettings(world),
+    }))
+    const model: ModelProgram = { jobs, together: world.chance(0.3) }
+    const program = programOf(model, {
+      ...randomClusterSettings(world),
+      'yarn.application-attempts': world.pick(['1', '3', '4']),
+      'yarn.application-attempt-failures-validity-interval': world.pick(['-1', '10s']),
+      'yarn.keep-containers-across-application-attempts': world.pick(['true', 'false']),
+    })
+    const idempotencyKey = world.randomId()
+    const { applicationId } = await this.ask((controlPlane) => controlPlane.submitDriver({ program, idempotencyKey }))
+    await this.maybeKill(applicationId)
+    const view = await this.awaitEnd(applicationId)
+    const own = [...this.referee.jobs.values()].filter(({ id }) => view.jobs.some((job) => job.id === id))
+    world.check(new Set(own.map(({ key }) => key)).size === view.jobs.length, () => 'One key made two jobs.')
+    const finished = view.jobs.filter(({ state }) => state === 'FINISHED')
     world.check(
-      timeline.more || timeline.entries.at(-1)?.step === view.state.toLowerCase(),
-      () => 'The timeline has a gap.',
+      view.state !== 'FINISHED' || finished.length === jobs.length,
+      () => 'A driver finished before its jobs.',
     )
-    return this.judge(model, view.jobs[0] as JobView)
-  }
-
-  private positionsAt(location: string) {
-    const prefix = `${location.replace('s3://bucket/', '')}/`
-    const read = (name: string) => {
-      this.world.check(this.cloud.objects.has(prefix + name), () => `${location} lacks ${name}.`)
-      return JSON.parse(Buffer.from(this.cloud.objects.get(prefix + name) ?? '{}').toString())
+    for (const { id, key } of own) {
+      new JobUser(this).judge(jobs[Number(key)]?.job as ModelJob, view.jobs.find((job) => job.id === id) as JobView)
     }
-    const parts: StoredPart[] = (read('_metadata').manifest?.parts ?? []).map(({ name }: { name: string }) =>
-      read(name),
-    )
-    return Array.from({ length: PARTITIONS }, (_, partition) =>
-      Math.max(...parts.map(({ positions }) => positions?.[partition] ?? 0)),
-    )
   }
 
-  private judge(model: ModelJob, job: JobView) {
+  private async useACommand() {
+    const { world } = this
+    const model: ModelCommand = { runMs: world.between(0, 6000), code: world.pick([0, 0, 3]) }
+    const applicationId = await this.ask((controlPlane) => controlPlane.reserveApplicationId())
+    const submission = { ...commandOf(applicationId, model), maxAttempts: world.between(1, 4) }
+    const send = () => this.ask((controlPlane) => controlPlane.submitCommand(submission, NO_FILES))
+    await Promise.all(world.chance(0.3) ? [send(), send()] : [send()])
+    await this.maybeKill(applicationId)
+    const { state } = await this.awaitEnd(applicationId)
+    world.check(state !== 'FINISHED' || model.code === 0, () => 'A command that failed is FINISHED.')
+  }
+
+  private async maybeKill(applicationId: string) {
+    if (!this.world.chance(0.15)) return
+    await this.world.sleep(this.user, this.world.between(0, 8000))
+    await this.ask((controlPlane) => controlPlane.cancel(applicationId))
+  }
+
+  private async checkRecords() {
     const { world, referee } = this
-    this.count(job.state)
-    this.count('restarts', job.restarts)
-    this.count('handovers', job.handovers)
-    for (const { kind, state, location } of job.operations) {
-      this.count(`${kind} ${state}`)
-      world.check(state !== 'IN_PROGRESS', () => `A ${kind} outlived its job.`)
-      if (location) this.positionsAt(location)
+    for (const { id, state } of referee.applications.values()) {
+      const { more, entries } = await this.ask((controlPlane) => controlPlane.timeline(id))
+      world.check(more || entries.at(-1)?.step === state.toLowerCase(), () => 'The timeline has a gap.')
     }
-    world.check(job.rootCause?.kind !== 'damaged-checkpoint', () => `A checkpoint was lost: ${job.rootCause?.message}`)
-    world.check(
-      (job.state === 'FAILED') === Boolean(job.rootCause),
-      () => `A ${job.state} job has the wrong root cause.`,
-    )
-    if (job.rootCause?.message === 'poison') this.count('poisoned')
-    const stop = job.operations.find(({ kind, state }) => kind === 'stop' && state === 'COMPLETED')
-    const location = stop?.location ?? job.checkpoints.retainedLocation
-    const positions: number[] = location ? this.positionsAt(location) : Array(PARTITIONS).fill(model.length)
-    if (job.state === 'FINISHED') {
-      for (const [partition, position] of positions.entries()) referee.checkOutput(model.output, partition, position)
-    }
-    return { location, positions }
   }
 
   private async sweepAfter(delayMs: number) {
@@ -218,24 +173,25 @@ export class Scenario {
     const expectNone = (what: string, leaked: unknown[]) =>
       world.check(leaked.length === 0, () => `Leaked ${what}: ${JSON.stringify(leaked)}`)
     await this.sweepAfter(60_000)
-    world.check(referee.applications.size === this.submissions, () => 'A submission ran twice.')
+    world.check(referee.applications.size === this.tally.submissions, () => 'A submission ran twice.')
     expectNone(
       'workers',
-      this.workers.filter(({ actor }) => !actor.dead).map(({ actor }) => actor),
+      this.containers.filter(({ actor }) => !actor.dead).map(({ request }) => request.containerId),
     )
+    await this.settle(this.checkRecords())
     expectNone('capacity', referee.ledger.accounts)
     await this.sweepAfter(GRACE_MS)
     expectNone('inboxes', [...cloud.inboxes.keys()])
     expectNone(
       'leases',
-      [...cloud.table.items.keys()].filter((key) => /lease#|index#live/.test(key)),
+      [...cloud.table.items.keys()].filter((key) => /lease#|index#live|index#sessions/.test(key)),
     )
     expectNone(
       'scratch objects',
       [...cloud.objects.keys()].filter((key) => key.includes('/scratch/')),
     )
     const savepoints = [...cloud.objects.keys()].filter((key) => key.startsWith('savepoints/'))
-    await this.sweepAfter(cluster.retentionMs)
+    await this.sweepAfter(cloud.cluster.retentionMs)
     expectNone(
       'items',
       [...cloud.table.items.keys()].filter((key) => !key.startsWith('cluster ')),
@@ -248,6 +204,9 @@ export class Scenario {
       savepoints.every((key) => cloud.objects.has(key)),
       () => 'A savepoint expired.',
     )
+    const { applications } = await this.call((controlPlane) => controlPlane.counts())
+    const counted = applications.reduce((sum, { count }) => sum + count, 0)
+    world.check(counted === referee.applications.size, () => `The census has ${counted} applications.`)
     await world.runUntil(() => true, 0)
   }
 }

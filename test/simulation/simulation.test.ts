@@ -4,7 +4,7 @@ import { runSeeds, Scenario } from './scenario.js'
 // Compression has no bearing on what is simulated, and would take a third of the time.
 vi.mock('../../lib/control/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
 
-const { MILLRACE_SIMULATION_SEED: only, MILLRACE_SIMULATION_SEEDS: count = '200' } = process.env
+const { MILLRACE_SIMULATION_SEED: only, MILLRACE_SIMULATION_SEEDS: count = '150' } = process.env
 const firstSeeds = (length: number) => Array.from({ length }, (_, seed) => seed)
 
 test('every invariant holds under seeded faults', { timeout: 3_600_000 }, async () => {
@@ -12,7 +12,8 @@ test('every invariant holds under seeded faults', { timeout: 3_600_000 }, async 
   if (process.env.MILLRACE_SIMULATION_SEEDS) console.info(tally)
   const paths = ['FINISHED', 'FAILED', 'CANCELED', 'poisoned', 'restarts', 'handovers', 'restores', 'dead letters']
   const operations = ['savepoint COMPLETED', 'stop COMPLETED', 'rescale COMPLETED']
-  expect(only ? [] : [...paths, ...operations].filter((path) => !tally[path])).toEqual([])
+  const kinds = ['session FINISHED', 'driver FINISHED', 'driver FAILED', 'command FINISHED', 'further attempts']
+  expect(only ? [] : [...paths, ...operations, ...kinds].filter((path) => !tally[path])).toEqual([])
 })
 
 test('a seed always gives the same run', async () => {
