@@ -12,6 +12,7 @@ import { elements } from 'millrace'
 import { kinesisSink, kinesisSource } from 'millrace/kinesis'
 import { runJob, startJob, testSink } from 'millrace/testing'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { startEmulators } from '../support/emulators.js'
 import { ascending, collecting, numbers, readAll } from './scratch.js'
 import { awsAt, checkpointUntil, startKinesis } from './services.js'
 
@@ -86,6 +87,14 @@ test('what the sink writes, the source reads', async () => {
 
 test('a missing stream is named', async () => {
   await expect(readAll(kinesisSource({ stream: 'absent', aws }))).rejects.toThrow('Cannot find Kinesis stream absent')
+})
+
+test('a local run that names no endpoint stays on this machine, and is told to name one', async () => {
+  const emulators = await startEmulators()
+  onTestFinished(() => emulators.stop())
+  expect(emulators.environment.AWS_ENDPOINT_URL_KINESIS).toBe(emulators.endpoint)
+  const source = kinesisSource({ stream: 'a', aws: awsAt(emulators.endpoint) })
+  await expect(readAll(source)).rejects.toThrow('The local cloud has no Kinesis')
 })
 
 test('an expired iterator is renewed after the last record, and throttling is waited out', async () => {
