@@ -11,6 +11,11 @@ export const HEADER_BYTES = 64
 /** The `Symbol.for` key under which a bundle finds the host's SDK. Stored bundles name it, so it can never change. */
 export const SDK_SYMBOL = 'millrace.sdk'
 
+/** Where a bundle has one of a program's jobs; a plain job has no name there. Stored jobs hold it, so it never changes. */
+export function jobExportName(exportName: string, job: string): string {
+  return job === '' ? exportName : `${exportName}.${job}`
+}
+
 export function checkBundleFormat(bundle: Uint8Array): void {
   const start = new TextDecoder().decode(bundle.subarray(0, HEADER_BYTES))
   const version = /^\/\/ millrace-bundle ([1-9]\d*)\r?\n/.exec(start)?.[1]

@@ -3,7 +3,8 @@ import { pathToFileURL } from 'node:url'
 import { InputError } from '../protocol/failure.js'
 import * as sdk from '../sdk/index.js'
 import { isJobDefinition, type JobDefinition } from '../sdk/job.js'
-import { checkBundleFormat, HEADER_BYTES, SDK_SYMBOL } from './format.js'
+import { isProgramDefinition, type ProgramDefinition } from '../sdk/program.js'
+import { checkBundleFormat, HEADER_BYTES, jobExportName, SDK_SYMBOL } from './format.js'
 
 async function readHeader(path: string): Promise<Uint8Array> {
   const file = await open(path)
@@ -15,14 +16,21 @@ async function readHeader(path: string): Promise<Uint8Array> {
   }
 }
 
-function jobsOf(module: Record<string, unknown>): Map<string, JobDefinition> {
+export type Runnable = JobDefinition | ProgramDefinition
+
+const isRunnable = (value: unknown): value is Runnable => isJobDefinition(value) || isProgramDefinition(value)
+
+/** By export name. A program's jobs are there too, as `<export>.<job>`. */
+function runnablesOf(module: Record<string, unknown>): Map<string, Runnable> {
   // All that a CommonJS module exports arrives as the properties of its default export.
-  const commonJs = typeof module.default === 'object' && !isJobDefinition(module.default) ? module.default : null
-  const jobs = new Map<string, JobDefinition>()
+  const commonJs = typeof module.default === 'object' && !isRunnable(module.default) ? module.default : null
+  const found = new Map<string, Runnable>()
   for (const [name, value] of [...Object.entries(commonJs ?? {}), ...Object.entries(module)]) {
-    if (isJobDefinition(value)) jobs.set(name, value)
+    if (isRunnable(value)) found.set(name, value)
+    if (!isProgramDefinition(value)) continue
+    for (const [job, definition] of Object.entries(value.jobs)) found.set(jobExportName(name, job), definition)
   }
-  return jobs
+  return found
 }
 
 function missingExport(exportName: string, exists: boolean, jobs: string[]): InputError {
@@ -35,14 +43,21 @@ function missingExport(exportName: string, exists: boolean, jobs: string[]): Inp
   )
 }
 
-/** Runs the bundle's top-level code, and gives the job that it exports under that name. The path must end in `.mjs`. */
-export async function loadJob(bundlePath: string, exportName: string): Promise<JobDefinition> {
+/** Runs the bundle's top-level code, and gives what it exports under that name. The path must end in `.mjs`. */
+export async function loadRunnable(bundlePath: string, exportName: string): Promise<Runnable> {
   checkBundleFormat(await readHeader(bundlePath))
   Reflect.set(globalThis, Symbol.for(SDK_SYMBOL), sdk)
   process.setSourceMapsEnabled(true)
   const module: Record<string, unknown> = await import(/* @vite-ignore */ pathToFileURL(bundlePath).href)
-  const jobs = jobsOf(module)
-  const job = jobs.get(exportName)
-  if (!job) throw missingExport(exportName, exportName in module, [...jobs.keys()])
-  return job
+  const runnables = runnablesOf(module)
+  const runnable = runnables.get(exportName)
+  if (!runnable) throw missingExport(exportName, exportName in module, [...runnables.keys()])
+  return runnable
+}
+
+export async function loadJob(bundlePath: string, exportName: string): Promise<JobDefinition> {
+  const runnable = await loadRunnable(bundlePath, exportName)
+  if (!isProgramDefinition(runnable)) return runnable
+  const jobs = Object.keys(runnable.jobs).map((job) => jobExportName(exportName, job))
+  throw new InputError(`"${runnable.name}" is a program, and needs a driver. Its jobs are: ${jobs.join(', ')}.`)
 }

@@ -5,6 +5,7 @@ import { parseArguments, usageOf } from './arguments.js'
 import { Environment } from './environment.js'
 import { GraphBuilder } from './graph-builder.js'
 import type { JobDefinition } from './job.js'
+import { isProgramDefinition, type ProgramDefinition } from './program.js'
 
 /** Runs a job's builder. */
 export function draftJob(definition: JobDefinition, argv: readonly string[]): GraphBuilder {
@@ -27,8 +28,10 @@ export function compileJob(definition: JobDefinition, argv: readonly string[]): 
   return job
 }
 
-export function describeArguments({ name, args }: JobDefinition): string {
+export function describeArguments(definition: JobDefinition | ProgramDefinition): string {
+  const { name, args } = definition
+  const kind = isProgramDefinition(definition) ? 'Program' : 'Job'
   return Object.keys(args).length === 0
-    ? `Job "${name}" takes no arguments.`
-    : `Arguments of job "${name}":\n${usageOf(args)}`
+    ? `${kind} "${name}" takes no arguments.`
+    : `Arguments of ${kind.toLowerCase()} "${name}":\n${usageOf(args)}`
 }

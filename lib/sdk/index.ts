@@ -32,6 +32,15 @@ export type { Duration } from '../settings/units.js'
 export { arg } from './arguments.js'
 export type { Environment } from './environment.js'
 export { defineJob, type JobDefinition } from './job.js'
+export { JobCancelledError, JobFailedError } from './job-errors.js'
+export type { Collected } from './node-options.js'
+export {
+  type DriverContext,
+  defineProgram,
+  type ExecuteOptions,
+  type JobResult,
+  type ProgramDefinition,
+} from './program.js'
 export { state } from './state.js'
 export type { KeyedStream, OperatorStream, Stream } from './stream.js'
 export { triggers } from './triggers.js'

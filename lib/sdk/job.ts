@@ -1,14 +1,14 @@
 import { InputError } from '../protocol/failure.js'
-import type { ArgumentDeclarations, ArgumentValues } from './arguments.js'
+import { type ArgumentDeclarations, type ArgumentValues, checkDeclared } from './arguments.js'
 import type { Environment } from './environment.js'
 
 /** Registered, so that a job is recognised whichever copy of the package defined it. */
 const JOB = Symbol.for('millrace.job')
 
-export interface JobDefinition<Declared extends ArgumentDeclarations = ArgumentDeclarations> {
+export interface JobDefinition<Declared extends ArgumentDeclarations = ArgumentDeclarations, Built = unknown> {
   readonly name: string
   readonly args: Declared
-  build(env: Environment, args: ArgumentValues<Declared>): unknown
+  build(env: Environment, args: ArgumentValues<Declared>): Built
 }
 
 /**
@@ -20,24 +20,21 @@ export interface JobDefinition<Declared extends ArgumentDeclarations = ArgumentD
  *   env.from(files.text(args.input)).map((line) => line.toUpperCase()).print()
  * })
  */
-export function defineJob(name: string, build: (env: Environment) => unknown): JobDefinition<Record<never, never>>
-export function defineJob<Declared extends ArgumentDeclarations>(
+export function defineJob<Built = unknown>(
+  name: string,
+  build: (env: Environment) => Built,
+): JobDefinition<Record<never, never>, Built>
+export function defineJob<Declared extends ArgumentDeclarations, Built = unknown>(
   name: string,
   args: Declared,
-  build: (env: Environment, args: ArgumentValues<Declared>) => unknown,
-): JobDefinition<Declared>
+  build: (env: Environment, args: ArgumentValues<Declared>) => Built,
+): JobDefinition<Declared, Built>
 export function defineJob(name: string, ...rest: unknown[]): JobDefinition {
   const [args, build] = rest.length === 1 ? [{}, rest[0]] : rest
   if (typeof name !== 'string' || name.trim() === '' || typeof build !== 'function') {
     throw new InputError('defineJob takes a name, optionally its arguments, and a function that builds the job.')
   }
-  for (const [key, argument] of Object.entries(args as ArgumentDeclarations)) {
-    if (typeof argument?.parse !== 'function') {
-      throw new InputError(
-        `Declare argument "${key}" of job "${name}" with arg.string(...), arg.number(...) or the like.`,
-      )
-    }
-  }
+  checkDeclared(args as ArgumentDeclarations, `job "${name}"`)
   return Object.assign({ name, args, build } as JobDefinition, { [JOB]: true })
 }
 

@@ -19,6 +19,22 @@ export interface NodeOptions {
   disableChaining(): this
 }
 
+declare const COLLECTS: unique symbol
+
+/** A `collect()`. A builder that returns it, or an array of them, gives a driver the types of the job's results. */
+export interface Collected<T, Name extends string> extends NodeOptions {
+  /** Only the type exists. */
+  readonly [COLLECTS]: { name: Name; record: T }
+}
+
+type Returned<Built> = Extract<Built extends readonly (infer One)[] ? One : Built, Collected<unknown, string>>
+type RecordOf<One, Name> = One extends Collected<infer T, infer Own> ? (Name extends Own ? T : never) : never
+
+export type CollectedNames<Built> = [Returned<Built>] extends [never]
+  ? string
+  : Returned<Built>[typeof COLLECTS]['name']
+export type CollectedRecord<Built, Name> = [Returned<Built>] extends [never] ? unknown : RecordOf<Returned<Built>, Name>
+
 export class NodeConfigurator implements NodeOptions {
   constructor(private readonly node: DraftNode) {}
 

@@ -17,7 +17,7 @@ import type {
   NoState,
 } from './connected-streams.js'
 import type { DraftNode, Feed, GraphBuilder, Step } from './graph-builder.js'
-import { NodeConfigurator, type NodeOptions } from './node-options.js'
+import { type Collected, NodeConfigurator, type NodeOptions } from './node-options.js'
 import { type AsyncOptions, asyncMapStep } from './steps/async-map.js'
 import type { Comparable, FieldOf, Summable } from './steps/fields.js'
 import { coGroupStep, type Interval, intervalJoinStep, windowJoinStep } from './steps/joins.js'
@@ -84,9 +84,9 @@ export abstract class BaseStream<T> {
     return this.end(printStep(prefix))
   }
 
-  /** Keeps records as the job's result, exactly once. `millrace run` prints them when the job ends. */
-  collect(name = 'result'): NodeOptions {
-    return this.end(collectStep(name))
+  /** Keeps records as the job's result, exactly once. They go to its driver, or else `millrace run` prints them. */
+  collect<Name extends string = 'result'>(name: Name = 'result' as Name): Collected<T, Name> {
+    return this.end(collectStep(name)) as Collected<T, Name>
   }
 
   protected attach<R, U>(step: Step, second?: BaseStream<U>): OperatorStream<R> {

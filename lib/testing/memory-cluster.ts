@@ -8,20 +8,10 @@ import type { Plan } from '../graph/plan.js'
 import type { CheckpointPurpose } from '../protocol/checkpoint.js'
 import type { Failure } from '../protocol/failure.js'
 import type { TaskMetrics } from '../protocol/report.js'
+import { JobFailedError } from '../sdk/job-errors.js'
 import type { JobSettings } from '../settings/job-settings.js'
 
-/** A job failed. The message has what `millrace run` would show. */
-export class JobFailedError extends Error {
-  override readonly name = 'JobFailedError'
-
-  constructor(readonly failure: Failure) {
-    const { operator, message, record, location } = failure
-    const lines = [operator === undefined ? message : `Operator "${operator}" failed. ${message}`]
-    if (record !== undefined) lines.push(`  record: ${record}`)
-    if (location !== undefined) lines.push(`  at ${location}`)
-    super(lines.join('\n'))
-  }
-}
+export { JobFailedError }
 
 export interface ClusterOptions {
   job: CompiledJob

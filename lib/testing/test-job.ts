@@ -107,6 +107,24 @@ function outcomeOf(cluster: MemoryCluster): JobOutcome {
   }
 }
 
+/** A job on the real clock. `finish` runs it to its end, and `close` cuts that short. */
+export function beginJob(
+  job: Testable,
+  options: RunOptions,
+): { outcome: JobOutcome; finish(): Promise<void>; close(): Promise<void> } {
+  const { cluster, sources, deploy } = launch(job, options, systemClock)
+  const deployed = (async (): Promise<void> => {
+    for (const source of sources) if (source instanceof FedSource) await source.end()
+    await deploy()
+  })()
+  const close = (): Promise<void> => cluster.close()
+  return {
+    outcome: outcomeOf(cluster),
+    finish: () => deployed.then(() => cluster.finish()),
+    close: () => deployed.then(close, close),
+  }
+}
+
 /**
  * Runs a bounded job to its end in this process, on the real clock.
  *
@@ -114,11 +132,9 @@ function outcomeOf(cluster: MemoryCluster): JobOutcome {
  * const { printed } = await runJob(wordcount, { args: ['--input', 'poem.txt'], parallelism: 3 })
  */
 export async function runJob(job: Testable, options: RunOptions = {}): Promise<JobOutcome> {
-  const { cluster, sources, deploy } = launch(job, options, systemClock)
-  for (const source of sources) if (source instanceof FedSource) await source.end()
-  await deploy()
-  await cluster.finish()
-  return outcomeOf(cluster)
+  const { outcome, finish } = beginJob(job, options)
+  await finish()
+  return outcome
 }
 
 /**

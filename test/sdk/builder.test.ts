@@ -13,9 +13,16 @@ const compile = (build) =>
 
 test('what is exported stays exported', () => {
   const promised =
-    'InputError arg defineJob defineSink defineSource elements files sequence sideOutput socket state triggers watermarks windows'
+    'InputError JobCancelledError JobFailedError arg defineJob defineProgram defineSink defineSource elements files sequence sideOutput socket state triggers watermarks windows'
   expect(Object.keys(sdk)).toEqual(expect.arrayContaining(promised.split(' ')))
-  expect(Object.keys(testing).sort()).toEqual(['JobFailedError', 'runJob', 'startJob', 'testSink', 'testSource'])
+  expect(Object.keys(testing).sort()).toEqual([
+    'JobFailedError',
+    'runJob',
+    'runProgram',
+    'startJob',
+    'testSink',
+    'testSource',
+  ])
 })
 
 test.each([
