@@ -1,12 +1,12 @@
 import { createWorkerServices } from '../lib/aws/worker-services.js'
 import type { LaunchRequest } from '../lib/protocol/directive.js'
 import type { WorkerServices } from '../lib/protocol/services.js'
-import { runTaskManager } from '../lib/worker/task-manager.js'
+import { runWorker } from '../lib/worker/run-worker.js'
 
 let services: WorkerServices | undefined
 
 export async function handler(request: LaunchRequest, context: { getRemainingTimeInMillis(): number }): Promise<void> {
   services ??= createWorkerServices(process.env)
-  const threadUrl = new URL('./slot-thread.mjs', import.meta.url)
-  await runTaskManager({ request, services, threadUrl, remainingMs: context.getRemainingTimeInMillis() })
+  const files = new URL('.', import.meta.url)
+  await runWorker({ request, services, files, remainingMs: context.getRemainingTimeInMillis() })
 }

@@ -31,14 +31,14 @@ export class ContainerLog {
 
   constructor(private readonly append: (entries: LogEntry[]) => Promise<void>) {}
 
-  write(stream: Exclude<LogEntry['stream'], 'print'>, text: string): void {
+  write(stream: Exclude<LogEntry['stream'], 'print'>, text: string, jobId?: string): void {
     if (this.open && this.open.chars > BACKLOG_LIMIT_CHARS) this.open.dropped++
-    else this.add(stream, text)
+    else this.add(stream, text, jobId)
   }
 
   /** Resolves once the lines are stored. */
-  async print(lines: string): Promise<void> {
-    const problem = await this.add('print', lines).done
+  async print(lines: string, jobId?: string): Promise<void> {
+    const problem = await this.add('print', lines, jobId).done
     if (problem !== undefined) throw new Error(problem)
   }
 
@@ -51,13 +51,19 @@ export class ContainerLog {
     await last.done
   }
 
-  private add(stream: LogEntry['stream'], text: string): Batch {
+  /** A writer that awaits this between its writes goes at the pace of the store, and has nothing dropped. */
+  async room(): Promise<void> {
+    while (this.open && this.appending && this.open.chars >= FULL_BATCH_CHARS) await this.appending.done
+  }
+
+  private add(stream: LogEntry['stream'], text: string, jobId: string | undefined): Batch {
     this.open ??= new Batch()
     const batch = this.open
     const timeMs = Date.now()
     const previous = batch.entries.at(-1)
-    if (previous?.stream === stream && previous.timeMs === timeMs) previous.text += `\n${text}`
-    else batch.entries.push({ timeMs, stream, text })
+    if (previous?.stream === stream && previous.timeMs === timeMs && previous.jobId === jobId)
+      previous.text += `\n${text}`
+    else batch.entries.push({ timeMs, stream, text, ...(jobId && { jobId }) })
     batch.chars += text.length + ENTRY_CHARS
     this.schedule()
     return batch

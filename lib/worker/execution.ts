@@ -147,6 +147,7 @@ export class Execution {
     for (const [slot, { containerId, slot: index }] of slots.entries()) {
       if (containerId !== request.containerId) continue
       const { thread, vacated } = pool.take(index)
+      thread.jobId = jobId
       this.slots.set(slot, { index, thread, reached: new Set() })
       earlierThreads.push(vacated)
     }
@@ -259,7 +260,7 @@ export class Execution {
       case 'print': {
         const { log } = this.context
         await this.confirm()
-        await Promise.all([log.print(...call.args), this.checkpoints.inProgress && log.flush()])
+        await Promise.all([log.print(...call.args, this.deployment.jobId), this.checkpoints.inProgress && log.flush()])
         return reply(undefined)
       }
       case 'storeResult':

@@ -40,10 +40,13 @@ const PROGRAM: BuildOptions = {
 }
 
 function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
-  const functions = stack.functions.map(({ file }) => [file.replace(/^dist\/(.*)\.mjs$/, '$1.ts'), file] as const)
+  const files = new Set(stack.functions.map(({ file }) => file))
+  const functions = [...files].map((file) => [file.replace(/^dist\/(.*)\.mjs$/, '$1.ts'), file] as const)
   const selfContained = [
     ...functions,
     ['lib/worker/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
+    ['lib/worker/masters/master.ts', 'dist/functions/master.mjs'] as const,
+    ['lib/driver/driver-process.ts', 'dist/functions/driver.mjs'] as const,
     [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
   ]

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { deadlineMarginMs } from '../../lib/worker/task-manager.js'
+import { deadlineMarginMs } from '../../lib/worker/container.js'
 import { waitFor } from '../support/wait-for.js'
 import { createCluster, HERE } from './cluster.js'
 

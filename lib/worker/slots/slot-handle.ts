@@ -19,6 +19,8 @@ export interface SlotHandleOptions {
 /** The main thread's end of one slot thread. */
 export class SlotHandle {
   tasks: TaskMetrics[] = []
+  /** Whose output the thread's console is. */
+  jobId: string | undefined
   private readonly worker: Worker
   private readonly exited: Promise<true>
   private readonly unfinishedLines: Record<'stdout' | 'stderr', string> = { stdout: '', stderr: '' }
@@ -74,13 +76,17 @@ export class SlotHandle {
     if (await within(TERMINATION_MS, this.exited)) return
     // It will run no more code, so the worker and its other jobs need not wait.
     this.worker.unref()
-    this.options.log.write('warning', 'A job was stopped in the middle of a blocking call, such as execSync.')
+    this.options.log.write(
+      'warning',
+      'A job was stopped in the middle of a blocking call, such as execSync.',
+      this.jobId,
+    )
   }
 
   private receive(message: FromSlot): void {
     if (message.type === 'metrics') this.tasks = message.tasks
     else if (message.type === 'console') this.writeConsole(message.stream, message.text)
-    else if (message.type === 'warning') this.options.log.write('warning', message.text)
+    else if (message.type === 'warning') this.options.log.write('warning', message.text, this.jobId)
     else if (message.type === 'closed') this.closed()
     else this.listener?.(message)
   }
@@ -89,7 +95,7 @@ export class SlotHandle {
     const pending = this.unfinishedLines[stream] + text
     const lastBreak = pending.lastIndexOf('\n')
     const end = pending.length - lastBreak > LONGEST_LINE_CHARS ? pending.length : lastBreak
-    if (end >= 0) this.options.log.write(stream, pending.slice(0, end))
+    if (end >= 0) this.options.log.write(stream, pending.slice(0, end), this.jobId)
     this.unfinishedLines[stream] = pending.slice(end + 1)
   }
 

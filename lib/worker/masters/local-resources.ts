@@ -1,0 +1,67 @@
+import { mkdir, rm, writeFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import type { LocalResource } from '../../protocol/master.js'
+import type { ObjectStore } from '../../protocol/services.js'
+import { JobFailure, messageOf } from '../job-failure.js'
+import { retrying } from '../waiting.js'
+import { ArchiveFolder, pathInside } from './archive-folder.js'
+import { unpackTar, unpackZip } from './archives.js'
+import type { Folders } from './process-workload.js'
+
+const RANGE_BYTES = 8 * 1024 * 1024
+/** The machine's trouble, which another attempt may not meet. */
+const DISK_ERRORS = ['ENOSPC', 'EDQUOT', 'EIO', 'EMFILE', 'ENFILE']
+
+/** Holds one range at a time, whatever the size of the object. */
+async function* rangesOf(
+  resource: LocalResource,
+  objects: ObjectStore,
+  signal: AbortSignal,
+): AsyncGenerator<Uint8Array> {
+  const { objectKey, bytes, source } = resource
+  for (let offset = 0; offset < bytes; offset += RANGE_BYTES) {
+    const range = { offset, length: Math.min(RANGE_BYTES, bytes - offset) }
+    const piece = await retrying(() => objects.get(objectKey, range), signal).catch((error) => {
+      throw new JobFailure('infrastructure', `Could not fetch ${source}: ${messageOf(error)}`)
+    })
+    if (piece?.length !== range.length) throw new Error('its pinned copy is missing or cut short.')
+    yield piece
+  }
+}
+
+function formatOf({ type, source }: LocalResource): 'zip' | 'tar' | 'plain' {
+  const path = source.replace(/[?#].*/s, '')
+  if (type === 'ARCHIVE' && /\.(zip|jar)$/i.test(path)) return 'zip'
+  return type === 'ARCHIVE' && /\.(tar|tar\.gz|tgz)$/i.test(path) ? 'tar' : 'plain'
+}
+
+/** Puts a resource in the working directory under its name: a file as it is, and an archive as a folder. */
+export async function localise(
+  resource: LocalResource,
+  objects: ObjectStore,
+  folders: Folders,
+  signal: AbortSignal,
+): Promise<void> {
+  const ranges = rangesOf(resource, objects, signal)
+  const format = formatOf(resource)
+  try {
+    const path = pathInside(folders.work, resource.name)
+    await mkdir(dirname(path), { recursive: true })
+    if (format === 'plain') return await writeFile(path, ranges, { flag: 'wx', mode: 0o755 })
+    await mkdir(path)
+    const folder = new ArchiveFolder(path, resource.bytes, signal)
+    if (format === 'tar') await unpackTar(ranges, folder)
+    else {
+      // A zip's directory is at its end, so it is read from a file.
+      const download = join(folders.local, 'download.zip')
+      await writeFile(download, ranges)
+      await unpackZip(download, folder)
+      await rm(download)
+    }
+    folder.finish()
+  } catch (error) {
+    if (error instanceof JobFailure) throw error
+    const kind = DISK_ERRORS.includes(Reflect.get(Object(error), 'code')) ? 'infrastructure' : 'input'
+    throw new JobFailure(kind, `Could not localise "${resource.name}" from ${resource.source}: ${messageOf(error)}`)
+  }
+}

@@ -1,0 +1,20 @@
+// The entry point of what a worker loads only to run a master.
+import { type ContainerOptions, runContainer } from '../container.js'
+import { CommandRole } from './command-role.js'
+import { DriverRole } from './driver-role.js'
+import { ProcessWorkload } from './process-workload.js'
+
+export interface MasterOptions extends ContainerOptions {
+  /** The built `driver-process` module. */
+  driverUrl: URL
+}
+
+export function runMaster(options: MasterOptions): Promise<void> {
+  return runContainer(options, (context) => {
+    const { master } = context.request
+    if (master?.role === 'command') return new ProcessWorkload(context, new CommandRole(context, master.command))
+    if (master?.role === 'driver')
+      return new ProcessWorkload(context, new DriverRole(context, master, options.driverUrl))
+    throw new Error(`This worker cannot run a master of the role "${Reflect.get(master ?? {}, 'role')}". Upgrade it.`)
+  })
+}
