@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url'
-import { ROLE_ARGUMENTS, setEntryPath } from './roles.js'
+import { ROLE_ARGUMENTS, setEntryPath, startCompilerEarly } from './roles.js'
 
 setEntryPath(fileURLToPath(import.meta.url))
 
@@ -8,6 +8,9 @@ if (process.argv[2] === ROLE_ARGUMENTS.compiler) {
   await (await import('./compiler/compiler-process.js')).serveCompiler()
 } else if (process.argv[2] === ROLE_ARGUMENTS.cloud) {
   await (await import('./cloud/on-demand-process.js')).serveOnDemandCloud()
+} else if (process.argv[2] === ROLE_ARGUMENTS.driver) {
+  await import('../driver/driver-process.js')
 } else {
+  if (['run', 'run-application', 'plan'].includes(process.argv[2] ?? '')) startCompilerEarly()
   await (await import('./program.js')).runProgram(process.argv)
 }

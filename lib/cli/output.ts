@@ -1,6 +1,7 @@
 import { InputError } from '../protocol/failure.js'
 import { printable } from './views/text.js'
 
+const LINE_FEED = 10
 const CLEAR_LINE = '\r\u001b[2K'
 
 /** Whoever read stdout has gone, as `head` does. */
@@ -8,6 +9,8 @@ export class ClosedOutputError extends Error {}
 
 let statusLine = ''
 let statusShown = false
+/** A driver has left the cursor behind its own text, such as a prompt, which the status line would wipe. */
+let midLine = false
 
 export function hasLiveTerminal(): boolean {
   return process.stderr.isTTY && process.env.TERM !== 'dumb'
@@ -21,7 +24,7 @@ function hideStatus(): void {
 /** Keeps one line at the foot of a terminal, below all other output. An empty text removes it. */
 export function showStatus(text: string): void {
   statusLine = text
-  if (text === '' || !hasLiveTerminal()) {
+  if (text === '' || midLine || !hasLiveTerminal()) {
     hideStatus()
     return
   }
@@ -30,8 +33,14 @@ export function showStatus(text: string): void {
   statusShown = true
 }
 
-function write(stream: NodeJS.WriteStream, text: string): Promise<NodeJS.ErrnoException | null | undefined> {
-  if (stream.isTTY) hideStatus()
+function write(
+  stream: NodeJS.WriteStream,
+  text: string | Uint8Array,
+): Promise<NodeJS.ErrnoException | null | undefined> {
+  if (stream.isTTY) {
+    hideStatus()
+    midLine = text.at(-1) !== '\n' && text.at(-1) !== LINE_FEED
+  }
   return new Promise((resolve) => {
     stream.write(text, resolve)
     if (stream.isTTY) showStatus(statusLine)
@@ -40,8 +49,11 @@ function write(stream: NodeJS.WriteStream, text: string): Promise<NodeJS.ErrnoEx
 
 /** Results. Resolves once the reader has taken them, so a slow one slows the caller and nothing piles up. */
 export async function printLines(lines: string[]): Promise<void> {
-  if (lines.length === 0) return
-  const error = await write(process.stdout, `${lines.join('\n')}\n`)
+  if (lines.length > 0) await printBytes(`${lines.join('\n')}\n`)
+}
+
+export async function printBytes(bytes: string | Uint8Array): Promise<void> {
+  const error = await write(process.stdout, bytes)
   if (!error) return
   throw error.code === 'EPIPE' ? new ClosedOutputError() : new InputError(`Cannot write to stdout: ${error.message}`)
 }
@@ -53,6 +65,10 @@ export function printJson(value: unknown): Promise<void> {
 /** Progress and messages, on stderr. Losing them must not stop a job. */
 export async function tell(text: string): Promise<void> {
   await write(process.stderr, `${text}\n`)
+}
+
+export async function tellBytes(bytes: Uint8Array): Promise<void> {
+  await write(process.stderr, bytes)
 }
 
 /** Each write's callback gets the error too, and an unheard `error` event would end the process. */

@@ -2,6 +2,7 @@ import { Command, CommanderError, Option } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { InputError } from '../protocol/failure.js'
 import { exit, isExiting, listenForInterrupts } from './exit.js'
+import { respell } from './flink-spellings.js'
 import { ClosedOutputError, ignoreStreamErrorEvents, showStatus, tell } from './output.js'
 import { printableLines } from './views/text.js'
 
@@ -15,28 +16,79 @@ function endpointOption(): Option {
   return new Option('--endpoint <url>', 'the API to use in place of the local cloud').env('MILLRACE_ENDPOINT')
 }
 
-function jobCommand(program: Command, name: string, description: string): Command {
-  return program
-    .command(name)
-    .description(description)
-    .argument('<file>', 'a TypeScript or JavaScript module that exports a job')
-    .argument('[job arguments...]', 'all that follows the file; --help lists what the job takes')
-    .passThroughOptions()
+/** What sizes and places an application. */
+function withApplicationOptions(command: Command): Command {
+  return command
     .option('-p, --parallelism <n>', 'parallelism where neither the operator nor the job sets one')
     .option('--slots <n>', 'slots in each TaskManager')
     .option('-D, --define <key=value>', 'a job setting; may be repeated', collect)
-    .option('-c, --export <name>', 'the export that holds the job', 'default')
-    .option('-t, --target <mode>', 'deployment mode: per-job or yarn-per-job', 'per-job')
-    .option('-s, --from-savepoint <location>', 'start from a savepoint or a retained checkpoint')
-    .option('--allow-non-restored-state', 'drop saved state that does not fit the job')
+    .option('--queue <name>', 'the queue to run in; also -yqu')
+    .option('--name <name>', "the application's name")
+    .option('--taskmanager-memory <size>', "a TaskManager's memory, overhead included")
+    .option('--num-executors <n>', 'TaskManagers to fill, in place of -p')
+    .option('--executor-cores <n>', 'the same as --slots')
+    .option('--executor-memory <size>', "a TaskManager's memory before overhead, such as 1g")
+    .addOption(new Option('--jobmanager-memory <size>').hideHelp())
+    .addOption(new Option('--conf <key=value>').argParser(collect).hideHelp())
 }
 
-function addJobCommands(program: Command): void {
-  jobCommand(program, 'run', 'run a job, and wait for it to end')
+function jobCommand(program: Command, name: string, description: string): Command {
+  const command = program
+    .command(name)
+    .description(description)
+    .argument('<file>', 'a TypeScript or JavaScript module that exports a job or a program')
+    .argument('[job arguments...]', 'all that follows the file; --help lists what the job takes')
+    .passThroughOptions()
+    .option(
+      '-t, --target <mode>',
+      'session, per-job or application; by default your session if you have one, else per-job',
+    )
+    .option('--deploy-mode <mode>', 'where the driver runs: client, or cluster, which is -t application')
+    .option('--session <id>', 'the session to run in')
+    .option('-c, --export <name>', 'the export that holds the job or program', 'default')
+  return withApplicationOptions(command)
+    .option('--driver-memory <size>', "the driver's memory before overhead")
+    .option('--driver-cores <n>', "vcores of the driver's container")
+    .option('-s, --from-savepoint <location>', 'start from a savepoint or a retained checkpoint')
+    .option('--allow-non-restored-state', 'drop saved state that does not fit the job')
+    .addOption(new Option('--master <yarn>').hideHelp())
+}
+
+function runCommand(program: Command, name: string, description: string): Command {
+  return jobCommand(program, name, description)
     .option('-d, --detached', 'print the application id and return')
     .option('--json', 'with -d, print the ids as JSON')
     .option('--idempotency-key <key>', 'submitting again with the same key starts no second copy')
     .addOption(endpointOption())
+}
+
+function addSessionCommands(program: Command): void {
+  const session = program
+    .command('session')
+    .description('start, stop or list sessions, whose jobs share warm TaskManagers')
+  const command = (name: string, description: string, example: string): Command =>
+    session
+      .command(name)
+      .description(description)
+      .option('--json', 'print JSON')
+      .addOption(endpointOption())
+      .addHelpText('after', examples(`session ${name} ${example}`.trimEnd()))
+
+  withApplicationOptions(command('start', 'start a session, and print its id', '--slots 4 -yqu hive'))
+    .option('--idempotency-key <key>', 'starting again with the same key starts no second session')
+    // yarn-session.sh needs this to return; here it always does.
+    .addOption(new Option('-d, --detached').hideHelp())
+    .action(async (flags) => (await import('./commands/session.js')).start(flags))
+  command('stop', "cancel a session's jobs and end it", '')
+    .argument('[id]', 'by default, your newest session')
+    .action(async (id, flags) => (await import('./commands/session.js')).stop(id, flags))
+  command('list', 'list the sessions that are running', '').action(async (flags) =>
+    (await import('./commands/session.js')).list(flags),
+  )
+}
+
+function addJobCommands(program: Command): void {
+  runCommand(program, 'run', 'run a job or a program, and wait for it to end')
     .addHelpText(
       'after',
       examples(
@@ -44,10 +96,17 @@ function addJobCommands(program: Command): void {
         'run -p 6 --slots 3 wordcount.ts --input book.txt --output out',
         'run -Dexecution.runtime-mode=BATCH wordcount.ts --input book.txt',
         'run -d wordcount.ts --socket 127.0.0.1:9999',
+        'run --deploy-mode cluster --num-executors 2 --executor-memory 1g pi.ts',
         'run wordcount.ts --help',
       ),
     )
     .action(async (file, args, flags) => (await import('./commands/run.js')).run(file, args, flags))
+
+  runCommand(program, 'run-application', 'the same as run -t application')
+    .addHelpText('after', examples('run-application -d three-jobs.ts --input book.txt --socket 127.0.0.1:9999'))
+    .action(async (file, args, flags) =>
+      (await import('./commands/run.js')).run(file, args, { ...flags, applicationOnly: true }),
+    )
 
   // So that swapping `run` for `plan` in any command line works.
   const ignored = ['-d, --detached', '--idempotency-key <key>', '--endpoint <url>']
@@ -78,22 +137,33 @@ function addCloudCommands(program: Command): void {
     .command('list')
     .description('list applications, newest first')
     .option('--live', 'only those that are waiting or running')
+    .option('--jobs', 'list jobs in place of applications')
     .option('--limit <n>', 'the most to show', '50')
     .option('--json', 'print JSON')
     .addOption(endpointOption())
     .addHelpText('after', examples('list', 'list --live --json'))
     .action(async (flags) => (await import('./commands/inspect.js')).list(flags))
+
+  program
+    .command('queues')
+    .description('show the queues, what they hold, and what waits in them')
+    .option('--json', 'print JSON')
+    .addOption(endpointOption())
+    .addHelpText('after', examples('queues'))
+    .action(async (flags) => (await import('./commands/queues.js')).queues(flags))
 }
 
 function addApplicationCommands(program: Command): void {
-  const command = (name: string, description: string, exampleFlags: string = ''): Command =>
+  const applicationCommand = (name: string, description: string, exampleFlags: string = ''): Command =>
     program
       .command(name)
       .description(description)
-      .argument('<id>', 'an application id, as "run" and "list" print it')
+      .argument('<id>', 'an application id or a job id, as "run" and "list" print it')
       .option('--json', 'print JSON')
       .addOption(endpointOption())
       .addHelpText('after', examples(`${name} application_1767225600000_0001 ${exampleFlags}`.trimEnd()))
+  const command = (...parameters: Parameters<typeof applicationCommand>): Command =>
+    applicationCommand(...parameters).option('--job <name or id>', "one of the application's jobs")
 
   command('status', "show an application's state, jobs, containers and timeline").action(async (id, flags) =>
     (await import('./commands/inspect.js')).status(id, flags),
@@ -101,7 +171,7 @@ function addApplicationCommands(program: Command): void {
   command('logs', "show an application's printed records, console output and warnings", '-f')
     .option('-f, --follow', 'keep reading until the application ends')
     .action(async (id, flags) => (await import('./commands/inspect.js')).logs(id, flags))
-  command('cancel', 'end an application without a savepoint').action(async (id, flags) =>
+  command('cancel', 'end an application, or one job, without a savepoint').action(async (id, flags) =>
     (await import('./commands/operate.js')).cancel(id, flags),
   )
   command('savepoint', 'take a savepoint, and let the job run on').action(async (id, flags) =>
@@ -113,7 +183,7 @@ function addApplicationCommands(program: Command): void {
   command('rescale', "change a running job's parallelism", '-p 4')
     .requiredOption('-p, --parallelism <n>', 'the new parallelism')
     .action(async (id, flags) => (await import('./commands/operate.js')).rescale(id, flags))
-  command('redrive', "queue an application's dead letters again").action(async (id, flags) =>
+  applicationCommand('redrive', "queue an application's dead letters again").action(async (id, flags) =>
     (await import('./commands/operate.js')).redrive(id, flags),
   )
 }
@@ -129,6 +199,7 @@ export function createProgram(): Command {
       examples('run wordcount.ts --input book.txt', 'plan -p 6 --slots 3 wordcount.ts --input book.txt', 'run --help'),
     )
   addJobCommands(program)
+  addSessionCommands(program)
   addCloudCommands(program)
   addApplicationCommands(program)
   return program
@@ -147,6 +218,7 @@ export async function runProgram(argv: string[]): Promise<void> {
   ignoreStreamErrorEvents()
   listenForInterrupts()
   process.on('exit', () => showStatus(''))
-  const finished = createProgram().parseAsync(argv)
+  const program = createProgram()
+  const finished = program.parseAsync(respell(program, argv.slice(2)), { from: 'user' })
   await exit(await finished.then(() => 0, report))
 }

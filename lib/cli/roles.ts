@@ -1,9 +1,14 @@
 import { type ChildProcess, type ForkOptions, fork } from 'node:child_process'
 
 /** The CLI's child processes run its own entry file, with one of these as their only argument. */
-export const ROLE_ARGUMENTS = { compiler: '--internal-compiler', cloud: '--internal-cloud' } as const
+export const ROLE_ARGUMENTS = {
+  compiler: '--internal-compiler',
+  cloud: '--internal-cloud',
+  driver: '--internal-driver',
+} as const
 
 let entryPath = ''
+let earlyCompiler: ChildProcess | undefined
 
 /** Only the entry file knows its own path: the build moves every other module into shared chunks. */
 export function setEntryPath(path: string): void {
@@ -12,4 +17,21 @@ export function setEntryPath(path: string): void {
 
 export function forkRole(role: keyof typeof ROLE_ARGUMENTS, options: ForkOptions): ChildProcess {
   return fork(entryPath, [ROLE_ARGUMENTS[role]], { execArgv: [], ...options })
+}
+
+function forkCompiler(): ChildProcess {
+  return forkRole('compiler', { stdio: ['ignore', 2, 2, 'ipc'], serialization: 'advanced' })
+}
+
+/** The compiler is on the path of every run, so it loads while this process is still loading and reading its flags. */
+export function startCompilerEarly(): void {
+  const child = forkCompiler().on('error', () => undefined)
+  process.once('exit', () => child.kill('SIGKILL'))
+  earlyCompiler = child
+}
+
+export function takeCompiler(): ChildProcess {
+  const child = earlyCompiler?.connected ? earlyCompiler : forkCompiler()
+  earlyCompiler = undefined
+  return child
 }

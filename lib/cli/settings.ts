@@ -1,7 +1,8 @@
 import { InputError } from '../protocol/failure.js'
 import { clusterSettings, parseClusterSettings } from '../settings/cluster-settings.js'
 import { jobSettings, parseJobSettings } from '../settings/job-settings.js'
-import type { Setting } from '../settings/setting.js'
+import { isQueueKey } from '../settings/queue-settings.js'
+import { type Setting, types } from '../settings/setting.js'
 import { suggestion } from '../settings/suggestion.js'
 import { readSettingsFile, SETTINGS_FILE } from './settings-file.js'
 
@@ -16,6 +17,18 @@ export interface SettingFlags {
   slots?: string
   fromSavepoint?: string
   allowNonRestoredState?: boolean
+  queue?: string
+  name?: string
+  session?: string
+  taskmanagerMemory?: string
+  jobmanagerMemory?: string
+  numExecutors?: string
+  executorMemory?: string
+  executorCores?: string
+  driverMemory?: string
+  driverCores?: string
+  /** Spark's spelling of `define`. */
+  conf?: string[]
 }
 
 const KNOWN = new Map<string, { scope: Scope; setting: Setting<unknown> }>()
@@ -32,12 +45,17 @@ const WHERE_TO_SET: Record<Scope, string> = {
 
 /** Files the value under the setting's main key, so that the last one given wins whatever its spelling. */
 function set(given: GivenSettings, key: string, text: string, what: string, only?: Scope): void {
-  const known = KNOWN.get(key)
+  // A queue's keys hold its name, so only the whole set of cluster settings can be checked.
+  const known =
+    KNOWN.get(key) ?? (isQueueKey(key) ? { scope: 'cluster', setting: { key, type: types.text } } : undefined)
   if (!known) throw new InputError(`Unknown setting "${key}".${suggestion(key, KNOWN.keys())}`)
   if (only && known.scope !== only) throw new InputError(`${key} ${WHERE_TO_SET[known.scope]}`)
   known.setting.type.parse(text, what)
   given[known.scope][known.setting.key] = text
 }
+
+/** Flink's flags read a bare number as megabytes, unlike its settings. */
+const inMegabytes = (size: string | undefined): string | undefined => size?.replace(/^\d+$/, '$&m')
 
 /** Weakest first: `millrace.yaml`, `-D`, then the flags that stand for a setting. `-D` may set only those of `scope`. */
 export async function gatherSettings(scope: Scope, flags: SettingFlags, directory: string): Promise<GivenSettings> {
@@ -47,7 +65,7 @@ export async function gatherSettings(scope: Scope, flags: SettingFlags, director
   } catch (error) {
     throw new InputError(`${SETTINGS_FILE}: ${(error as Error).message}`)
   }
-  for (const definition of flags.define ?? []) {
+  for (const definition of [...(flags.conf ?? []), ...(flags.define ?? [])]) {
     const [, key, text] = /^([^=]+)=(.*)$/s.exec(definition) ?? []
     if (key === undefined || text === undefined) throw new InputError(`-D takes key=value, not "${definition}".`)
     set(given, key, text, `Setting ${key}`, scope)
@@ -57,11 +75,24 @@ export async function gatherSettings(scope: Scope, flags: SettingFlags, director
     ['--slots', jobSettings.slotsPerTaskManager, flags.slots],
     ['-s', jobSettings.savepointPath, flags.fromSavepoint],
     ['--allow-non-restored-state', jobSettings.allowNonRestoredState, flags.allowNonRestoredState?.toString()],
+    ['--queue', jobSettings.queue, flags.queue],
+    ['--name', jobSettings.name, flags.name],
+    ['--session', jobSettings.sessionId, flags.session],
+    ['--taskmanager-memory', jobSettings.taskManagerMemoryMb, inMegabytes(flags.taskmanagerMemory)],
+    ['--jobmanager-memory', jobSettings.masterMemoryMb, inMegabytes(flags.jobmanagerMemory)],
+    ['--num-executors', jobSettings.executors, flags.numExecutors],
+    ['--executor-memory', jobSettings.executorMemoryMb, flags.executorMemory],
+    ['--executor-cores', jobSettings.executorCores, flags.executorCores],
+    ['--driver-memory', jobSettings.driverMemoryMb, flags.driverMemory],
+    ['--driver-cores', jobSettings.driverCores, flags.driverCores],
   ]
   for (const [flag, { key }, text] of shortcuts) {
     if (text?.trim() === '') throw new InputError(`${flag} needs a value, and was given an empty one.`)
     if (text !== undefined) set(given, key, text, flag)
   }
+  // A flag beats the other spelling of its setting too, wherever that was given.
+  if (flags.numExecutors !== undefined && flags.parallelism === undefined) delete given.job[jobSettings.parallelism.key]
+  if (flags.slots !== undefined && flags.executorCores === undefined) delete given.job[jobSettings.executorCores.key]
   if (scope === 'job') parseJobSettings(given.job)
   parseClusterSettings(given.cluster)
   return given

@@ -134,7 +134,7 @@ describe('status', () => {
       {
         name: ESCAPES,
         diagnostics: ESCAPES,
-        containers: [{ id: 'c', state: 'COMPLETE', slots: 1, memoryMb: 1, diagnostics: ESCAPES }],
+        containers: [{ id: 'c', role: 'driver', state: 'COMPLETE', slots: 1, memoryMb: 1, diagnostics: ESCAPES }],
       },
       {
         name: ESCAPES,

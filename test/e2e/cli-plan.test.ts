@@ -67,7 +67,7 @@ describe('bad input gives one message and exit code 1', () => {
   test.each([
     [['run', 'absent.ts'], /There is no job file at .*absent\.ts/],
     [['run', '-Dparalelism.default=2', 'job.ts'], /Did you mean "parallelism\.default"\?/],
-    [['run', '-t', 'yarn-session', 'job.ts'], /"yarn-session" is not supported.*per-job/],
+    [['run', '-t', 'mesos', 'job.ts'], /"mesos" is not supported.*per-job/],
     [['run', '--endpoint', '127.0.0.1', 'job.ts'], /must be a URL/],
     [['rnu'], /Did you mean run/],
     [['status', 'application_1700000000000_0001'], /There is no application application_1700000000000_0001/],

@@ -1,9 +1,21 @@
 import { createHash, randomUUID } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
-import type { OperationRequest, Submission, SubmissionReceipt } from '../../control/control-plane.js'
 import type {
+  ApplicationReceipt,
+  DriverSubmission,
+  JobAddress,
+  OperationRequest,
+  SessionSubmission,
+  Submission,
+  SubmissionReceipt,
+} from '../../control/control-plane.js'
+import type {
+  ApplicationKind,
   ApplicationSummary,
   ApplicationView,
+  ClusterView,
+  JobSummary,
+  JobView,
   LogLine,
   OperationView,
   Page,
@@ -17,6 +29,19 @@ import { RefusedError, type Transport } from './transport.js'
 type Query = Record<string, string | number | boolean | undefined>
 
 const pathOf = (applicationId: string): string => `/applications/${encodeURIComponent(applicationId)}`
+
+const jobPathOf = ({ applicationId, jobId }: Required<JobAddress>): string => `${pathOf(applicationId)}/jobs/${jobId}`
+
+function withQuery(path: string, query: Query): string {
+  const search = new URLSearchParams()
+  for (const [name, value] of Object.entries(query)) if (value !== undefined) search.set(name, String(value))
+  return search.size > 0 ? `${path}?${search}` : path
+}
+
+interface Listing {
+  limit?: number
+  live?: boolean
+}
 
 function compress(bundle: Uint8Array): Uint8Array {
   const body = gzipSync(bundle)
@@ -56,24 +81,56 @@ export class ApiClient {
     return hash
   }
 
-  submit({ idempotencyKey, ...submission }: Submission): Promise<SubmissionReceipt> {
-    return this.post('/applications', submission, idempotencyKey)
+  submit({ idempotencyKey, ...submission }: Submission, sessionId?: string): Promise<SubmissionReceipt> {
+    const path = sessionId === undefined ? '/applications' : `/sessions/${encodeURIComponent(sessionId)}/jobs`
+    return this.post(path, submission, idempotencyKey)
+  }
+
+  submitDriver({ idempotencyKey, ...submission }: DriverSubmission): Promise<ApplicationReceipt> {
+    return this.post('/drivers', submission, idempotencyKey)
+  }
+
+  startSession({ idempotencyKey, ...submission }: SessionSubmission): Promise<ApplicationReceipt> {
+    return this.post('/sessions', submission, idempotencyKey)
+  }
+
+  currentSession(): Promise<ApplicationSummary | undefined> {
+    return this.get<ApplicationSummary>('/sessions/current').catch((error) => {
+      if (error instanceof RefusedError && error.status === 404) return undefined
+      throw error
+    })
+  }
+
+  stopSession(id: string): Promise<ApplicationSummary> {
+    return this.post(`/sessions/${encodeURIComponent(id)}/stop`, {})
+  }
+
+  queues(): Promise<ClusterView> {
+    return this.get('/queues')
+  }
+
+  job(address: Required<JobAddress>): Promise<JobView> {
+    return this.get(jobPathOf(address))
+  }
+
+  findJob(jobId: string): Promise<JobView> {
+    return this.get(`/jobs/${jobId}`)
+  }
+
+  jobs({ applicationId, ...listing }: Listing & { applicationId?: string }): Promise<JobSummary[]> {
+    return this.list(applicationId === undefined ? '/jobs' : `${pathOf(applicationId)}/jobs`, listing)
+  }
+
+  cancelJob(address: Required<JobAddress>): Promise<JobSummary> {
+    return this.post(`${jobPathOf(address)}/cancel`, {})
   }
 
   application(id: string): Promise<ApplicationView> {
     return this.get(pathOf(id))
   }
 
-  async applications({ limit = Infinity, live }: { limit?: number; live?: boolean }): Promise<ApplicationSummary[]> {
-    const found: ApplicationSummary[] = []
-    let after: string | undefined
-    do {
-      const query = { limit: Math.min(limit - found.length, limits.listItems), live, after }
-      const page: Page<ApplicationSummary> = await this.get('/applications', query)
-      found.push(...page.items)
-      after = page.next
-    } while (after !== undefined && found.length < limit)
-    return found
+  applications(listing: Listing & { kind?: ApplicationKind; user?: string }): Promise<ApplicationSummary[]> {
+    return this.list('/applications', listing)
   }
 
   async timeline(id: string): Promise<TimelineEntry[]> {
@@ -85,20 +142,20 @@ export class ApiClient {
   }
 
   /** At the end of the log it asks `waitForMore`, and reads on unless that says no more can come. */
-  async *log(id: string, waitForMore: () => Promise<boolean>): AsyncGenerator<LogLine[]> {
+  async *log(id: string, waitForMore: () => Promise<boolean>, jobId?: string): AsyncGenerator<LogLine[]> {
     const join = entryJoiner()
     let page: LogPage | undefined
     do {
-      page = await this.get<LogPage>(`${pathOf(id)}/logs`, { cursor: page?.cursor })
+      page = await this.get<LogPage>(`${pathOf(id)}/logs`, { cursor: page?.cursor, jobId })
       yield join(page.entries)
     } while (page.more || (await waitForMore()))
   }
 
-  async *results(id: string): AsyncGenerator<ResultsPage['items']> {
+  async *results({ applicationId: id, jobId }: JobAddress, encoding?: 'values'): AsyncGenerator<ResultsPage['items']> {
     const join = entryJoiner()
     let page: ResultsPage | undefined
     do {
-      page = await this.get<ResultsPage>(`${pathOf(id)}/results`, { after: page?.next })
+      page = await this.get<ResultsPage>(`${pathOf(id)}/results`, { after: page?.next, jobId, encoding })
       yield join(page.items)
     } while (page.next !== undefined)
   }
@@ -107,22 +164,32 @@ export class ApiClient {
     return this.post(`${pathOf(id)}/cancel`, {})
   }
 
-  startOperation(id: string, { kind, ...body }: OperationRequest): Promise<OperationView> {
-    return this.post(`${pathOf(id)}/${kind}`, body)
+  startOperation(id: string, { kind, ...body }: OperationRequest, jobId?: string): Promise<OperationView> {
+    return this.post(withQuery(`${pathOf(id)}/${kind}`, { jobId }), body)
   }
 
-  operation(id: string, operationId: string): Promise<OperationView> {
-    return this.get(`${pathOf(id)}/operations/${operationId}`)
+  operation(id: string, operationId: string, jobId?: string): Promise<OperationView> {
+    return this.get(`${pathOf(id)}/operations/${operationId}`, { jobId })
   }
 
   redrive(id: string): Promise<{ redriven: number }> {
     return this.post(`${pathOf(id)}/redrive`, {})
   }
 
+  private async list<Item>(path: string, { limit = Infinity, ...filters }: Listing): Promise<Item[]> {
+    const found: Item[] = []
+    let after: string | undefined
+    do {
+      const query = { limit: Math.min(limit - found.length, limits.listItems), ...filters, after }
+      const page: Page<Item> = await this.get(path, query)
+      found.push(...page.items)
+      after = page.next
+    } while (after !== undefined && found.length < limit)
+    return found
+  }
+
   private get<Body>(path: string, query: Query = {}): Promise<Body> {
-    const search = new URLSearchParams()
-    for (const [name, value] of Object.entries(query)) if (value !== undefined) search.set(name, String(value))
-    return this.transport.send({ method: 'GET', path: search.size > 0 ? `${path}?${search}` : path })
+    return this.transport.send({ method: 'GET', path: withQuery(path, query) })
   }
 
   private post<Body>(path: string, body: object, idempotencyKey: string = randomUUID()): Promise<Body> {

@@ -1,23 +1,31 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import type { JobAddress } from '../../control/control-plane.js'
 
 /** A command that is using a home's cloud. */
 export interface Client {
   pid: number
   alive: boolean
-  /** The application that must end with it. */
-  attachedTo?: string
+  /** The applications, and the jobs of sessions, that must end with it. */
+  attachedTo: JobAddress[]
 }
 
 const fileOf = (home: string, pid: number): string => join(home, 'clients', String(pid))
 
-export function registerClient(home: string, attachedTo: string = ''): void {
+export function registerClient(home: string, attachedTo: JobAddress[]): void {
   mkdirSync(join(home, 'clients'), { recursive: true, mode: 0o700 })
-  writeFileSync(fileOf(home, process.pid), attachedTo)
+  writeFileSync(
+    fileOf(home, process.pid),
+    attachedTo.map(({ applicationId, jobId = '' }) => `${applicationId} ${jobId}\n`).join(''),
+  )
 }
 
 export function removeClient(home: string, pid: number): void {
   rmSync(fileOf(home, pid), { force: true })
+}
+
+function parseAttachments(text: string): JobAddress[] {
+  return [...text.matchAll(/^(\S+) (\S+)?\n/gm)].map(([, applicationId = '', jobId]) => ({ applicationId, jobId }))
 }
 
 function isAlive(pid: number): boolean {
@@ -34,7 +42,7 @@ export function listClients(home: string, sinceMs: number): Client[] {
   return names.map(Number).flatMap((pid): Client[] => {
     try {
       const alive = statSync(fileOf(home, pid)).mtimeMs >= sinceMs && isAlive(pid)
-      return [{ pid, alive, attachedTo: readFileSync(fileOf(home, pid), 'utf8') || undefined }]
+      return [{ pid, alive, attachedTo: parseAttachments(readFileSync(fileOf(home, pid), 'utf8')) }]
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'ENOENT') return []
       throw error

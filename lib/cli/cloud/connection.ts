@@ -5,6 +5,7 @@ import { beforeExit } from '../exit.js'
 import { tell } from '../output.js'
 import { gatherSettings } from '../settings.js'
 import { printable } from '../views/text.js'
+import { isJobId } from './addressing.js'
 import { ApiClient } from './api-client.js'
 import { homeDirectory } from './home.js'
 import { LocalRoute } from './local-route.js'
@@ -51,13 +52,16 @@ export function nothingHasRun(flags: EndpointFlags): boolean {
   return !flags.endpoint && !existsSync(homeDirectory())
 }
 
-export function connectFor(applicationId: string, flags: EndpointFlags, purpose: Purpose): ApiClient {
-  if (!isApplicationId(applicationId)) {
-    throw new InputError(`"${applicationId}" is not an application id. "millrace list" shows the ids.`)
+/** `id` is an application's or a job's. */
+export function connectFor(id: string, flags: EndpointFlags, purpose: Purpose): ApiClient {
+  if (!isApplicationId(id) && !isJobId(id)) {
+    throw new InputError(
+      `"${id}" is not an application id or a job id. "millrace list" and "millrace list --jobs" show them.`,
+    )
   }
   if (!nothingHasRun(flags)) return connect(flags, purpose).api
   throw new InputError(
-    `There is no application ${applicationId}: ${homeDirectory()} does not exist. ` +
+    `There is no ${isJobId(id) ? 'job' : 'application'} ${id}: ${homeDirectory()} does not exist. ` +
       'Run this in the folder where the job was started, or set MILLRACE_HOME or --endpoint.',
   )
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { findLocalCloud } from '../../../infra/local/discovery.js'
+import type { JobAddress } from '../../control/control-plane.js'
 import { InputError } from '../../protocol/failure.js'
 import { isExiting } from '../exit.js'
 import { tell } from '../output.js'
@@ -15,7 +16,7 @@ const HOME_RETRY_MS = 200
 export class LocalRoute {
   private located?: Promise<string>
   private started?: OnDemandCloud
-  private attachedTo?: string
+  private readonly attachedTo = new Set<JobAddress>()
 
   constructor(
     private readonly home: string,
@@ -33,26 +34,24 @@ export class LocalRoute {
     return this.located
   }
 
-  /** If this command is killed, a cloud that was started on demand cancels the application rather than run on unseen. */
-  attach(applicationId: string): void {
-    this.attachedTo = applicationId
+  /** If this command is killed, a cloud that was started on demand cancels the work rather than run on unseen. */
+  attach(work: JobAddress, until: Promise<unknown>): void {
+    this.attachedTo.add(work)
     this.register()
+    const detach = (): boolean => this.attachedTo.delete(work)
+    until.then(detach, detach)
   }
 
   async release(): Promise<void> {
     if (!this.located) return
-    if (!this.attachedTo) removeClient(this.home, process.pid)
+    if (this.attachedTo.size === 0) removeClient(this.home, process.pid)
     const suspended = await this.started?.release()
     if (suspended) await tell(`${count(suspended, 'unfinished application')} will go on when you run "millrace dev".`)
   }
 
-  detach(): void {
-    this.attachedTo = undefined
-  }
-
   private register(): void {
     try {
-      registerClient(this.home, this.attachedTo)
+      registerClient(this.home, [...this.attachedTo])
     } catch (error) {
       throw new InputError(`Cannot keep local data in ${this.home}: ${(error as Error).message}. Set MILLRACE_HOME.`)
     }

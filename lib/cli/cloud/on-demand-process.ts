@@ -16,16 +16,21 @@ function send(message: CloudMessage): Promise<unknown> {
   return new Promise((resolve) => process.send?.(message, resolve))
 }
 
-/** Whether a command is using the cloud or a job that was submitted to it is active. */
+/** Whether a command is using the cloud or an application that was submitted to it is live, as a session is until it is stopped. */
 async function assess(api: ApiClient, home: string): Promise<CloudMessage> {
   if (!existsSync(home)) return { type: 'leaving', suspended: 0 }
   const clients = listClients(home, performance.timeOrigin - REGISTRATION_LEAD_MS)
   if (clients.length > 0 && clients.every(({ alive }) => alive)) return { type: 'staying' }
   const live = await api.applications({ live: true })
   // What an earlier cloud left unfinished does not count, or a mere `list` could leave a process running for ever.
-  const own = live.filter(({ submittedAtMs }) => submittedAtMs >= performance.timeOrigin)
+  const isNew = ({ submittedAtMs }: { submittedAtMs: number }): boolean => submittedAtMs >= performance.timeOrigin
+  const own = live.filter((one) => isNew(one) || (one.kind === 'session' && one.jobs.some(isNew)))
   for (const { pid, attachedTo } of clients.filter(({ alive }) => !alive)) {
-    if (attachedTo && own.some(({ id }) => id === attachedTo)) await api.cancel(attachedTo)
+    for (const { applicationId, jobId } of attachedTo) {
+      const application = own.find(({ id }) => id === applicationId)
+      if (application && jobId === undefined) await api.cancel(applicationId)
+      else if (jobId && application?.jobs.some(({ id }) => id === jobId)) await api.cancelJob({ applicationId, jobId })
+    }
     removeClient(home, pid)
   }
   const inUse = own.length > 0 || listClients(home, 0).length > 0

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { ApplicationView } from '../../control/views.js'
+import type { JobAddress } from '../../control/control-plane.js'
+import type { ApplicationView, JobView } from '../../control/views.js'
 import { isApplicationOver } from '../../lifecycle/states.js'
 import type { ApiClient } from './api-client.js'
 
@@ -23,7 +24,20 @@ export async function waitForEnd(
   }
 }
 
-/** For `ApiClient.log`. An application's log is whole once it has ended, so one more read after that is the last. */
+/** Until its workers have let go of it, by when its log and its results are whole. */
+export async function waitForJob(
+  api: ApiClient,
+  address: Required<JobAddress>,
+  observe?: (job: JobView) => void,
+): Promise<JobView> {
+  for (const pause = pacer(1000); ; await pause()) {
+    const job = await api.job(address)
+    if (job.finishedAtMs !== undefined) return job
+    observe?.(job)
+  }
+}
+
+/** For `ApiClient.log`. An application's or a job's log is whole once it has ended, so one more read after that is the last. */
 export function untilEnded(ending: Promise<unknown>): () => Promise<boolean> {
   const pause = pacer(250)
   let ended = false

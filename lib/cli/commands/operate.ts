@@ -1,16 +1,37 @@
-import type { OperationRequest } from '../../control/control-plane.js'
-import type { OperationView } from '../../control/views.js'
+import type { JobAddress, OperationRequest } from '../../control/control-plane.js'
+import type { JobView, OperationView } from '../../control/views.js'
 import { InputError } from '../../protocol/failure.js'
 import { jobSettings } from '../../settings/job-settings.js'
+import { resolveAddress, resolveJob } from '../cloud/addressing.js'
+import type { ApiClient } from '../cloud/api-client.js'
 import { connectFor } from '../cloud/connection.js'
-import { pacer, waitForEnd } from '../cloud/polling.js'
+import { pacer, waitForEnd, waitForJob } from '../cloud/polling.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
-import { describeOutcome } from '../views/outcome.js'
+import { describeJobOutcome, describeOutcome } from '../views/outcome.js'
 import { count } from '../views/text.js'
-import type { ReportFlags } from './inspect.js'
+import type { JobReportFlags, ReportFlags } from './inspect.js'
 
-export async function cancel(id: string, flags: ReportFlags): Promise<void> {
+/** A job that has an application to itself has ended only once that has, and has given its capacity back. */
+async function waitUntilGone(api: ApiClient, address: Required<JobAddress>): Promise<JobView> {
+  const job = await waitForJob(api, address)
+  if ((await api.application(address.applicationId)).kind === 'per-job') await waitForEnd(api, address.applicationId)
+  return job
+}
+
+async function cancelJob(api: ApiClient, address: Required<JobAddress>, flags: ReportFlags): Promise<void> {
+  await api.cancelJob(address)
+  showStatus(`Cancelling ${address.jobId}`)
+  const job = await waitUntilGone(api, address)
+  showStatus('')
+  if (flags.json) return printJson(job)
+  if (job.state === 'CANCELED') return tell(describeJobOutcome(job))
+  return tell(`There was nothing to cancel: ${job.id} had already ended as ${job.state}.`)
+}
+
+export async function cancel(id: string, flags: JobReportFlags): Promise<void> {
   const api = connectFor(id, flags, 'act')
+  const { applicationId, jobId } = await resolveAddress(api, id, flags.job)
+  if (jobId !== undefined) return cancelJob(api, { applicationId, jobId }, flags)
   await api.cancel(id)
   showStatus(`Cancelling ${id}`)
   const application = await waitForEnd(api, id)
@@ -21,37 +42,40 @@ export async function cancel(id: string, flags: ReportFlags): Promise<void> {
 }
 
 /** Waits for the operation to complete, and prints its savepoint's location if it has one. */
-async function operate(id: string, request: OperationRequest, flags: ReportFlags, done: string): Promise<void> {
+async function operate(id: string, request: OperationRequest, flags: JobReportFlags, done: string): Promise<void> {
   const api = connectFor(id, flags, 'act')
-  let operation: OperationView = await api.startOperation(id, request)
+  const address = await resolveJob(api, id, flags.job)
+  const { applicationId, jobId } = address
+  let operation: OperationView = await api.startOperation(applicationId, request, jobId)
   showStatus(`Waiting for the ${request.kind} of ${id}`)
   for (const pause = pacer(1000); operation.state === 'IN_PROGRESS'; ) {
     await pause()
-    operation = await api.operation(id, operation.id)
+    operation = await api.operation(applicationId, operation.id, jobId)
   }
   if (operation.state === 'FAILED') throw new InputError(`The ${request.kind} failed: ${operation.failure}`)
-  if (request.kind === 'stop') await waitForEnd(api, id)
+  if (request.kind === 'stop') await waitUntilGone(api, address)
   showStatus('')
   if (flags.json) return printJson(operation)
   await tell(done)
   if (operation.location) await printLines([operation.location])
 }
 
-export function savepoint(id: string, flags: ReportFlags): Promise<void> {
+export function savepoint(id: string, flags: JobReportFlags): Promise<void> {
   return operate(id, { kind: 'savepoint' }, flags, `Took a savepoint of ${id}.`)
 }
 
-export function stop(id: string, flags: ReportFlags & { drain?: boolean }): Promise<void> {
+export function stop(id: string, flags: JobReportFlags & { drain?: boolean }): Promise<void> {
   return operate(id, { kind: 'stop', drain: flags.drain ?? false }, flags, `Stopped ${id} with a savepoint.`)
 }
 
-export function rescale(id: string, flags: ReportFlags & { parallelism: string }): Promise<void> {
+export function rescale(id: string, flags: JobReportFlags & { parallelism: string }): Promise<void> {
   const parallelism = jobSettings.parallelism.type.parse(flags.parallelism, '-p')
   return operate(id, { kind: 'rescale', parallelism }, flags, `Rescaled ${id} to parallelism ${parallelism}.`)
 }
 
 export async function redrive(id: string, flags: ReportFlags): Promise<void> {
-  const result = await connectFor(id, flags, 'act').redrive(id)
+  const api = connectFor(id, flags, 'act')
+  const result = await api.redrive((await resolveAddress(api, id, undefined)).applicationId)
   if (flags.json) return printJson(result)
   return tell(result.redriven === 0 ? `${id} has no dead letters.` : `Queued ${count(result.redriven, 'dead letter')}.`)
 }

@@ -1,23 +1,32 @@
 import { type Plan, planJob } from '../../graph/plan.js'
 import { checkGraphSize } from '../../http/native/graph-size.js'
 import { InputError } from '../../protocol/failure.js'
-import { parseJobSettings } from '../../settings/job-settings.js'
+import { jobSettings, parseJobSettings } from '../../settings/job-settings.js'
 import { compileFile } from '../compiler/compile-file.js'
+import type { ProgramJob } from '../compiler/messages.js'
+import { type Mode, type ModeFlags, modeOf } from '../modes.js'
 import { printLines } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 
-const TARGETS = ['per-job', 'yarn-per-job']
-
-export interface JobFlags extends SettingFlags {
-  target: string
+export interface JobFlags extends SettingFlags, ModeFlags {
   export: string
+  master?: string
 }
 
-export interface PreparedJob {
+/** What the flags say, before the file is read. */
+export interface Intent {
+  mode: Mode | undefined
+  settings: Record<string, string>
+}
+
+export interface Prepared extends Intent {
+  name: string
   bundle: Uint8Array
   args: string[]
-  settings: Record<string, string>
-  plan: Plan
+  /** Of a plain job. What a program runs is known only to its driver. */
+  plan?: Plan
+  /** Of a program. */
+  jobs?: ProgramJob[]
 }
 
 /**
@@ -28,22 +37,26 @@ export async function prepareJob(
   file: string,
   jobArguments: string[],
   flags: JobFlags,
-  whileCompiling?: () => void,
-): Promise<PreparedJob | undefined> {
-  if (!TARGETS.includes(flags.target)) {
-    throw new InputError(`Deployment mode "${flags.target}" is not supported. -t takes ${TARGETS.join(' or ')}.`)
+  whileCompiling?: (intent: Intent) => void,
+): Promise<Prepared | undefined> {
+  if (flags.master !== undefined && flags.master !== 'yarn') {
+    throw new InputError(`--master takes only yarn, not "${flags.master}". To submit somewhere else, use --endpoint.`)
   }
   const { job: settings } = await gatherSettings('job', flags, '.')
+  const intent = { mode: modeOf(flags, settings[jobSettings.sessionId.key]), settings }
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments
   const usageOnly = args.includes('--help') || args[0] === '-h'
   const compiling = compileFile({ file, exportName: flags.export, args, usageOnly })
-  if (!usageOnly) whileCompiling?.()
+  if (!usageOnly) whileCompiling?.(intent)
   const compiled = await compiling
   if (compiled.type === 'usage') {
     await printLines([compiled.text.trimEnd()])
     return undefined
   }
-  const jobSettings = parseJobSettings(settings)
-  checkGraphSize(compiled.graph, jobSettings)
-  return { bundle: compiled.bundle, args, settings, plan: planJob(compiled.graph, jobSettings) }
+  const parsed = parseJobSettings(settings)
+  const common = { ...intent, bundle: compiled.bundle, args }
+  if (compiled.type === 'program') return { ...common, name: parsed.name ?? compiled.name, jobs: compiled.jobs }
+  checkGraphSize(compiled.graph, parsed)
+  const plan = planJob(compiled.graph, parsed)
+  return { ...common, name: plan.name, plan }
 }

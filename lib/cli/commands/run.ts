@@ -1,20 +1,19 @@
 import { existsSync } from 'node:fs'
-import type { Submission } from '../../control/control-plane.js'
-import type { LogLine } from '../../control/views.js'
+import type { JobAddress } from '../../control/control-plane.js'
 import { InputError } from '../../protocol/failure.js'
+import type { DriverProgram } from '../../protocol/master.js'
+import { jobSettings } from '../../settings/job-settings.js'
 import type { ApiClient } from '../cloud/api-client.js'
-import { connect, type EndpointFlags } from '../cloud/connection.js'
-import { untilEnded, waitForEnd } from '../cloud/polling.js'
-import { UnreachableError } from '../cloud/transport.js'
-import { exit, exitCodeOf, isExiting, onInterrupt } from '../exit.js'
-import { ClosedOutputError, printJson, printLines, showStatus, tell } from '../output.js'
-import { describeDrops, describeOutcome } from '../views/outcome.js'
-import { describeResources } from '../views/plan.js'
+import { type Connection, connect, type EndpointFlags } from '../cloud/connection.js'
+import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
+import { exit, isExiting, onInterrupt } from '../exit.js'
+import { printJson, printLines, showStatus, tell } from '../output.js'
+import { attend } from '../running/attend.js'
+import { followApplication } from '../running/follow.js'
+import { JobSubmitter } from '../running/job-submitter.js'
 import { Progress } from '../views/progress.js'
-import { printable, printableLines } from '../views/text.js'
-import { type JobFlags, prepareJob } from './prepare-job.js'
-
-const REMEMBERED_WARNINGS = 1000
+import { printable } from '../views/text.js'
+import { type Intent, type JobFlags, type Prepared, prepareJob } from './prepare-job.js'
 
 export interface RunFlags extends JobFlags, EndpointFlags {
   detached?: boolean
@@ -22,44 +21,13 @@ export interface RunFlags extends JobFlags, EndpointFlags {
   idempotencyKey?: string
 }
 
-/** Every subtask may raise the same warning, so `warned` keeps those that have been shown. */
-async function relay(entries: LogLine[], warned: Set<string>): Promise<void> {
-  for (const { stream, text } of entries) {
-    if (stream === 'print') await printLines([text])
-    else if (stream === 'stdout' || stream === 'stderr') await tell(text)
-    else if (stream === 'warning' && !warned.has(text)) {
-      if (warned.size < REMEMBERED_WARNINGS) warned.add(text)
-      await tell(`Warning: ${printableLines(text)}`)
-    }
-  }
-}
-
-/** Shows a job's output and progress until it ends, and gives the exit code. An interrupt cancels it. */
-async function follow(api: ApiClient, id: string, interrupted: Promise<number>): Promise<number> {
-  const progress = new Progress()
-  const ending = waitForEnd(api, id, (application) => progress.update(application))
-  const relaying = (async (): Promise<void> => {
-    const warned = new Set<string>()
-    for await (const entries of api.log(id, untilEnded(ending))) await relay(entries, warned)
-    if ((await ending).finalStatus !== 'SUCCEEDED') return
-    for await (const items of api.results(id)) await printLines(items.map(({ text }) => text))
-  })()
-  try {
-    const cutShort = await Promise.race([relaying, interrupted]).catch((error: Error) => {
-      if (error instanceof UnreachableError) throw error
-      return error
-    })
-    if (cutShort !== undefined) await api.cancel(id)
-    const application = await ending
-    progress.stop()
-    for (const line of [...describeDrops(application), describeOutcome(application)]) await tell(line)
-    const succeeded = application.finalStatus === 'SUCCEEDED'
-    if (cutShort instanceof ClosedOutputError) return succeeded ? 0 : exitCodeOf('SIGPIPE')
-    if (cutShort instanceof Error) throw cutShort
-    return cutShort ?? (succeeded ? 0 : 1)
-  } finally {
-    progress.stop()
-  }
+interface Run {
+  connection: Connection
+  prepared: Prepared
+  program: DriverProgram
+  flags: RunFlags
+  /** Resolves to the exit code for the signal. */
+  interrupted: Promise<number>
 }
 
 function checkFlags({ json, detached, idempotencyKey }: RunFlags): void {
@@ -69,44 +37,129 @@ function checkFlags({ json, detached, idempotencyKey }: RunFlags): void {
   }
 }
 
+function checkProgram({ name, mode, settings, plan }: Prepared, { detached }: RunFlags): void {
+  if (plan) return
+  if (detached && mode !== 'application') {
+    throw new InputError(
+      `The driver of program "${name}" runs in this command, so -d would end it. Add -t application to run it in a container.`,
+    )
+  }
+  if (jobSettings.savepointPath.key in settings) {
+    throw new InputError(
+      `A savepoint belongs to one job, and "${name}" is a program. Have its driver pass the setting ` +
+        `${jobSettings.savepointPath.key} to that execution, or run the job alone with -c.`,
+    )
+  }
+}
+
+/** With no mode given, a session is passed over if the flags ask for a queue or executors that it cannot give. */
+async function chooseSession(api: ApiClient, { mode, settings }: Intent, flags: RunFlags): Promise<string | undefined> {
+  const named = settings[jobSettings.sessionId.key]
+  if (named !== undefined) return named
+  const sized = flags.numExecutors ?? flags.executorMemory ?? flags.executorCores ?? flags.taskmanagerMemory
+  if (mode === undefined ? sized !== undefined : mode !== 'session') return undefined
+  const session = await findSession(api, mode === 'session')
+  if (mode === 'session' && !session) throw noSession()
+  const queue = settings[jobSettings.queue.key]?.split('.').at(-1)
+  if (!session || queue === undefined || queue === session.queue) return session?.id
+  if (mode === undefined) return undefined
+  throw new InputError(`Session ${session.id} is in queue "${session.queue}", so its jobs cannot run in "${queue}".`)
+}
+
+async function printResults(api: ApiClient, job: JobAddress): Promise<void> {
+  for await (const items of api.results(job)) await printLines(items.map(({ text }) => text))
+}
+
+async function printReceipt(receipt: { applicationId: string }, { json }: RunFlags): Promise<number> {
+  await (json ? printJson(receipt) : printLines([receipt.applicationId]))
+  return 0
+}
+
+async function runInContainer({
+  connection: { api, local },
+  prepared,
+  program,
+  flags,
+  interrupted,
+}: Run): Promise<number> {
+  const settings = { [jobSettings.name.key]: prepared.name, ...program.settings }
+  const { idempotencyKey } = flags
+  const receipt = await api.submitDriver({ program: { ...program, settings }, user: currentUser(), idempotencyKey })
+  const { applicationId: id, created } = receipt
+  showStatus('')
+  await tell(
+    printable(
+      `${created ? 'Submitted' : 'Already submitted'} "${prepared.name}" as ${id}, with its driver in a container.`,
+    ),
+  )
+  if (flags.detached) return printReceipt(receipt, flags)
+  const progress = new Progress({ named: true })
+  const followed = followApplication(api, id, progress, true)
+  local?.attach({ applicationId: id }, followed.ending)
+  return attend({
+    id,
+    followed,
+    progress,
+    interrupted,
+    // A program's results have gone to its driver.
+    printResults: async () => {
+      const [job] = prepared.plan ? await api.jobs({ applicationId: id, limit: 1 }) : []
+      if (job) await printResults(api, { applicationId: id, jobId: job.id })
+    },
+  })
+}
+
+async function runFromClient(run: Run, sessionId: string | undefined): Promise<number> {
+  const { connection, program, flags, interrupted } = run
+  const { name, bundle, plan } = run.prepared
+  const { api } = connection
+  const { idempotencyKey } = flags
+  const submitter = new JobSubmitter(connection, sessionId)
+  if (!plan) {
+    showStatus('')
+    const { runClientDriver } = await import('../running/client-driver.js')
+    return runClientDriver({ api, submitter, program, name, bundle, idempotencyKey, interrupted })
+  }
+  const receipt = await submitter.submit({ program, graph: plan.streamGraph, idempotencyKey }, plan)
+  if (flags.detached) return printReceipt(receipt, flags)
+  const progress = new Progress({ named: false })
+  return attend({
+    id: sessionId ? receipt.jobId : receipt.applicationId,
+    followed: submitter.follow(receipt, progress),
+    progress,
+    interrupted,
+    printResults: () => printResults(api, receipt),
+  })
+}
+
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
-  const { api, local } = connect(flags, 'act')
-  const job = await prepareJob(file, jobArguments, flags, () => {
-    // A failure to start is reported by the first request.
-    if (existsSync(file)) local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
+  const connection = connect(flags, 'act')
+  const { api, local } = connection
+  let choosing: Promise<string | undefined> | undefined
+  const prepared = await prepareJob(file, jobArguments, flags, (intent) => {
+    if (!existsSync(file)) return
+    // Their failures are reported once the job is known to be good.
+    local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
+    choosing = chooseSession(api, intent, flags)
+    choosing.catch(() => undefined)
   })
-  if (!job) return
-  const { bundle, args, settings, plan } = job
-  showStatus(`Submitting "${plan.name}"`)
+  if (!prepared) return
+  checkProgram(prepared, flags)
+  const { name, bundle, args, settings, mode } = prepared
+  showStatus(`Submitting "${name}"`)
+  const sessionId = await choosing
   const bundleHash = await api.uploadBundle(bundle)
-  const submission: Submission = {
-    program: { bundleHash, exportName: flags.export, args, settings, workingDirectory: process.cwd() },
-    graph: plan.streamGraph,
-    idempotencyKey: flags.idempotencyKey,
-  }
+  const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory: process.cwd() }
   if (isExiting()) return
 
-  // From here on the job may exist, so an interrupt waits to learn its id.
+  // From here on a job may exist, so an interrupt waits to learn its id.
   const interrupted = new Promise<number>((resolve) => {
     onInterrupt((exitCode) => {
       if (!flags.detached) tell('Cancelling. Press Ctrl-C again to leave without waiting.')
       resolve(exitCode)
     })
   })
-  const receipt = await api.submit(submission)
-  const id = receipt.applicationId
-  if (!flags.detached) local?.attach(id)
-  showStatus('')
-  const verb = receipt.created ? 'Submitted' : 'Already submitted'
-  await tell(printable(`${verb} "${plan.name}" as ${id}: ${describeResources(plan)}.`))
-  if (flags.detached) return flags.json ? printJson(receipt) : printLines([id])
-
-  const exitCode = await follow(api, id, interrupted).catch((error: Error) => {
-    if (!(error instanceof UnreachableError)) throw error
-    local?.detach()
-    throw new InputError(`${error.message} The job has not been cancelled; see "millrace status ${id}".`)
-  })
-  local?.detach()
-  await exit(exitCode)
+  const started = { connection, prepared, program, flags, interrupted }
+  await exit(await (mode === 'application' ? runInContainer(started) : runFromClient(started, sessionId)))
 }

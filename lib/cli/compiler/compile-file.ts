@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { InputError } from '../../protocol/failure.js'
-import { forkRole } from '../roles.js'
+import { takeCompiler } from '../roles.js'
 import { describeCause } from '../views/failure.js'
-import type { Compiled, CompileRequest, CompileResponse, Usage } from './messages.js'
+import type { Compiled, CompiledProgram, CompileRequest, CompileResponse, Usage } from './messages.js'
 
 const UNSETTLED_AWAIT_EXIT_CODE = 13
 
@@ -18,10 +18,12 @@ function describeEarlyExit(file: string, code: number | null, signal: string | n
  * Bundles a job and builds its graph in a child process. Whatever the job's code prints, leaves open or does to its
  * process then stays out of this one, and the work overlaps with the start of a local cloud.
  */
-export async function compileFile(job: Omit<CompileRequest, 'scratchDirectory'>): Promise<Compiled | Usage> {
+export async function compileFile(
+  job: Omit<CompileRequest, 'scratchDirectory'>,
+): Promise<Compiled | CompiledProgram | Usage> {
   const { file } = job
   const scratchDirectory = mkdtempSync(join(tmpdir(), 'millrace-'))
-  const child = forkRole('compiler', { stdio: ['ignore', 2, 2, 'ipc'], serialization: 'advanced' })
+  const child = takeCompiler()
   const cleanUp = (): void => {
     child.kill('SIGKILL')
     rmSync(scratchDirectory, { recursive: true, force: true })
@@ -31,7 +33,7 @@ export async function compileFile(job: Omit<CompileRequest, 'scratchDirectory'>)
     const response = await new Promise<CompileResponse>((resolve, reject) => {
       child.on('message', (message: CompileResponse) => {
         // Some packages greet whatever parent they find on the channel.
-        if (['compiled', 'usage', 'failed'].includes(message?.type)) resolve(message)
+        if (['compiled', 'program', 'usage', 'failed'].includes(message?.type)) resolve(message)
       })
       child.on('error', reject)
       child.on('close', (code, signal) => reject(new InputError(describeEarlyExit(file, code, signal))))

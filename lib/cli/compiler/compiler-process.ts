@@ -2,19 +2,35 @@ import { once } from 'node:events'
 import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { bundleJob } from '../../bundle/bundler.js'
-import { loadJob } from '../../bundle/loader.js'
+import { jobExportName } from '../../bundle/format.js'
+import { loadRunnable } from '../../bundle/loader.js'
 import { describeFailure } from '../../engine/failure.js'
+import { parseArguments } from '../../sdk/arguments.js'
 import { compileJob, describeArguments } from '../../sdk/compile.js'
-import type { CompileRequest, CompileResponse } from './messages.js'
+import { isProgramDefinition, type ProgramDefinition } from '../../sdk/program.js'
+import type { CompileRequest, CompileResponse, ProgramJob } from './messages.js'
+
+function jobsOf(program: ProgramDefinition, exportName: string): ProgramJob[] {
+  return Object.entries(program.jobs).map(([name, definition]) => {
+    const job = { name, exportName: jobExportName(exportName, name), usage: describeArguments(definition) }
+    try {
+      return { ...job, graph: compileJob(definition, []).graph }
+    } catch (error) {
+      return { ...job, unplanned: describeFailure(error).message }
+    }
+  })
+}
 
 async function compile(request: CompileRequest): Promise<CompileResponse> {
   const { file, exportName, args, usageOnly, scratchDirectory } = request
   const bundle = await bundleJob(file, process.cwd())
   const bundlePath = join(scratchDirectory, 'bundle.mjs')
   await writeFile(bundlePath, bundle)
-  const definition = await loadJob(bundlePath, exportName)
+  const definition = await loadRunnable(bundlePath, exportName)
   if (usageOnly) return { type: 'usage', text: describeArguments(definition) }
-  return { type: 'compiled', bundle, graph: compileJob(definition, args).graph }
+  if (!isProgramDefinition(definition)) return { type: 'compiled', bundle, graph: compileJob(definition, args).graph }
+  parseArguments(definition.name, definition.args, args, 'Program')
+  return { type: 'program', bundle, name: definition.name, jobs: jobsOf(definition, exportName) }
 }
 
 /** Leaves as soon as the answer is out, whatever timers and sockets the job's module has opened. */
@@ -24,9 +40,10 @@ function answer(response: CompileResponse): void {
 
 /** The child's side of `compileFile`. */
 export async function serveCompiler(): Promise<void> {
+  process.on('disconnect', () => process.exit())
   const [request] = await once(process, 'message')
   const fail = (error: unknown): void => answer({ type: 'failed', failure: describeFailure(error) })
-  process.on('uncaughtException', fail).on('disconnect', () => process.exit())
+  process.on('uncaughtException', fail)
   // The channel must not keep this process waiting on a top-level await that can never settle.
   process.channel?.unref()
   await compile(request).then(answer, fail)

@@ -17,9 +17,28 @@ export interface Compiled {
   graph: StreamGraph
 }
 
+export interface ProgramJob {
+  /** What the driver executes it by. */
+  name: string
+  /** What `-c` takes for it. */
+  exportName: string
+  usage: string
+  /** If it can be built with no arguments. */
+  graph?: StreamGraph
+  /** Why not, otherwise. */
+  unplanned?: string
+}
+
+export interface CompiledProgram {
+  type: 'program'
+  bundle: Uint8Array
+  name: string
+  jobs: ProgramJob[]
+}
+
 export interface Usage {
   type: 'usage'
   text: string
 }
 
-export type CompileResponse = Compiled | Usage | { type: 'failed'; failure: Failure }
+export type CompileResponse = Compiled | CompiledProgram | Usage | { type: 'failed'; failure: Failure }

@@ -1,14 +1,18 @@
-import type { ApplicationSummary, ApplicationView } from '../../control/views.js'
+import type { ApplicationView, JobView } from '../../control/views.js'
+import type { FinalStatus } from '../../lifecycle/states.js'
 import { describeCause } from './failure.js'
 import { recordsRead } from './progress.js'
 import { count, duration, printable, printableLines } from './text.js'
 
-export function elapsed({ submittedAtMs, finishedAtMs = Date.now() }: ApplicationSummary): string {
+export function elapsed({
+  submittedAtMs,
+  finishedAtMs = Date.now(),
+}: Pick<JobView, 'submittedAtMs' | 'finishedAtMs'>): string {
   return duration(finishedAtMs - submittedAtMs)
 }
 
 /** Records that the job left out of its results. */
-export function describeDrops({ jobs }: ApplicationView): string[] {
+export function describeDrops({ jobs }: Pick<ApplicationView, 'jobs'>): string[] {
   const lines: string[] = []
   for (const { name, lateRecords, futureRecords } of jobs.flatMap((job) => job.operators)) {
     if (lateRecords > 0) {
@@ -26,11 +30,33 @@ export function describeDrops({ jobs }: ApplicationView): string[] {
 
 /** How an application ended, as one message. */
 export function describeOutcome(application: ApplicationView): string {
-  const { finalStatus, diagnostics, jobs } = application
-  const [job] = jobs
-  const subject = `Job "${printable(application.name)}"`
+  const { kind, finalStatus, jobs } = application
+  if (kind === 'session') return describe('Session', application, finalStatus, undefined)
+  if (kind !== 'driver' && kind !== 'command') return describe('Job', application, finalStatus, jobs[0])
+  const resumable = jobs.flatMap(({ name, checkpoints: { retainedLocation } }) =>
+    retainedLocation ? printable(`The last checkpoint of job "${name}" is ${retainedLocation}`) : [],
+  )
+  return [describe('Application', application, finalStatus, undefined), ...resumable].join('\n')
+}
+
+export function describeJobOutcome(job: JobView): string {
+  return describe(
+    'Job',
+    job,
+    job.state === 'FINISHED' ? 'SUCCEEDED' : job.state === 'CANCELED' ? 'KILLED' : 'FAILED',
+    job,
+  )
+}
+
+function describe(
+  noun: string,
+  ended: ApplicationView | JobView,
+  finalStatus: FinalStatus,
+  job: JobView | undefined,
+): string {
+  const subject = `${noun} "${printable(ended.name)}"`
   const restarts = job?.restarts ? ` and ${count(job.restarts, 'restart')}` : ''
-  const after = `after ${elapsed(application)}${restarts}`
+  const after = `after ${elapsed(ended)}${restarts}`
   if (finalStatus === 'SUCCEEDED') {
     const stop = job?.operations.findLast(({ kind, location }) => kind === 'stop' && location)
     if (stop) return `${subject} was stopped ${after}. Its savepoint is ${stop.location}`
@@ -39,6 +65,6 @@ export function describeOutcome(application: ApplicationView): string {
   const retained = job?.checkpoints.retainedLocation
   const resume = retained ? `\nTo go on from its last checkpoint, run it with -s ${retained}` : ''
   if (finalStatus === 'KILLED') return `${subject} was cancelled ${after}.${resume}`
-  const cause = job?.rootCause ? describeCause(job.rootCause) : printableLines(diagnostics)
+  const cause = job?.rootCause ? describeCause(job.rootCause) : printableLines(ended.diagnostics)
   return `${subject} failed ${after}: ${cause}${resume}`
 }

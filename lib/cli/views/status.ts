@@ -37,6 +37,7 @@ function drawJob(job: JobView): string[] {
     ...facts([
       ['Id', job.id],
       ['State', job.state],
+      ['Why', job.waiting?.message],
       ['Parallelism', `${job.parallelism}: ${describeResources(job)}`],
       ['Tasks', job.vertices.map(({ name, parallelism }) => `${name} [${parallelism}]`).join(', ')],
       ['Checkpoints', describeCheckpoints(job)],
@@ -67,9 +68,10 @@ function drawJob(job: JobView): string[] {
 
 function drawContainers({ containers }: ApplicationView): string[] {
   return headedTable(
-    ['ID', 'STATE', 'SLOTS', 'MEMORY', 'PID', ''],
-    containers.map(({ id, state, slots, memoryMb, processId, diagnostics }) => [
+    ['ID', 'ROLE', 'STATE', 'SLOTS', 'MEMORY', 'PID', ''],
+    containers.map(({ id, role, state, slots, memoryMb, processId, diagnostics }) => [
       id,
+      role,
       state,
       slots,
       `${memoryMb.toLocaleString('en-US')} MB`,
@@ -86,6 +88,18 @@ function drawDeadLetters({ id, deadLetters }: ApplicationView): string[] {
   )
 }
 
+export function drawJobStatus(job: JobView): string[] {
+  return [`Application ${job.applicationId}`, ...indent(describeDrops({ jobs: [job] })), ...drawJob(job)]
+}
+
+/** Of many jobs, only those that are live are worth their details. */
+function drawJobs({ jobs }: ApplicationView): string[] {
+  if (jobs.length <= 1) return jobs.flatMap(drawJob)
+  const rows = jobs.map((job) => [job.id, job.state, elapsed(job), job.name])
+  const live = jobs.filter(({ finishedAtMs }) => finishedAtMs === undefined)
+  return [...section('Jobs', headedTable(['ID', 'STATE', 'TIME', 'NAME'], rows)), ...live.flatMap(drawJob)]
+}
+
 export function drawStatus(application: ApplicationView, timeline: TimelineEntry[]): string[] {
   const { id, name, state, finalStatus, diagnostics, queue, submittedAtMs, finishedAtMs, attempts } = application
   return [
@@ -93,6 +107,7 @@ export function drawStatus(application: ApplicationView, timeline: TimelineEntry
     ...indent(
       facts([
         ['Name', name],
+        ['Kind', application.kind],
         ['State', finalStatus === 'SUCCEEDED' ? `${state} (${finalStatus})` : state],
         ['Why', diagnostics],
         ['Queue', queue],
@@ -102,7 +117,7 @@ export function drawStatus(application: ApplicationView, timeline: TimelineEntry
       ]),
     ),
     ...indent(describeDrops(application)),
-    ...application.jobs.flatMap(drawJob),
+    ...drawJobs(application),
     ...section('Containers', drawContainers(application)),
     ...drawDeadLetters(application),
     ...section(

@@ -49,6 +49,10 @@ function* asJsonLines(batches: ResultBatch[]): Generator<{ sink: string; text: s
   }
 }
 
+function* asBase64(batches: ResultBatch[]): Generator<{ sink: string; text: string }> {
+  for (const { sink, bytes } of batches) yield { sink, text: Buffer.from(bytes).toString('base64') }
+}
+
 // A stored page may be too large for one response, so a position is a stored page and an offset within it.
 function resultsPosition(after: string | undefined, offset: number): string {
   return `${Buffer.from(after ?? '').toString('base64url')}.${offset}`
@@ -77,10 +81,11 @@ export function addOutputRoutes(api: OpenAPIHono, control: ControlPlane): void {
   })
 
   api.openapi(results, async (context) => {
-    const { jobId, after: position = resultsPosition(undefined, 0) } = context.req.valid('query')
+    const { jobId, encoding, after: position = resultsPosition(undefined, 0) } = context.req.valid('query')
     const { after, offset: skipped } = parseResultsPosition(position)
     const stored = await control.results({ applicationId: context.req.valid('param').id, jobId }, after)
-    const { entries: items, offset } = pageOfText(asJsonLines(stored.items), skipped, limits.pageBytes)
+    const texts = encoding === 'values' ? asBase64(stored.items) : asJsonLines(stored.items)
+    const { entries: items, offset } = pageOfText(texts, skipped, limits.pageBytes)
     if (offset !== undefined) return context.json({ items, next: resultsPosition(after, offset) }, 200)
     return context.json({ items, next: stored.next && resultsPosition(stored.next, 0) }, 200)
   })

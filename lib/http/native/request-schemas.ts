@@ -114,7 +114,13 @@ export const jobQuery = z.object({
 
 const after = z.string().min(1).max(limits.textLength).optional().describe('`next` of the page before.')
 
-export const resultsQuery = jobQuery.extend({ after })
+export const resultsQuery = jobQuery.extend({
+  after,
+  encoding: z
+    .enum(['json', 'values'])
+    .default('json')
+    .describe("With `values`, each text is base64 of the engine's own encoding, which keeps bigints, dates and maps."),
+})
 
 export const pageQuery = z.object({
   limit: z.coerce.number().int().min(1).max(limits.listItems).default(50),

@@ -1,0 +1,52 @@
+import { InputError } from '../protocol/failure.js'
+import { suggestion } from '../settings/suggestion.js'
+
+/** `session` and `per-job` run a driver in the client; `application` runs it in a container. */
+export type Mode = 'session' | 'per-job' | 'application'
+
+const TARGETS: ReadonlyMap<string, Mode> = new Map([
+  ['session', 'session'],
+  ['per-job', 'per-job'],
+  ['application', 'application'],
+  ['yarn-session', 'session'],
+  ['yarn-per-job', 'per-job'],
+  ['yarn-application', 'application'],
+])
+
+export interface ModeFlags {
+  target?: string
+  deployMode?: string
+  /** Set by `run-application`. */
+  applicationOnly?: boolean
+}
+
+function parseTarget(target: string): Mode {
+  const mode = TARGETS.get(target.toLowerCase())
+  if (mode) return mode
+  const names = [...TARGETS.keys()]
+  throw new InputError(
+    `Deployment mode "${target}" is not supported.${suggestion(target, names)} -t takes ${names.join(', ')}.`,
+  )
+}
+
+/** Gives nothing if the flags leave it open: the jobs then go to the user's session, or else run per job. */
+export function modeOf(
+  { target, deployMode, applicationOnly }: ModeFlags,
+  sessionId: string | undefined,
+): Mode | undefined {
+  if (deployMode !== undefined && deployMode !== 'client' && deployMode !== 'cluster') {
+    throw new InputError(`--deploy-mode takes client or cluster, not "${deployMode}".`)
+  }
+  const demands: [what: string, allowed: Mode[]][] = []
+  if (applicationOnly) demands.push(['run-application', ['application']])
+  if (target !== undefined) demands.push([`-t ${target}`, [parseTarget(target)]])
+  if (deployMode)
+    demands.push([`--deploy-mode ${deployMode}`, deployMode === 'cluster' ? ['application'] : ['per-job', 'session']])
+  if (sessionId !== undefined) demands.push(['yarn.application.id, which names a session,', ['session']])
+  const [first] = demands
+  if (!first) return undefined
+  const mode = first[1].find((one) => demands.every(([, allowed]) => allowed.includes(one)))
+  if (mode) return mode
+  const named = demands.map(([what]) => what)
+  throw new InputError(`${named.slice(0, -1).join(', ')} and ${named.at(-1)} ask for different modes. Leave one out.`)
+}
