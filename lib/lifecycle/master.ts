@@ -11,6 +11,7 @@ import type { Turn } from './turn.js'
 const MAX_FAILED_LAUNCHES = 6
 const MAX_FRUITLESS_ATTEMPTS = 5
 const MAX_LAUNCH_BACKOFF_MS = 16_000
+const FIRST_SIGNAL_CODE = 129
 
 /** Launches the attempt's master once the queue has room for it. */
 export function advanceMaster(turn: Turn, master: Master): void {
@@ -37,7 +38,7 @@ function judgeFailure(turn: Turn, master: Master): string | undefined {
   return `The application failed ${counted(maxAttempts, 'time')}${within}, which is its limit of attempts.`
 }
 
-/** A driver that throws or runs out of time, with no job to show for it, would do so for ever at the user's cost. */
+/** A driver that fails by itself or runs out of time, with no job to show for it, would do so for ever at the user's cost. */
 function judgeProgress(turn: Turn, master: Master): string | undefined {
   const { startedAtMs } = currentAttempt(turn.application)
   const jobs = [...turn.application.jobs, ...turn.application.endedJobs]
@@ -59,9 +60,8 @@ function verdictOn(
   if (exit?.failure?.kind === 'input') return 'Another attempt would meet the same input.'
   if (turn.application.kind === 'command') return judgeFailure(turn, master)
   if (exit?.reason === 'deadline') return judgeProgress(turn, master)
-  return (
-    judgeFailure(turn, master) ?? (exit?.failure || exit?.reason === 'memory' ? judgeProgress(turn, master) : undefined)
-  )
+  const isOwnDoing = exit?.reason === 'memory' || (exit?.reason === 'exited' && (exit.code ?? 1) < FIRST_SIGNAL_CODE)
+  return judgeFailure(turn, master) ?? (isOwnDoing ? judgeProgress(turn, master) : undefined)
 }
 
 /** The master has ended without being told to. `cause` completes a sentence about its container. */

@@ -9,6 +9,7 @@ import { Sweeper } from '../../lib/control/sweeper.js'
 import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 import { Cloud } from '../simulation/cloud.js'
+import { commandOf, NO_FILES, Stage } from '../simulation/stage.js'
 import { newActor, World } from '../simulation/world.js'
 
 // The fixtures are what version 1 wrote for two applications: one stopped, and one running with effects pending.
@@ -25,13 +26,17 @@ async function withItems(read: (stored: ReturnType<typeof open>) => Promise<unkn
   expect(await stored.world.runUntil(() => done, Number.POSITIVE_INFINITY)).toBe(true)
 }
 
-function open(newer?: RegExp) {
-  const world = new World(1)
-  const cloud = new Cloud(world, cluster)
-  for (const line of linesOf('items-v1.jsonl')) {
+function load(cloud: Cloud, name: string, newer?: RegExp) {
+  for (const line of linesOf(name)) {
     const item = JSON.parse(line, (_, value) => (value?.base64 ? Buffer.from(value.base64, 'base64') : value))
     cloud.table.put(newer?.test(`${item.pk} ${item.sk}`) ? { ...item, version: 2 } : item)
   }
+}
+
+function open(newer?: RegExp) {
+  const world = new World(1)
+  const cloud = new Cloud(world, cluster)
+  load(cloud, 'items-v1.jsonl', newer)
   const [stopped = '', running = ''] = [...cloud.table.items.values()]
     .filter(({ sk }) => sk === 'state')
     .map(({ pk }) => pk)
@@ -99,9 +104,44 @@ test.each([
   /#bundles/,
 ])('a newer item is refused: %s', (newer) => expect(withItems(readEverything, newer)).rejects.toThrow(TOO_NEW))
 
+/** The items hold a retired command, an idle session with one job behind it, a waiting driver and a reserved id. */
+async function readOtherKinds(newer?: RegExp) {
+  const stage = new Stage()
+  const { onWrite } = stage.cloud.table
+  stage.cloud.table.onWrite = () => {}
+  load(stage.cloud, 'kinds-v1.jsonl', newer)
+  stage.cloud.table.onWrite = onWrite
+  stage.world.nowMs += 2 * 3_600_000
+  const { items } = await stage.call((c) => c.applications())
+  expect(items).toMatchObject([{ kind: 'driver' }, { kind: 'session' }, { kind: 'command', state: 'FINISHED' }])
+  const [driver = '', session = '', command = ''] = items.map(({ id }) => id)
+  expect((await stage.call((c) => c.currentSession())).id).toBe(session)
+  const [{ id: jobId = '' } = {}] = (await stage.call((c) => c.jobs({ applicationId: session }))).items
+  expect(await stage.call(async (c) => c.job(await c.findJob(jobId)))).toMatchObject({ state: 'FINISHED' })
+  expect((await stage.call((c) => c.counts())).applications).toContainEqual({
+    type: 'YARN',
+    state: 'FINISHED',
+    count: 1,
+  })
+  const definitions = new Definitions(stage.cloud.portsOf(newActor()).table)
+  expect(await stage.settle(definitions.sessionSettings(session))).toEqual({ 'taskmanager.numberOfTaskSlots': '2' })
+  const reserved = commandOf(command.replace(/1$/, '4'), { runMs: 0, code: 0 })
+  expect((await stage.call((c) => c.submitCommand(reserved, NO_FILES))).created).toBe(true)
+  await stage.settle(stage.cloud.sweep())
+  await stage.pass(30_000)
+  expect((await stage.call((c) => c.summary(driver))).state).toBe('FINISHED')
+}
+
+test('sessions, drivers and commands of version 1 open whole, and go on', () => readOtherKinds())
+
+test.each([/ setup#session/, / archived#/, /^application.* ended#/, / address/, / census/, /#reservations/])(
+  'a newer item of theirs is refused: %s',
+  (newer) => expect(readOtherKinds(newer)).rejects.toThrow(TOO_NEW),
+)
+
 test('events of version 1 are read, and a newer one is refused but can still be filed', () => {
   const events = linesOf('events-v1.jsonl').map(decodeEvent)
-  expect(events.map(({ type }) => type).sort()).toEqual(['capacity', 'container-died', 'report', 'tick'])
+  expect(events.map(({ type }) => type).sort()).toEqual(['capacity', 'container-died', 'nudge', 'report', 'tick'])
   const newer = JSON.stringify({ ...events[0], version: 2 })
   expect(() => decodeEvent(newer)).toThrow(TOO_NEW)
   expect(addressOf(newer)?.applicationId).toBe(events[0]?.applicationId)

@@ -99,6 +99,17 @@ describe('a driver', () => {
     expect(view.diagnostics).toMatch(/reached its deadline\. .* 5 times in a row with no job running/)
   })
 
+  test('that always exits with an error, more slowly than the interval, is not run for ever', async () => {
+    const story = await Story.begin()
+    const id = await story.driver({ jobs: [], thinkMs: 60_000 })
+    for (let attempt = 1; attempt <= 5; attempt++) {
+      const master = await story.master(id, attempt)
+      await story.pass(11_000)
+      master.end({ reason: 'exited', code: 1 })
+    }
+    expect(await story.end(id)).toMatchObject({ state: 'FAILED', attempts: { length: 5 } })
+  })
+
   test('is told of a job that can never fit beside it, and gets no attempt after bad input', async () => {
     const story = await Story.begin({ 'yarn.nodemanager.resource.memory-mb': '8192' })
     const wide = await story.driver({ jobs: [{ job: bounded(), settings: { 'parallelism.default': '4' } }] })

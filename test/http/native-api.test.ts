@@ -225,6 +225,38 @@ describe('operating', () => {
   })
 })
 
+describe('sessions, drivers and queues', () => {
+  test('a session takes a job once, lists it, cancels it and stops', async () => {
+    expect(await call('GET', '/sessions/current')).toMatchObject(refusal(404, 'not-found', 'No session is running'))
+    const { applicationId: id } = (await call('POST', '/sessions', { user: 'ada' })).body
+    expect((await call('GET', '/sessions/current')).body).toMatchObject({ id, kind: 'session', user: 'ada' })
+    const send = () => call('POST', '/sessions/current/jobs', submission(), { 'idempotency-key': 'in a session' })
+    const { status, body } = await send()
+    expect([status, await send()]).toMatchObject([201, { status: 200, body: { jobId: body.jobId } }])
+    expect((await call('GET', `/jobs/${body.jobId}`)).body).toMatchObject({ applicationId: id, state: 'CREATED' })
+    expect((await call('GET', `/applications/${id}/jobs`)).body.items).toMatchObject([{ id: body.jobId }])
+    expect((await call('POST', `/applications/${id}/jobs/${body.jobId}/cancel`)).body.state).toBe('CANCELED')
+    const listed = await call('GET', '/applications?kind=session,driver&state=RUNNING&user=ada')
+    expect(listed.body.items).toMatchObject([{ id }])
+    const { body: view } = await call('GET', `/applications/${id}`)
+    expect(applicationSchema.parse(view)).toEqual(view)
+    expect(await call('POST', `/sessions/${id}/stop`)).toMatchObject({ status: 202, body: { state: 'FINISHED' } })
+    expect(await call('POST', `/sessions/${id}/jobs`, submission())).toMatchObject(
+      refusal(409, 'conflict', 'no more jobs'),
+    )
+  })
+
+  test('a driver is submitted, and its priority and queue can be set', async () => {
+    const { applicationId: id } = (await call('POST', '/drivers', { program: submission().program })).body
+    const changed = await call('POST', `/applications/${id}/priority`, { priority: 5 })
+    expect(changed.body).toMatchObject({ kind: 'driver', priority: 5 })
+    const moved = await call('POST', `/applications/${id}/queue`, { queue: 'hive' })
+    expect(moved).toMatchObject(refusal(400, 'invalid-request', 'Unknown queue "hive"'))
+    expect((await call('GET', '/queues')).body.root.children).toMatchObject([{ path: 'root.default', capacity: 100 }])
+    expect(await call('GET', '/applications?state=LOST')).toMatchObject(refusal(400, 'invalid-request', 'state'))
+  })
+})
+
 describe('the router', () => {
   test('the OpenAPI document lists every route', async () => {
     const { body } = await call('GET', '/openapi.json')
