@@ -84,19 +84,21 @@ export class Sweeper {
     if (isStalled(stored, now())) await events.send(encodeEvent({ applicationId, type: 'tick' }))
     const leasesLeft = await this.deleteTombstones(applicationId)
     const { application } = stored
-    const { kind, jobsArchived, finishedAtMs } = application
-    if (kind === 'session' && jobsArchived > 0) await this.expireJobs(applicationId)
+    const { kind, jobsArchived, endedJobs, finishedAtMs } = application
+    if (kind === 'session' && jobsArchived > endedJobs.length) await this.expireJobs(application)
     if (finishedAtMs !== undefined && finishedAtMs + GRACE_MS <= now() && leasesLeft + stored.pending.length === 0) {
       retirees.push({ entry, application })
     }
   }
 
   /** A session may outlive any number of its jobs. A driver's are kept while it lives, so that none runs twice. */
-  private async expireJobs(applicationId: string): Promise<void> {
+  private async expireJobs({ id: applicationId, jobs, endedJobs }: Application): Promise<void> {
     const { table, objects, now } = this.ports
     const archive = new JobArchive(table)
     for (const job of await archive.list(applicationId, { limit: EXPIRIES_PER_SWEEP })) {
       if ((job.finishedAtMs ?? 0) + Math.max(this.cluster.retentionMs, GRACE_MS) > now()) return
+      // Whatever the session still lists must stay readable.
+      if ([...jobs, ...endedJobs].some(({ id }) => id === job.id)) continue
       await archive.withdraw(applicationId, job)
       await deleteUnder(objects, objectKeys.job(applicationId, job.id))
       await new Definitions(table).deleteJob(applicationId, job.id)

@@ -151,8 +151,9 @@ test('ended jobs leave the item, stay readable, never run again, and expire', as
   await story.pass(story.cloud.cluster.retentionMs + 60_000)
   await story.settle(story.cloud.sweep())
   await expect(story.job(first)).rejects.toThrow('has no job')
-  expect([...story.cloud.table.items.keys()].filter((key) => /job#|archived#|ended#/.test(key))).toEqual([])
-  expect(await story.view(id)).toMatchObject({ state: 'RUNNING' })
+  const kept = [...story.cloud.table.items.keys()].filter((key) => /job#|archived#|ended#/.test(key))
+  expect(new Set(kept.map((key) => /[0-9a-f]{32}/.exec(key)?.[0]))).toEqual(new Set(jobIds.slice(0, 16)))
+  expect(await story.view(id)).toMatchObject({ state: 'RUNNING', jobs: { length: 16 } })
 })
 
 test("a job takes the session's settings as defaults, and reads only its own log", async () => {

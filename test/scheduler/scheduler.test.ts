@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
+import { pack } from '../../lib/control/packed-json.js'
 import { type Account, waits } from '../../lib/scheduler/account.js'
 import { type CapacityRequest, type Ledger, stepLedger, waitsIn } from '../../lib/scheduler/ledger.js'
 import { familyOf, leafQueue, leavesOf, rootQueue } from '../../lib/scheduler/queues.js'
@@ -111,6 +112,22 @@ describe('the ledger', () => {
     const request = openLedger()
     for (const count of [4, 8]) for (const id of ['a', 'b']) request(id, count)
     expect(request('b', 8, { kept: NOTHING }).admitted).toEqual(['a'])
+  })
+
+  test('fits in one item with as many applications as a cluster may have', () => {
+    const ids = fc.sample(fc.tuple(fc.nat(100), fc.integer({ min: 1, max: 8 }), fc.nat(50)), {
+      seed: 1,
+      numRuns: 10_000,
+    })
+    const accounts = ids.map(([priority, size, revision], index) => ({
+      applicationId: `application_1800000000000_${index * 7}`,
+      queue: 'default',
+      priority,
+      revision,
+      wanted: gigabytes(size),
+      granted: NOTHING,
+    }))
+    expect(pack(stepLedger({ accounts }, [], clusterOf()).ledger).length).toBeLessThan(200 * 1024)
   })
 
   test('ignores a request that a later one has overtaken', () => {
