@@ -5,6 +5,7 @@ import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
 import { openFrontDoor } from './front-door.js'
 import { type Home, openHome } from './home.js'
 import { serveThroughFunction } from './http-api.js'
+import { type Fetch, isStreamed, serveAsStream } from './http-stream.js'
 import { Lambda } from './lambda.js'
 import { sendJson } from './loopback.js'
 import { type Invoke, ResidentFunction } from './resident-function.js'
@@ -139,6 +140,7 @@ async function assemble(
   door.serve(async (request, response) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
+    else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
     else await serveThroughFunction(counted(services, api), request, response)
   })
   home.publish(address)

@@ -11,15 +11,16 @@ export type Invoke = (event: unknown) => Promise<unknown>
  */
 export class ResidentFunction {
   readonly #pending = new Set<Promise<unknown>>()
-  #handler: Promise<Handler> | undefined
+  #module: Promise<Record<string, unknown>> | undefined
 
   constructor(readonly definition: FunctionDefinition) {}
 
-  load(): Promise<Handler> {
+  /** Gives the handler, or another export of its file. */
+  async load<Export = Handler>(name: string = this.definition.exportName): Promise<Export> {
     // The query makes a fresh instance, whose clients cannot point at an earlier cloud of this process.
     const url = `${pathToFileURL(this.definition.file).href}?${randomUUID()}`
-    this.#handler ??= import(/* @vite-ignore */ url).then((module) => module[this.definition.exportName])
-    return this.#handler
+    this.#module ??= import(/* @vite-ignore */ url)
+    return (await this.#module)[name] as Export
   }
 
   async invoke(event: unknown): Promise<unknown> {

@@ -9,7 +9,7 @@ import { S3Bucket } from './s3-bucket.js'
 import { SqsEventQueue, SqsInboxes } from './sqs-queues.js'
 import { workerFunctionsOf } from './worker-functions.js'
 
-export function createPorts(environment: Environment): Ports {
+export function createPorts(environment: Environment): Ports & { objects: S3Bucket } {
   const objects = new S3Bucket(environment)
   const log = createLog(environment)
   return {

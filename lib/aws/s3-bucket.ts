@@ -89,13 +89,25 @@ export class S3Bucket implements ObjectStore {
       await this.client.send(new PutObjectCommand({ ...object, Body: bytes, IfNoneMatch }))
       return
     }
+    const parts = Array.from({ length: Math.ceil(bytes.length / PART_BYTES) }, (_, index) =>
+      bytes.subarray(index * PART_BYTES, (index + 1) * PART_BYTES),
+    )
+    await this.putParts(key, parts, IfNoneMatch)
+  }
+
+  /** Holds one part at a time. All but the last must have at least 5 MiB. */
+  async putParts(
+    key: string,
+    parts: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+    IfNoneMatch?: '*',
+  ): Promise<void> {
+    const object = { Bucket: this.name, Key: key }
     const { UploadId } = await this.client.send(new CreateMultipartUploadCommand(object))
     const upload = { ...object, UploadId }
     try {
       const Parts: CompletedPart[] = []
-      for (let offset = 0; offset < bytes.length; offset += PART_BYTES) {
+      for await (const Body of parts) {
         const PartNumber = Parts.length + 1
-        const Body = bytes.subarray(offset, offset + PART_BYTES)
         const { ETag } = await this.client.send(new UploadPartCommand({ ...upload, PartNumber, Body }))
         Parts.push({ PartNumber, ETag })
       }

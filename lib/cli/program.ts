@@ -120,6 +120,16 @@ function addJobCommands(program: Command): void {
   for (const flag of ignored) plan.addOption(new Option(flag).hideHelp())
 }
 
+function addBundleCommand(program: Command): void {
+  program
+    .command('bundle')
+    .description("write a job and all that it imports as one file, for Flink's /jars/upload")
+    .argument('<file>', 'a TypeScript or JavaScript module that exports a job or a program')
+    .requiredOption('-o, --output <file>', 'the file to write')
+    .addHelpText('after', examples('bundle wordcount.ts -o wordcount.mjs'))
+    .action(async (file, flags) => (await import('./commands/bundle.js')).bundle(file, flags))
+}
+
 function addCloudCommands(program: Command): void {
   program
     .command('dev')
@@ -200,6 +210,7 @@ export function createProgram(): Command {
     )
   addJobCommands(program)
   addSessionCommands(program)
+  addBundleCommand(program)
   addCloudCommands(program)
   addApplicationCommands(program)
   return program

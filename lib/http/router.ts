@@ -1,11 +1,13 @@
 import { Hono } from 'hono'
 import type { ControlPlane } from '../control/control-plane.js'
 import { NotFoundError } from '../control/errors.js'
+import type { FileStore } from '../files/file-store.js'
+import { createCompatibleApis } from './compatible-apis.js'
 import { respondWithError } from './native/errors.js'
 import { createNativeApi, NATIVE_API_PATH } from './native/native-api.js'
 
-/** Bare paths and /v1 are kept free for Flink's API, /ws and /webhdfs for Hadoop's, and / for the dashboard. */
-export function createRouter(control: ControlPlane): Hono {
+/** Flink's API has bare paths and /v1, and Hadoop's have /ws and /webhdfs. They are served only with `files`. */
+export function createRouter(control: ControlPlane, files?: FileStore): Hono {
   return new Hono()
     .use(async (context, next) => {
       // Responses carry text from jobs, which a browser must never take for markup.
@@ -13,6 +15,7 @@ export function createRouter(control: ControlPlane): Hono {
       await next()
     })
     .route(NATIVE_API_PATH, createNativeApi(control))
+    .route('/', files ? createCompatibleApis(control, files) : new Hono())
     .notFound((context) => {
       const { method, path } = context.req
       const message = `There is no route ${method} ${path}. ${NATIVE_API_PATH}/openapi.json lists the routes.`

@@ -1,0 +1,14 @@
+import type { Context } from 'hono'
+import type { FileStore } from '../../files/file-store.js'
+import type { Path } from '../../files/path.js'
+import type { Parameters } from './parameters.js'
+
+export interface Call {
+  context: Context
+  files: FileStore
+  path: Path
+  parameters: Parameters
+}
+
+/** By method and `op`, as in `GET OPEN`. */
+export type Operations = Record<string, (call: Call) => Promise<Response>>
