@@ -1,21 +1,14 @@
-import { existsSync, readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { InputError } from '../../lib/protocol/failure.js'
 import { type Deployment, type LocalCloud, type LocalCloudOptions, startCloud } from './cloud.js'
+import { packageRoot } from './package-root.js'
 import type { Stack } from './stack.js'
 
 export type { LocalCloud, LocalCloudOptions }
 
 /** The longest that a timer can wait. */
 const MAX_LEASE_MS = 2 ** 31 - 1
-
-/** This module lies at one depth as source and at another once built. */
-function packageRoot(): string {
-  let folder = dirname(fileURLToPath(import.meta.url))
-  while (!existsSync(join(folder, 'package.json')) && folder !== dirname(folder)) folder = dirname(folder)
-  return folder
-}
 
 function builtDeployment(): Deployment {
   const root = packageRoot()

@@ -1,8 +1,12 @@
 import type { ControlPlane } from '../control/control-plane.js'
 import { StoredControlPlane } from '../control/stored-control-plane.js'
+import { Uploads } from '../control/uploads.js'
 import type { Environment } from './environment.js'
 import { clusterSettingsOf, createPorts } from './ports.js'
+import { uploadSigner } from './upload-signer.js'
 
 export function createControlPlane(environment: Environment): ControlPlane {
-  return new StoredControlPlane(createPorts(environment), clusterSettingsOf(environment))
+  const ports = createPorts(environment)
+  const uploads = new Uploads(ports, uploadSigner(environment), environment.MILLRACE_SHARED_DISK === 'true')
+  return new StoredControlPlane(ports, clusterSettingsOf(environment), uploads)
 }

@@ -22,7 +22,7 @@ export interface ClientOptions {
 /** The SDK waits for ever by default. `timeoutMs` bounds each try. */
 export function clientOptions(
   environment: Environment,
-  service: 'DYNAMODB' | 'SQS' | 'S3' | 'LAMBDA',
+  service: 'DYNAMODB' | 'SQS' | 'S3' | 'LAMBDA' | 'CLOUDFORMATION',
   timeoutMs: number,
 ): ClientOptions {
   const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = environment

@@ -1,6 +1,7 @@
 import { Command, CommanderError, Option } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { InputError } from '../protocol/failure.js'
+import { addDeploymentCommands } from './deployment/commands.js'
 import { exit, isExiting, listenForInterrupts } from './exit.js'
 import { respell } from './flink-spellings.js'
 import { ClosedOutputError, ignoreStreamErrorEvents, showStatus, tell } from './output.js'
@@ -59,6 +60,7 @@ function runCommand(program: Command, name: string, description: string): Comman
     .option('-d, --detached', 'print the application id and return')
     .option('--json', 'with -d, print the ids as JSON')
     .option('--idempotency-key <key>', 'submitting again with the same key starts no second copy')
+    .option('--worker-paths', "with an endpoint: local paths are on the workers' disk, so upload none")
     .addOption(endpointOption())
 }
 
@@ -109,7 +111,7 @@ function addJobCommands(program: Command): void {
     )
 
   // So that swapping `run` for `plan` in any command line works.
-  const ignored = ['-d, --detached', '--idempotency-key <key>', '--endpoint <url>']
+  const ignored = ['-d, --detached', '--idempotency-key <key>', '--worker-paths', '--endpoint <url>']
   const plan = jobCommand(program, 'plan', "draw a job's four graphs without running it")
     .option('--json', 'print the plan as JSON')
     .addHelpText(
@@ -213,6 +215,7 @@ export function createProgram(): Command {
   addBundleCommand(program)
   addCloudCommands(program)
   addApplicationCommands(program)
+  addDeploymentCommands(program)
   return program
 }
 

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { checkBundleFormat } from '../bundle/format.js'
 import { InputError } from '../protocol/failure.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import { ConflictError } from './errors.js'
@@ -8,6 +9,12 @@ import { pagesOf, ranges, tableKeys } from './table-keys.js'
 
 function checkHash(hash: string): void {
   if (!/^[0-9a-f]{64}$/.test(hash)) throw new InputError("A bundle's hash is its SHA-256, as 64 lower-case hex digits.")
+}
+
+function checkContent(hash: string, bytes: Uint8Array): void {
+  checkHash(hash)
+  const actual = createHash('sha256').update(bytes).digest('hex')
+  if (actual !== hash) throw new InputError(`The bundle's SHA-256 is ${actual}, not ${hash}. Upload it again.`)
 }
 
 /** Each bundle has an item that says when it was last wanted. Conditions on it settle any race with the sweeper. */
@@ -25,16 +32,28 @@ export class Bundles {
   }
 
   async store(hash: string, bytes: Uint8Array): Promise<void> {
-    const { table, objects, now } = this.ports
+    checkContent(hash, bytes)
+    await this.announce(hash)
+    await this.ports.objects.put(objectKeys.bundle(hash), bytes)
+    await this.ports.table.update(tableKeys.bundle(hash), { stored: true })
+  }
+
+  /** Comes before the object is written, so that the sweeper finds even one whose upload was never finished. */
+  async announce(hash: string): Promise<void> {
     checkHash(hash)
-    const actual = createHash('sha256').update(bytes).digest('hex')
-    if (actual !== hash) throw new InputError(`The bundle's SHA-256 is ${actual}, not ${hash}. Upload it again.`)
-    const key = tableKeys.bundle(hash)
-    if (!(await table.update(key, { version: FORMAT_VERSION, hash, usedAtMs: now() }, { deleting: undefined }))) {
-      throw new ConflictError(`An expired copy of bundle ${hash} is being deleted. Try again in a minute.`)
-    }
-    await objects.put(objectKeys.bundle(hash), bytes)
-    await table.update(key, { stored: true })
+    const changes = { version: FORMAT_VERSION, hash, usedAtMs: this.ports.now() }
+    if (await this.ports.table.update(tableKeys.bundle(hash), changes, { deleting: undefined })) return
+    throw new ConflictError(`An expired copy of bundle ${hash} is being deleted. Try again in a minute.`)
+  }
+
+  /** Takes in an object that a client has written to the bucket itself. */
+  async adopt(hash: string): Promise<void> {
+    await this.announce(hash)
+    const bytes = await this.ports.objects.get(objectKeys.bundle(hash))
+    if (!bytes) throw new InputError(`Bundle ${hash} has not been uploaded. Upload it, and then confirm it.`)
+    checkContent(hash, bytes)
+    checkBundleFormat(bytes)
+    await this.ports.table.update(tableKeys.bundle(hash), { stored: true })
   }
 
   async deleteUnused(sinceMs: number, inUse: Set<string>): Promise<void> {

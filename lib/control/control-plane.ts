@@ -3,6 +3,7 @@ import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
 import type { Program } from '../protocol/directive.js'
 import type { DriverProgram } from '../protocol/master.js'
+import type { Uploads } from './uploads.js'
 import type {
   ApplicationKind,
   ApplicationSummary,
@@ -132,6 +133,7 @@ export type OperationRequest = (
  * `NotFoundError` or `ConflictError`; any other error is a fault of the cloud, and the call may be repeated.
  */
 export interface ControlPlane {
+  readonly uploads: Uploads
   /** A true answer also keeps the bundle from expiring. */
   hasBundle(hash: string): Promise<boolean>
   /** Refuses bytes whose SHA-256 is not `hash`. */

@@ -45,6 +45,7 @@ import { checkOpen, moveTo } from './rescheduling.js'
 import { SharedJobs } from './shared-jobs.js'
 import { Submissions } from './submissions.js'
 import { readTimeline } from './timeline.js'
+import type { Uploads } from './uploads.js'
 import type {
   ApplicationSummary,
   ApplicationView,
@@ -85,6 +86,7 @@ export class StoredControlPlane implements ControlPlane {
   constructor(
     private readonly ports: Ports,
     private readonly settings: ClusterSettings,
+    readonly uploads: Uploads,
   ) {
     this.definitions = new Definitions(ports.table)
     this.inspector = new Inspector(ports, settings, this.definitions)

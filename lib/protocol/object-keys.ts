@@ -12,5 +12,9 @@ export const objectKeys = {
   results: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/results/`,
   /** What only a running job needs, as `<epoch>/...`: large exchange batches, and the splits its subtasks agreed on. */
   scratch: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/scratch/`,
+  /** Files that a submitter uploaded. The bucket itself deletes them after 30 days. */
+  input: (hash: string): string => `inputs/${hash}/`,
+  /** The jobs' own. Millrace deletes nothing here. */
+  outputs: 'outputs/',
   savepoint: (name: string): string => `savepoints/${name}/`,
 }

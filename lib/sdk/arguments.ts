@@ -1,3 +1,4 @@
+import { notePath } from '../connectors/storage/path-uses.js'
 import { preview } from '../engine/failure.js'
 import { InputError } from '../protocol/failure.js'
 import { type SettingType, types } from '../settings/setting.js'
@@ -82,6 +83,7 @@ export const arg = {
   path: (description: string): Argument<string, string> =>
     declare(description, 'PATH', (text, flag) => {
       if (text === '') throw new InputError(`${flag} needs a path, but is empty.`)
+      notePath(text, 'argument')
       return text
     }),
   number: numeric('NUMBER', 'a number', Number.isFinite),

@@ -9,6 +9,7 @@ import { isJobId } from './addressing.js'
 import { ApiClient } from './api-client.js'
 import { homeDirectory } from './home.js'
 import { LocalRoute } from './local-route.js'
+import { authorizationFor } from './token.js'
 import { Transport } from './transport.js'
 
 export interface EndpointFlags {
@@ -20,12 +21,14 @@ export type Purpose = 'look' | 'act'
 
 export interface Connection {
   api: ApiClient
+  transport: Transport
   /** Absent when an endpoint was named. */
   local?: LocalRoute
 }
 
 function parseEndpoint(text: string): string {
   const url = URL.parse(text)
+  if (url?.username || url?.password) throw new InputError('Put the token in MILLRACE_TOKEN, not in the endpoint.')
   if (!url || !['http:', 'https:'].includes(url.protocol)) {
     throw new InputError(`The endpoint must be a URL such as http://127.0.0.1:8088, not "${text}".`)
   }
@@ -37,14 +40,17 @@ export function connect(flags: EndpointFlags, purpose: Purpose): Connection {
   const onOutage = (message: string): void => void tell(printable(message))
   if (flags.endpoint) {
     const endpoint = parseEndpoint(flags.endpoint)
-    return { api: new ApiClient(new Transport({ endpoint: async () => endpoint, onOutage })) }
+    const headers = authorizationFor(endpoint, process.env.MILLRACE_TOKEN)
+    const transport = new Transport({ endpoint: async () => endpoint, headers, onOutage })
+    return { api: new ApiClient(transport), transport }
   }
   const local = new LocalRoute(homeDirectory(), async () => ({
     clusterSettings: (await gatherSettings('cluster', {}, '.')).cluster,
     dormant: purpose === 'look',
   }))
   beforeExit(() => local.release())
-  return { api: new ApiClient(new Transport({ endpoint: (attempt) => local.endpoint(attempt), onOutage })), local }
+  const transport = new Transport({ endpoint: (attempt) => local.endpoint(attempt), onOutage })
+  return { api: new ApiClient(transport), transport, local }
 }
 
 /** True where a command that only looks would otherwise create a home to find it empty. */

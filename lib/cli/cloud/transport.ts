@@ -31,6 +31,8 @@ export class UnreachableError extends InputError {}
 export interface Route {
   /** Asked before every attempt. After a failure it may name another endpoint. */
   endpoint(attempt: { failed: boolean; everAnswered: boolean }): Promise<string>
+  /** Sent with every request. */
+  headers?: Record<string, string>
   onOutage?(message: string): void
 }
 
@@ -84,7 +86,7 @@ export class Transport {
       const { everAnswered } = this
       const endpoint = await this.route.endpoint({ failed: failingSinceMs !== undefined, everAnswered })
       try {
-        const body = await call(endpoint, request)
+        const body = await call(endpoint, { ...request, headers: { ...this.route.headers, ...request.headers } })
         this.everAnswered = true
         this.inOutage = false
         return body as Body

@@ -1,3 +1,4 @@
+import type { PathUse } from '../../connectors/storage/path-uses.js'
 import { type Plan, planJob } from '../../graph/plan.js'
 import { checkGraphSize } from '../../http/native/graph-size.js'
 import { InputError } from '../../protocol/failure.js'
@@ -23,6 +24,8 @@ export interface Prepared extends Intent {
   name: string
   bundle: Uint8Array
   args: string[]
+  /** The local paths that it names. */
+  paths: PathUse[]
   /** Of a plain job. What a program runs is known only to its driver. */
   plan?: Plan
   /** Of a program. */
@@ -54,7 +57,7 @@ export async function prepareJob(
     return undefined
   }
   const parsed = parseJobSettings(settings)
-  const common = { ...intent, bundle: compiled.bundle, args }
+  const common = { ...intent, bundle: compiled.bundle, args, paths: compiled.paths }
   if (compiled.type === 'program') return { ...common, name: parsed.name ?? compiled.name, jobs: compiled.jobs }
   checkGraphSize(compiled.graph, parsed)
   const plan = planJob(compiled.graph, parsed)

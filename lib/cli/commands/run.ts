@@ -8,6 +8,7 @@ import { type Connection, connect, type EndpointFlags } from '../cloud/connectio
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
 import { exit, isExiting, onInterrupt } from '../exit.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
+import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
 import { followApplication } from '../running/follow.js'
 import { JobSubmitter } from '../running/job-submitter.js'
@@ -19,6 +20,7 @@ export interface RunFlags extends JobFlags, EndpointFlags {
   detached?: boolean
   json?: boolean
   idempotencyKey?: string
+  workerPaths?: boolean
 }
 
 interface Run {
@@ -132,24 +134,31 @@ async function runFromClient(run: Run, sessionId: string | undefined): Promise<n
   })
 }
 
+/** The local cloud's workers share this disk. A named endpoint's may not. */
+async function stage(connection: Connection, job: Prepared, file: string, flags: RunFlags): Promise<Staged<Prepared>> {
+  if (connection.local) return { job, bundleHash: await connection.api.uploadBundle(job.bundle) }
+  const { stageJob } = await import('../remote/stage-job.js')
+  return stageJob(connection, flags.workerPaths ? { ...job, paths: [] } : job, (args) => prepareJob(file, args, flags))
+}
+
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
   const connection = connect(flags, 'act')
   const { api, local } = connection
   let choosing: Promise<string | undefined> | undefined
-  const prepared = await prepareJob(file, jobArguments, flags, (intent) => {
+  const compiled = await prepareJob(file, jobArguments, flags, (intent) => {
     if (!existsSync(file)) return
     // Their failures are reported once the job is known to be good.
     local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
     choosing = chooseSession(api, intent, flags)
     choosing.catch(() => undefined)
   })
-  if (!prepared) return
-  checkProgram(prepared, flags)
-  const { name, bundle, args, settings, mode } = prepared
-  showStatus(`Submitting "${name}"`)
+  if (!compiled) return
+  checkProgram(compiled, flags)
+  showStatus(`Submitting "${compiled.name}"`)
   const sessionId = await choosing
-  const bundleHash = await api.uploadBundle(bundle)
+  const { job: prepared, bundleHash } = await stage(connection, compiled, file, flags)
+  const { args, settings, mode } = prepared
   const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory: process.cwd() }
   if (isExiting()) return
 

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { bundleJob } from '../../bundle/bundler.js'
 import { jobExportName } from '../../bundle/format.js'
 import { loadRunnable } from '../../bundle/loader.js'
+import { recordPathUses } from '../../connectors/storage/path-uses.js'
 import { describeFailure } from '../../engine/failure.js'
 import { parseArguments } from '../../sdk/arguments.js'
 import { compileJob, describeArguments } from '../../sdk/compile.js'
@@ -26,11 +27,13 @@ async function compile(request: CompileRequest): Promise<CompileResponse> {
   const bundle = await bundleJob(file, process.cwd())
   const bundlePath = join(scratchDirectory, 'bundle.mjs')
   await writeFile(bundlePath, bundle)
+  const paths = recordPathUses()
   const definition = await loadRunnable(bundlePath, exportName)
   if (usageOnly) return { type: 'usage', text: describeArguments(definition) }
-  if (!isProgramDefinition(definition)) return { type: 'compiled', bundle, graph: compileJob(definition, args).graph }
+  if (!isProgramDefinition(definition))
+    return { type: 'compiled', bundle, graph: compileJob(definition, args).graph, paths }
   parseArguments(definition.name, definition.args, args, 'Program')
-  return { type: 'program', bundle, name: definition.name, jobs: jobsOf(definition, exportName) }
+  return { type: 'program', bundle, name: definition.name, jobs: jobsOf(definition, exportName), paths }
 }
 
 /** Leaves as soon as the answer is out, whatever timers and sockets the job's module has opened. */

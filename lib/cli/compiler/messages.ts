@@ -1,3 +1,4 @@
+import type { PathUse } from '../../connectors/storage/path-uses.js'
 import type { StreamGraph } from '../../graph/stream-graph.js'
 import type { Failure } from '../../protocol/failure.js'
 
@@ -15,6 +16,7 @@ export interface Compiled {
   type: 'compiled'
   bundle: Uint8Array
   graph: StreamGraph
+  paths: PathUse[]
 }
 
 export interface ProgramJob {
@@ -34,6 +36,7 @@ export interface CompiledProgram {
   bundle: Uint8Array
   name: string
   jobs: ProgramJob[]
+  paths: PathUse[]
 }
 
 export interface Usage {

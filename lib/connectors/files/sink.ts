@@ -8,6 +8,7 @@ import type { OutputFormat } from '../formats/line-writers.js'
 import { inParallel } from '../in-parallel.js'
 import { checkFunctions, positiveMs, requiredText, type Size, sizeBytes } from '../options.js'
 import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate.js'
+import { notePath } from '../storage/path-uses.js'
 import { childPath, isHidden, type Storage } from '../storage/storage.js'
 import { checkVersion } from '../stored-version.js'
 import { type FileTransaction, PartWriter, type WritePlan } from './part-writer.js'
@@ -57,6 +58,7 @@ async function warnOfEarlierResults(
 export function fileSink<T>(given: string, format: OutputFormat, options: FileSinkOptions<T>): Sink<T> {
   const { partitionBy, maxFileSize = '128mb', maxFileAge, gzip = false } = options
   checkPath(requiredText(given, 'The folder to write to'))
+  notePath(given, 'write')
   checkFunctions(options, ['partitionBy'])
   const locate = storageLocator(options.aws)
   const plan: WritePlan<T> = {

@@ -10,6 +10,7 @@ import type { LineFormat } from '../formats/line-format.js'
 import { type Schema, validator } from '../formats/schema.js'
 import { positiveMs, requiredTexts, type Size, sizeBytes } from '../options.js'
 import { checkPath, type StorageLocator, storageLocator } from '../storage/locate.js'
+import { notePath } from '../storage/path-uses.js'
 import type { Storage, StoredFile } from '../storage/storage.js'
 import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
 import { listFiles } from './listing.js'
@@ -153,6 +154,7 @@ export function fileSource<T>(
   const { schema, badRecords, encoding, watch, maxLineSize = '8mb', minSplitSize = '1mb' } = options
   const paths = requiredTexts(given, 'The path to read')
   paths.forEach(checkPath)
+  for (const path of paths) notePath(path, watch === undefined ? 'read' : 'watch')
   checkBadRecords(badRecords)
   const plan: FileSourcePlan<T> = {
     paths,

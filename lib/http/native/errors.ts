@@ -6,6 +6,8 @@ import { InputError } from '../../protocol/failure.js'
 
 const CODES = {
   400: 'invalid-request',
+  401: 'unauthenticated',
+  403: 'forbidden',
   404: 'not-found',
   409: 'conflict',
   413: 'too-large',

@@ -6,6 +6,8 @@ export const limits = {
   uploadBytes: 4 * MIB,
   /** After decompression. */
   bundleBytes: 64 * MIB,
+  /** What S3 takes in one PUT. */
+  inputFileBytes: 5 * 1024 * MIB,
   jsonBytes: MIB,
   /** Of the data in one response, as Lambda encodes it. */
   pageBytes: 5 * MIB,

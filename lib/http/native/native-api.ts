@@ -14,8 +14,11 @@ import { addOutputRoutes } from './output-routes.js'
 import { addQueueRoutes } from './queue-routes.js'
 import { healthSchema } from './response-schemas.js'
 import { addSessionRoutes } from './session-routes.js'
+import { addUploadRoutes } from './upload-routes.js'
 
 export const NATIVE_API_PATH = '/api/v1'
+
+const TOKEN_SCHEMES = ['bearer', 'basic']
 
 const health = createRoute({
   method: 'get',
@@ -54,16 +57,21 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
 
   api.openapi(health, (context) => context.json({ status: 'ok' as const }, 200))
   addBundleRoutes(api, control)
+  addUploadRoutes(api, control)
   addApplicationRoutes(api, control)
   addSessionRoutes(api, control)
   addJobRoutes(api, control)
   addQueueRoutes(api, control)
   addOutputRoutes(api, control)
   addOperationRoutes(api, control)
+  for (const scheme of TOKEN_SCHEMES) {
+    api.openAPIRegistry.registerComponent('securitySchemes', scheme, { type: 'http', scheme })
+  }
   api.doc31('/openapi.json', {
     openapi: '3.1.0',
     info: { title: 'Millrace', version: '1', description: 'Submit stream jobs, follow them and operate them.' },
     servers: [{ url: NATIVE_API_PATH }],
+    security: TOKEN_SCHEMES.map((scheme) => ({ [scheme]: [] })),
   })
   return api
 }

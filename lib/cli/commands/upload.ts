@@ -1,0 +1,15 @@
+import { InputError } from '../../protocol/failure.js'
+import { connect, type EndpointFlags } from '../cloud/connection.js'
+import { printLines } from '../output.js'
+import { findInput } from '../remote/local-input.js'
+import { Uploader } from '../remote/uploader.js'
+
+export async function upload(path: string, flags: EndpointFlags): Promise<void> {
+  if (!flags.endpoint) {
+    throw new InputError(
+      'Name a deployment with --endpoint or MILLRACE_ENDPOINT. The local cloud reads this disk itself.',
+    )
+  }
+  const input = await findInput(path)
+  await printLines([await new Uploader(connect(flags, 'act').transport).input(input)])
+}

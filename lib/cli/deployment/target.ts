@@ -1,0 +1,56 @@
+import type { Environment } from '../../aws/environment.js'
+import { InputError } from '../../protocol/failure.js'
+
+export interface TargetFlags {
+  stage: string
+  region?: string
+}
+
+/** One deployment in the account that the AWS credentials belong to. */
+export interface Target {
+  stage: string
+  region: string
+  /** Of the stack, and the start of each resource's name. */
+  name: string
+  /** For this process's AWS clients. */
+  environment: Environment
+}
+
+export function targetOf({ stage, region: given }: TargetFlags, environment: Environment = process.env): Target {
+  // With a hyphen, one stage's name could start another's, and its roles would match the other's resources.
+  if (!/^[a-z][a-z\d]{0,15}$/.test(stage)) {
+    throw new InputError(
+      `--stage takes up to 16 lower-case letters and digits, starting with a letter, not "${stage}".`,
+    )
+  }
+  const region = given || environment.AWS_REGION || environment.AWS_DEFAULT_REGION || 'us-east-1'
+  if (!/^[a-z]{2,4}(-[a-z]+)+-\d+$/.test(region)) {
+    throw new InputError(`The region must be a name such as eu-west-1, not "${region}".`)
+  }
+  return { stage, region, name: `millrace-${stage}`, environment: { ...environment, AWS_REGION: region } }
+}
+
+export function flagsFor({ stage, region }: Target): string {
+  return `--stage ${stage} --region ${region}`
+}
+
+export function notDeployed(target: Target): InputError {
+  return new InputError(
+    `There is no deployment ${target.name} in ${target.region}. Check --stage, --region and the AWS credentials in use.`,
+  )
+}
+
+/** What the AWS SDK throws is about the account or the network, so it gets a message and no stack trace. */
+export async function withAws<Result>(target: Target, work: () => Promise<Result>): Promise<Result> {
+  try {
+    return await work()
+  } catch (error) {
+    if (error instanceof InputError || !(error instanceof Error)) throw error
+    if (error.name === 'ResourceNotFoundException') throw notDeployed(target)
+    if (error.name === 'CredentialsProviderError') {
+      throw new InputError(`This command needs AWS credentials, such as those that AWS_PROFILE names. ${error.message}`)
+    }
+    if (!('$metadata' in error)) throw error
+    throw new InputError(`A request to AWS in ${target.region} failed: ${error.name}: ${error.message}`)
+  }
+}
