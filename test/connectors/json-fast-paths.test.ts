@@ -71,7 +71,7 @@ test('the buffer writes what toJson does', () => {
     fc.property(fc.array(data(fc.oneof({ weight: 9, arbitrary: leaf }, odd))), (values) => {
       const buffer = new TextBuffer()
       for (const value of values) buffer.json(value)
-      expect(buffer.take(false).toString()).toBe(values.map(toJson).join(''))
+      expect(Buffer.from(buffer.take(false)).toString()).toBe(values.map(toJson).join(''))
     }),
     { seed: 2, numRuns: 500 },
   )

@@ -60,7 +60,8 @@ export class JsonScanner {
   private blocksToSitOut = 0
 
   /** A value for each line. Undefined if the block is not UTF-8 with LF or CRLF, or if most lines have been misses. */
-  scan(block: Buffer, parseLine: (line: string) => unknown): unknown[] | undefined {
+  scan(bytes: Uint8Array, parseLine: (line: string) => unknown): unknown[] | undefined {
+    const block = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
     if (this.blocksToSitOut-- > 0 || block.at(-1) !== LF || !isUtf8(block)) return undefined
     this.bytes = block
     this.view = new DataView(block.buffer, block.byteOffset, block.length)

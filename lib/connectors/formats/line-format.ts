@@ -22,7 +22,7 @@ export interface LineParser {
    * A faster way through a block of a UTF-8 file, with one record for each line. If it gives nothing, or throws a
    * `RecordError`, the block is parsed line by line.
    */
-  parseBlock?(block: Buffer): unknown[] | undefined
+  parseBlock?(block: Uint8Array): unknown[] | undefined
 }
 
 export interface LineFormat {

@@ -14,7 +14,7 @@ export class TextBuffer {
   private bytes = Buffer.allocUnsafe(FIRST_CAPACITY)
 
   /** Hands over all that was written. `more` keeps as much room for what follows. */
-  take(more: boolean): Buffer {
+  take(more: boolean): Uint8Array {
     const written = this.bytes.subarray(0, this.length)
     this.bytes = Buffer.allocUnsafe(more ? this.length + FIRST_CAPACITY : 0)
     this.length = 0

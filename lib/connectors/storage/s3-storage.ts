@@ -37,7 +37,7 @@ function unlessMissing<T>(call: Promise<T>, path: string): Promise<T | undefined
 
 class S3Upload implements Upload {
   heldBytes = 0
-  private held: Buffer[] = []
+  private held: Uint8Array[] = []
   private uploadId: string | undefined
   private readonly parts: CompletedPart[] = []
 
@@ -47,7 +47,7 @@ class S3Upload implements Upload {
     private readonly path: string,
   ) {}
 
-  async append(bytes: Buffer): Promise<void> {
+  async append(bytes: Uint8Array): Promise<void> {
     this.held.push(bytes)
     this.heldBytes += bytes.length
     if (this.heldBytes >= PART_BYTES) await this.sendPart().catch(failed(this.path))

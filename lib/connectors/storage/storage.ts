@@ -27,7 +27,7 @@ export interface ListOptions {
 export interface Upload {
   /** What it still holds in memory. */
   readonly heldBytes: number
-  append(bytes: Buffer): Promise<void>
+  append(bytes: Uint8Array): Promise<void>
   /** Resolves once the whole file is durable. */
   finish(): Promise<void>
   abort(): Promise<void>
