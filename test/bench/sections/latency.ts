@@ -31,7 +31,7 @@ export const latency: Section = async (bench) => {
     return afterWarmUp(readdirSync(output).map((file) => JSON.parse(readFileSync(join(output, file), 'utf8'))))
   }
   for (const [where, flags] of Object.entries(LAYOUTS)) {
-    const rate = (await measure(flags, { duration: bench.pick({ quick: 2000, full: 3000 }) })).perSecond / 2
+    const rate = (await measure(flags, { duration: bench.pick({ quick: 3000, full: 5000 }) })).perSecond / 2
     const { perSecond, latenciesMs } = await measure(flags, { duration: bench.pick({ quick: 3000, full: 9000 }), rate })
     bench.report(
       alone(`Half load, ${where}`, 'records/s', perSecond),

@@ -11,7 +11,7 @@ import { type Job, jobOf, WORDCOUNT } from '../workloads.js'
 export const memory: Section = async (bench) => {
   await installDistribution()
   const peakOf = async (run: (job: Job) => Promise<unknown>): Promise<Trial> => {
-    const job = jobOf(bench, WORDCOUNT, bench.size({ quick: 4_000_000, full: 4_000_000 }))
+    const job = jobOf(bench, WORDCOUNT, bench.size({ quick: 2_000_000, full: 4_000_000 }))
     // The bundler that loaded this script is still there.
     const earlier = new Set(descendants())
     const [, value] = await withPeakMemory(

@@ -31,8 +31,8 @@ async function startPulse(bench: Bench, ...devFlags: string[]) {
 
 /** The gap at the sink between the old workers' last record and their successors' first. */
 async function handoverPausesMs(bench: Bench): Promise<number[]> {
-  const { millrace, id, log, flowing } = await startPulse(bench, '--lease', '6s')
-  const count = bench.rounds(5)
+  const { millrace, id, log, flowing } = await startPulse(bench, '--lease', '10s')
+  const count = bench.rounds(3)
   await flowing(count)
   const epochs = epochsIn(log)
   const { handovers, restarts } = await millrace.liveJob(id)
