@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { setTimeout } from 'node:timers/promises'
 import type { Ports } from '../control/ports.js'
 import { type ClusterSettings, parseClusterSettings } from '../settings/cluster-settings.js'
 import { createLog } from '../telemetry/log.js'
@@ -19,6 +20,7 @@ export function createPorts(environment: Environment): Ports & { objects: S3Buck
     events: new SqsEventQueue(environment),
     inboxes: new SqsInboxes(environment),
     now: Date.now,
+    sleep: setTimeout,
     randomId: (): string => randomBytes(16).toString('hex'),
     warn: log.fault,
     observe: (applicationId, entries): void => logTimeline(log, applicationId, entries),

@@ -7,6 +7,8 @@ import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { tableKeys } from './table-keys.js'
 
 const MAX_CONFLICTS = 50
+const FIRST_BACKOFF_MS = 10
+const LONGEST_BACKOFF_MS = 2000
 const SENDS_AT_ONCE = 25
 
 /** Runs the scheduler's machine on its one item. */
@@ -45,6 +47,7 @@ export class LedgerStore {
   async step(requests: CapacityRequest[]): Promise<CapacityAnswer[]> {
     const { table, events } = this.ports
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
+      if (conflicts > 0) await this.backOff(conflicts)
       const { revision, ledger: before } = await this.load()
       const { ledger, answers, admitted } = stepLedger(before, requests, this.cluster)
       if (JSON.stringify(ledger) === JSON.stringify(before)) return answers
@@ -57,5 +60,11 @@ export class LedgerStore {
       return answers
     }
     throw new Error(`The scheduler's ledger changed under ${MAX_CONFLICTS} writes in a row.`)
+  }
+
+  /** Only one handler wins each round. If the rest all came straight back, a burst would cost its square in reads. */
+  private backOff(conflicts: number): Promise<void> {
+    const share = Number.parseInt(this.ports.randomId().slice(0, 4), 16) / 0x10000
+    return this.ports.sleep(Math.round(share * Math.min(FIRST_BACKOFF_MS * 2 ** conflicts, LONGEST_BACKOFF_MS)))
   }
 }

@@ -65,6 +65,7 @@ export interface Ports {
   events: EventQueue
   inboxes: ManagedInboxes
   now(): number
+  sleep(delayMs: number): Promise<void>
   /** 32 random hex digits. */
   randomId(): string
   /** Tells the operator of a fault that will be retried. */

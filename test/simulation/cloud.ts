@@ -88,6 +88,7 @@ export class Cloud {
         receive: () => Promise.reject(new Error('Model workers read their inboxes directly.')),
       },
       now: () => world.nowMs,
+      sleep: (delayMs) => world.sleep(actor, delayMs),
       randomId: world.randomId,
       warn: (message, cause) =>
         world.check(
