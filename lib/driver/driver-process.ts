@@ -40,7 +40,12 @@ const host: DriverHost = {
 function failureOf(error: unknown): Failure {
   if (error instanceof JobCancelledError) return { kind: 'input', message: error.message }
   if (!(error instanceof JobFailedError)) return describeFailure(error)
-  return { ...error.failure, kind: 'input', message: `Job "${error.job}" failed: ${error.failure.message}` }
+  return {
+    ...error.failure,
+    kind: 'input',
+    message: `Job "${error.job}" failed: ${error.failure.message}`,
+    stack: error.message,
+  }
 }
 
 /** Leaves once the output is out, whatever timers and sockets the program has opened. */

@@ -62,7 +62,7 @@ export class Progress {
     showStatus('')
   }
 
-  private showDriver({ id, state, diagnostics, attempts, jobs }: ApplicationView): void {
+  private showDriver({ id, state, waiting, attempts, jobs }: ApplicationView): void {
     for (const { number, diagnostics: why } of attempts.filter((each) => each.number >= this.attempt).slice(0, -1)) {
       this.attempt = number + 1
       tell(printable(`${why ?? 'The driver has gone.'} Starting attempt ${this.attempt}.`))
@@ -71,8 +71,8 @@ export class Progress {
     for (const known of this.subjects.keys()) {
       if (known !== id && !live.some((job) => job.id === known)) this.subjects.delete(known)
     }
-    // An application's reason is that of its first job that has one, and the job tells it.
-    this.show(id, { name: 'driver', state, diagnostics: live.length > 0 ? '' : diagnostics })
+    // Its other reasons are told by an attempt's end, by a job, or by the outcome.
+    this.show(id, { name: 'driver', state, diagnostics: live.length > 0 ? '' : (waiting?.message ?? '') })
     for (const job of live) this.showJob(job)
   }
 

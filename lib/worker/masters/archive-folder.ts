@@ -40,7 +40,7 @@ export class ArchiveFolder {
   }
 
   directory(name: string): void {
-    this.makeFolders(this.place(name))
+    this.makeFolders(pathInside(this.root, name))
   }
 
   /** Of the mode, only the right to execute is kept. */

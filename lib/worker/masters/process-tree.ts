@@ -75,6 +75,7 @@ export class ProcessTree {
   private measured: Set<string> = new Set()
   /** Once the leader's session is empty, its id may be given to a stranger. */
   private familyLives: boolean = true
+  private warned: boolean = false
 
   constructor({ argv, directory, environment, ipc }: Launch, { silenceMs, folder }: Guarding) {
     const silence = String(Math.ceil(silenceMs / 1000))
@@ -120,7 +121,9 @@ export class ProcessTree {
   async kill(graceMs: number): Promise<void> {
     const killAtMs = performance.now() + graceMs
     let members = this.members()
-    if (graceMs > 0) for (const { pid } of members) signal(pid, 'SIGTERM')
+    // Many programs take a second SIGTERM as an order to skip their clean-up.
+    if (graceMs > 0 && !this.warned) for (const { pid } of members) signal(pid, 'SIGTERM')
+    this.warned = true
     while (members.length > 0 && performance.now() < killAtMs + KILL_PATIENCE_MS) {
       if (performance.now() >= killAtMs) for (const { pid } of members) signal(pid, 'SIGKILL')
       await sleep(KILL_POLL_MS)
