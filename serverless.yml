@@ -108,7 +108,9 @@ resources:
   - ${file(infra/aws/access.yml)}
   - ${file(infra/aws/roles.yml)}
   - ${file(infra/aws/alarms.yml)}
-  - Resources:
+  # osls repeats in DependsOn what its references already say.
+  - Metadata: { cfn-lint: { config: { ignore_checks: [W3005] } } }
+    Resources:
       Table:
         Type: AWS::DynamoDB::Table
         Properties:

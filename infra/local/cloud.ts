@@ -59,7 +59,7 @@ function adoptEnvironment(environment: Record<string, string>): void {
 function counted(services: Services, resident: ResidentFunction): Invoke {
   return (event) => {
     services.count(`lambda:${resident.definition.name}`)
-    return resident.invoke(event)
+    return services.loops?.follow(resident.definition, event, () => resident.invoke(event)) ?? resident.invoke(event)
   }
 }
 
@@ -112,6 +112,7 @@ async function assemble(
 
   // The front door listens on loopback alone and keeps web pages out, so nobody is asked for a token.
   adoptEnvironment({ ...environment, MILLRACE_ACCESS: 'open' })
+  services.loops?.install()
   const residents = stack.functions.filter(hasEventSource).map((definition) => new ResidentFunction(definition))
   const api = residents.find(({ definition }) => definition.servesHttp)
   if (!api) throw new Error('serverless.yml declares no function with an httpApi event.')

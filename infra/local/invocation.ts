@@ -10,6 +10,8 @@ export interface Invocation {
   memoryMb: number
   deadlineMs: number
   event: unknown
+  /** The chain of events that led to it, if loops are being detected. */
+  trace?: string
 }
 
 /** How Lambda describes a failed invocation. */

@@ -4,7 +4,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { join } from 'node:path'
 import type { CloudStatus } from './discovery.js'
 import { writeJsonAtomically } from './home.js'
-import { ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES, type FunctionError } from './invocation.js'
+import { ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES, type FunctionError, toFunctionError } from './invocation.js'
+import { traceOf } from './loop-detection.js'
 import { readBody, sendJson } from './loopback.js'
 import { Sandbox } from './sandbox.js'
 import { lambdaEnvironment } from './sandbox-environment.js'
@@ -24,7 +25,7 @@ export interface LambdaOptions {
   runtimeFile: string
   directory: string
   environment: Record<string, string>
-  services: Pick<Services, 'queue'>
+  services: Pick<Services, 'queue' | 'loops'>
   /** Replace each spare process that gets used. Without this, only the first invocation finds one. */
   keepWarm: boolean
 }
@@ -116,7 +117,10 @@ export class Lambda {
       return refuse(response, 400, 'InvalidRequestContentException', 'The payload is not JSON.')
     }
     const requestId = randomUUID()
-    this.#run(definition, { requestId, functionName: definition.name, payload })
+    const accepted = { requestId, functionName: definition.name, payload }
+    const trace = this.#options.services.loops?.next(definition, [traceOf(request.headers)])
+    if (trace instanceof Error) this.#settle(accepted, toFunctionError(trace))
+    else this.#run(definition, accepted, trace)
     response.writeHead(202, { 'x-amzn-requestid': requestId }).end()
   }
 
@@ -129,12 +133,12 @@ export class Lambda {
     await Promise.all([...spares.map(({ ended }) => ended), ...[...this.#running.values()].map((run) => run.settled)])
   }
 
-  #run(definition: FunctionDefinition, accepted: Accepted): void {
+  #run(definition: FunctionDefinition, accepted: Accepted, trace: string | undefined): void {
     writeJsonAtomically(this.#journalPath(accepted), accepted)
     const spare = this.#spares.get(definition)
     const sandbox = spare?.isAlive ? spare : this.#startSandbox(definition)
     this.#spares.delete(definition)
-    sandbox.invoke(accepted.requestId, accepted.payload)
+    sandbox.invoke(accepted.requestId, accepted.payload, trace)
     const settled = sandbox.ended
       .then((error) => this.#settle(accepted, error))
       .catch(console.error)

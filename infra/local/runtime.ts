@@ -26,6 +26,7 @@ try {
   const handler: Handler = (await import(pathToFileURL(file).href))[exportName]
   tell({ type: 'ready' })
   const [invocation] = (await once(process, 'message')) as [Invocation]
+  if (invocation.trace) process.env._X_AMZN_TRACE_ID = invocation.trace
   await handler(invocation.event, contextOf(invocation))
   tell({ type: 'done' })
 } catch (error) {

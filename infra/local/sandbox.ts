@@ -57,11 +57,11 @@ export class Sandbox {
   }
 
   /** As on Lambda, loading the bundle does not count against the deadline. */
-  invoke(requestId: string, event: unknown): void {
+  invoke(requestId: string, event: unknown, trace: string | undefined): void {
     this.#endAfter(LOAD_TIMEOUT_MS)
     void this.#ready.then(() => {
       // A failed send means that the process has died, and its exit says so.
-      this.#child.send(beginInvocation(this.#definition, event, requestId), () => {})
+      this.#child.send({ ...beginInvocation(this.#definition, event, requestId), trace }, () => {})
       this.#endAfter(this.#definition.timeoutMs)
     })
   }

@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { join } from 'node:path'
 import { InputError } from '../../lib/protocol/failure.js'
 import { DynamoDb } from './dynamodb.js'
+import { LoopDetector, traceOf } from './loop-detection.js'
 import {
   type AsyncListener,
   answerFailures,
@@ -21,6 +22,8 @@ export interface Services {
   environment: Record<string, string>
   /** Requests so far, by `service:Action`. */
   requests: Record<string, number>
+  /** Absent when every function that could loop is allowed to. */
+  loops: LoopDetector | undefined
   count(request: string): void
   queue(name: string): PlatformQueue
   deleteExpiredItems(nowMs: number): Promise<void>
@@ -68,6 +71,8 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     gateway.close()
     throw error
   })
+  const loops = LoopDetector.ifNeeded(stack.functions)
+  if (loops) sqsAndS3.beforeSending((body, headers) => loops.noteSent(body, traceOf(headers)))
   const requests: Record<string, number> = {}
   const count = (request: string): void => {
     requests[request] = (requests[request] ?? 0) + 1
@@ -95,6 +100,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     endpoint,
     environment: functionEnvironment(stack, endpoint),
     requests,
+    loops,
     count,
     queue: (name) => sqsAndS3.queue(name),
     async deleteExpiredItems(nowMs: number): Promise<void> {

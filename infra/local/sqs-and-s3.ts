@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
 // fauxqs exports persistence only through startFauxqs, which binds every interface. Its version is pinned for this.
 import { buildApp } from '../../node_modules/fauxqs/dist/app.js'
 import { PersistenceManager } from '../../node_modules/fauxqs/dist/persistence.js'
@@ -57,6 +57,15 @@ export class SqsAndS3 {
     this.#app.addHook('preSerialization', async (request, reply, payload) => {
       if (reply.raw.destroyed) this.#returnUndelivered(request.body, payload)
       return payload
+    })
+  }
+
+  /** Shows the listener each message that a client sends. It must be called before `provision`. */
+  beforeSending(listener: (body: string, headers: IncomingHttpHeaders) => void): void {
+    this.#app.addHook('preHandler', async ({ body, headers }) => {
+      if (!String(headers['x-amz-target']).startsWith('AmazonSQS.SendMessage')) return
+      const sent = body as { MessageBody: string; Entries?: { MessageBody: string }[] }
+      for (const { MessageBody } of sent.Entries ?? [sent]) listener(String(MessageBody), headers)
     })
   }
 

@@ -16,6 +16,13 @@ export function uploadSigner(environment: Environment): UploadSigner {
     const ChecksumSHA256 = Buffer.from(sha256, 'hex').toString('base64')
     const put = new PutObjectCommand({ Bucket, Key, ContentLength: bytes, ChecksumSHA256 })
     const url = await getSignedUrl(client, put, { expiresIn: LIFE_SECONDS, unhoistableHeaders: new Set([CHECKSUM]) })
-    return { url, headers: { 'content-length': String(bytes), [CHECKSUM]: ChecksumSHA256 } }
+    return {
+      url,
+      headers: {
+        'content-type': 'application/octet-stream',
+        'content-length': String(bytes),
+        [CHECKSUM]: ChecksumSHA256,
+      },
+    }
   }
 }

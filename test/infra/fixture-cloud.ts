@@ -45,8 +45,8 @@ export async function createSite() {
   const records = (handler: string) => events(handler).flatMap((event) => event.Records ?? [])
   let reports = 0
 
-  async function start(options: Partial<LocalCloudOptions> = {}) {
-    const deployment = { stack: fixtureStack, runtimeFile }
+  async function start(options: Partial<LocalCloudOptions> = {}, alter = (definition) => definition) {
+    const deployment = { stack: { ...fixtureStack, functions: fixtureStack.functions.map(alter) }, runtimeFile }
     const cloud = await startCloud(deployment, { home, port: 0, clusterSettings: { log }, ...options })
     onTestFinished(() => cloud.stop())
     const { AWS_ENDPOINT_URL_SQS: endpoint, MILLRACE_EVENTS_QUEUE_URL: QueueUrl } = process.env
