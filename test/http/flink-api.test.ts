@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest'
 import { BUNDLE_HEADER } from '../../lib/bundle/format.js'
+import { lambdaHandler } from '../../lib/http/lambda-handler.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 import { type CompatibleCloud, startCompatibleCloud } from './compatible-cloud.js'
 
@@ -109,4 +110,15 @@ test('a fault keeps its cause to the log', async () => {
   const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
   const { status, body } = await cloud.call('GET', '/jobs')
   expect([status, body.errors[0].includes('arn'), logged.mock.calls.length]).toEqual([500, false, 1])
+})
+
+test("a GET may have a body, as those of Flink's client do", async () => {
+  const event = {
+    version: '2.0',
+    rawPath: '/v1/taskmanagers',
+    headers: { host: 'api.example' },
+    requestContext: { domainName: 'api.example', http: { method: 'GET' } },
+    body: '{}',
+  }
+  expect(await lambdaHandler(cloud.router)(event)).toMatchObject({ statusCode: 200, body: '{"taskmanagers":[]}' })
 })
