@@ -43,7 +43,13 @@ export const command: Section = async (bench) => {
 export const warm: Section = async (bench) => {
   const flink = await (await FlinkCluster.prepare(bench)).start().ready()
   const millrace = await new Millrace(bench).dev()
-  await millrace.command('session', 'start', '--slots', String(PARALLELISM), '-Dresourcemanager.taskmanager-timeout=10m')
+  await millrace.command(
+    'session',
+    'start',
+    '--slots',
+    String(PARALLELISM),
+    '-Dresourcemanager.taskmanager-timeout=10m',
+  )
   const contenders = {
     millrace: () =>
       untilResult(bench, (job) => millrace.command('run', ...runArguments(job, ['-t', 'session', ...ONE_WORKER]))),
