@@ -1,12 +1,16 @@
 import { stat } from 'node:fs/promises'
+import { createRequire } from 'node:module'
 import { extname, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { type BuildFailure, build, type OutputFile } from 'esbuild'
+import type { BuildFailure, OutputFile } from 'esbuild'
 import { InputError } from '../protocol/failure.js'
 import { describeBuildErrors } from './build-errors.js'
 import { BUNDLE_HEADER } from './format.js'
 import { hostSdkPlugin } from './host-sdk-plugin.js'
 import { moduleLocationPlugin, withoutLocation } from './module-location-plugin.js'
+
+// Importing this CommonJS package would have Node scan its text for exports first, which takes three times its load.
+const { build }: typeof import('esbuild') = createRequire(import.meta.url)('esbuild')
 
 const EXTENSIONS = ['.ts', '.mts', '.cts', '.tsx', '.js', '.mjs', '.cjs', '.jsx']
 
