@@ -1,3 +1,4 @@
+import type { SourceExcerpt } from '../bundle/source-excerpts.js'
 import type { Plan } from '../graph/plan.js'
 import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
@@ -173,6 +174,8 @@ export interface ControlPlane {
   jobs(query?: PageQuery & { applicationId?: string }): Promise<Page<JobSummary>>
   /** At the job's present parallelism. */
   plan(job: JobAddress): Promise<Plan>
+  /** The job's own lines around its recorded failures, and no others. Empty once its bundle has expired. */
+  sourceExcerpts(job: JobAddress): Promise<SourceExcerpt[]>
   cluster(): Promise<ClusterView>
   counts(): Promise<ClusterCounts>
   /** Those that have registered and not been told to stop: of one application, or of all. */

@@ -1,3 +1,4 @@
+import { type SourceExcerpt, sourceExcerpts } from '../bundle/source-excerpts.js'
 import { type Plan, planJob } from '../graph/plan.js'
 import { findJob } from '../lifecycle/application.js'
 import { isApplicationId } from '../lifecycle/attempt.js'
@@ -8,6 +9,7 @@ import type { Lease } from '../lifecycle/messages.js'
 import type { Application, Job } from '../lifecycle/model.js'
 import { isJobOver } from '../lifecycle/states.js'
 import { InputError } from '../protocol/failure.js'
+import { objectKeys } from '../protocol/object-keys.js'
 import { waitsIn } from '../scheduler/ledger.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { jobSettingsIn } from './admission.js'
@@ -116,6 +118,15 @@ export class Inspector {
       parallelism: shape.parallelism,
       maxParallelism,
     })
+  }
+
+  async sourceExcerpts(address: JobAddress): Promise<SourceExcerpt[]> {
+    const { application, job } = await this.loadJob(address)
+    const locations = job.failures.flatMap(({ location }) => location ?? [])
+    if (locations.length === 0) return []
+    const { program } = await this.definitions.job(application.id, job)
+    const bundle = await this.ports.objects.get(objectKeys.bundle(program.bundleHash))
+    return bundle ? sourceExcerpts(bundle, locations) : []
   }
 
   async allJobs({ limit = 50, after, live }: PageQuery): Promise<Page<JobSummary>> {

@@ -173,7 +173,11 @@ export function jobViewOf(bucketName: string, { application, job, definition, le
     operations: job.operations.map((operation) => operationViewOf(bucketName, job, operation)),
     vertices: vertices.map((vertex) => ({ id: vertex.id, name: vertex.name, parallelism: vertex.parallelism })),
     tasks: heartbeatsOf(job, leases)
-      .flatMap(({ tasks, containerId }) => tasks.map((task) => ({ ...task, containerId })))
+      .flatMap(({ tasks, containerId }) => {
+        const heldUntilMs = leases.find((lease) => lease.containerId === containerId)?.heldUntilMs
+        const sampledAtMs = heldUntilMs && heldUntilMs - (application.workers?.spec.heartbeatTimeoutMs ?? 0)
+        return tasks.map((task) => ({ ...task, containerId, sampledAtMs }))
+      })
       .sort((a, b) => a.vertexId - b.vertexId || a.subtask - b.subtask),
     operators: graph.nodes.map(({ id, name, kind }) => ({
       nodeId: id,

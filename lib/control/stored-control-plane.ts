@@ -1,3 +1,4 @@
+import type { SourceExcerpt } from '../bundle/source-excerpts.js'
 import type { Plan } from '../graph/plan.js'
 import { findJob } from '../lifecycle/application.js'
 import { isApplicationId } from '../lifecycle/attempt.js'
@@ -172,6 +173,10 @@ export class StoredControlPlane implements ControlPlane {
 
   plan(address: JobAddress): Promise<Plan> {
     return this.inspector.plan(address)
+  }
+
+  sourceExcerpts(address: JobAddress): Promise<SourceExcerpt[]> {
+    return this.inspector.sourceExcerpts(address)
   }
 
   async cluster(): Promise<ClusterView> {

@@ -195,6 +195,12 @@ export interface OperatorTotals {
   futureRecords: number
 }
 
+export interface TaskView extends TaskMetrics {
+  containerId: string
+  /** When its worker read these counters, by that worker's clock. Rates are differences over this time. */
+  sampledAtMs?: number
+}
+
 export interface JobView extends JobSummary {
   /** 0 until the first deployment. */
   epoch: number
@@ -218,7 +224,7 @@ export interface JobView extends JobSummary {
   operations: OperationView[]
   vertices: { id: number; name: string; parallelism: number }[]
   /** As of each worker's last heartbeat. Empty once the containers have gone. */
-  tasks: (TaskMetrics & { containerId: string })[]
+  tasks: TaskView[]
   /** Live while the job runs, and final once it is over. */
   operators: OperatorTotals[]
 }

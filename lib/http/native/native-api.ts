@@ -11,6 +11,7 @@ import { addJobRoutes } from './job-routes.js'
 import { limits, mebibytes } from './limits.js'
 import { addOperationRoutes } from './operation-routes.js'
 import { addOutputRoutes } from './output-routes.js'
+import { addPlanRoutes } from './plan-routes.js'
 import { addQueueRoutes } from './queue-routes.js'
 import { healthSchema } from './response-schemas.js'
 import { addSessionRoutes } from './session-routes.js'
@@ -61,6 +62,7 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
   addApplicationRoutes(api, control)
   addSessionRoutes(api, control)
   addJobRoutes(api, control)
+  addPlanRoutes(api, control)
   addQueueRoutes(api, control)
   addOutputRoutes(api, control)
   addOperationRoutes(api, control)

@@ -148,6 +148,7 @@ const task = z.object({
   subtask: z.int(),
   containerId: z.string(),
   state: z.enum(['INITIALIZING', 'RUNNING', 'FINISHED']),
+  sampledAtMs: z.number().optional().describe('When its worker read these counters.'),
   busyMs: z.number(),
   backpressuredMs: z.number(),
   operators: z.array(recordCounts.extend({ watermarkMs: z.number().optional() })),
