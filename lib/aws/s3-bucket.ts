@@ -2,6 +2,7 @@ import {
   AbortMultipartUploadCommand,
   type CompletedPart,
   CompleteMultipartUploadCommand,
+  CopyObjectCommand,
   CreateMultipartUploadCommand,
   DeleteObjectsCommand,
   GetObjectCommand,
@@ -65,6 +66,12 @@ export class S3Bucket implements ObjectStore {
     throw new Error(`Could not create ${key}: other writers got in the way ${MAX_RACES} times.`)
   }
 
+  /** Within the bucket, so no byte passes through the caller. False if there is no such object. */
+  async copy(from: string, to: string): Promise<boolean> {
+    const command = new CopyObjectCommand({ Bucket: this.name, Key: to, CopySource: encodeURI(`${this.name}/${from}`) })
+    return (await unless(['NoSuchKey'], this.client.send(command))) !== undefined
+  }
+
   async *list(prefix: string, startAfter?: string): AsyncIterable<string> {
     let token: string | undefined
     do {
@@ -89,25 +96,13 @@ export class S3Bucket implements ObjectStore {
       await this.client.send(new PutObjectCommand({ ...object, Body: bytes, IfNoneMatch }))
       return
     }
-    const parts = Array.from({ length: Math.ceil(bytes.length / PART_BYTES) }, (_, index) =>
-      bytes.subarray(index * PART_BYTES, (index + 1) * PART_BYTES),
-    )
-    await this.putParts(key, parts, IfNoneMatch)
-  }
-
-  /** Holds one part at a time. All but the last must have at least 5 MiB. */
-  async putParts(
-    key: string,
-    parts: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-    IfNoneMatch?: '*',
-  ): Promise<void> {
-    const object = { Bucket: this.name, Key: key }
     const { UploadId } = await this.client.send(new CreateMultipartUploadCommand(object))
     const upload = { ...object, UploadId }
     try {
       const Parts: CompletedPart[] = []
-      for await (const Body of parts) {
+      for (let offset = 0; offset < bytes.length; offset += PART_BYTES) {
         const PartNumber = Parts.length + 1
+        const Body = bytes.subarray(offset, offset + PART_BYTES)
         const { ETag } = await this.client.send(new UploadPartCommand({ ...upload, PartNumber, Body }))
         Parts.push({ PartNumber, ETag })
       }

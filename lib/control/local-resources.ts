@@ -19,7 +19,8 @@ async function pin(
         "Give the file's present modification time as its timestamp.",
     )
   }
-  return { name, type, source, objectKey, bytes: copied.bytes }
+  const { modifiedAtMs: _checked, ...layout } = copied
+  return { name, type, source, objectKey, ...layout }
 }
 
 /** Copies each file under `prefix`, so that every attempt gets what was submitted. `problem` fails the application. */

@@ -47,24 +47,27 @@ export async function writeSegment(
   return bytes
 }
 
+export function blocksOf({ id, segments }: Entry): { key: string; bytes: number }[] {
+  return segments.split(',').flatMap((segment) => {
+    const [segmentId, bytes] = segment.split(':')
+    return Array.from({ length: Math.ceil(Number(bytes) / BLOCK_BYTES) }, (_, index) => ({
+      key: `${contentPrefix(id)}${segmentId}/${index}`,
+      bytes: Math.min(BLOCK_BYTES, Number(bytes) - index * BLOCK_BYTES),
+    }))
+  })
+}
+
 export async function* readContent(objects: ObjectStore, file: Entry, range: ByteRange): AsyncGenerator<Uint8Array> {
   let position = 0
-  for (const segment of file.segments.split(',')) {
-    const [segmentId, bytes] = segment.split(':')
-    for (let start = 0; start < Number(bytes); start += BLOCK_BYTES) {
-      const blockBytes = Math.min(BLOCK_BYTES, Number(bytes) - start)
-      const offset = Math.max(range.offset - position, 0)
-      const length = Math.min(range.offset + range.length - position, blockBytes) - offset
-      position += blockBytes
-      if (length <= 0) continue
-      const piece = await objects.get(`${contentPrefix(file.id)}${segmentId}/${start / BLOCK_BYTES}`, {
-        offset,
-        length,
-      })
-      if (piece?.length !== length) {
-        throw new FileError('refused', `"${file.name}" was replaced or deleted while it was being read.`)
-      }
-      yield piece
+  for (const { key, bytes } of blocksOf(file)) {
+    const offset = Math.max(range.offset - position, 0)
+    const length = Math.min(range.offset + range.length - position, bytes) - offset
+    position += bytes
+    if (length <= 0) continue
+    const piece = await objects.get(key, { offset, length })
+    if (piece?.length !== length) {
+      throw new FileError('refused', `"${file.name}" was replaced or deleted while it was being read.`)
     }
+    yield piece
   }
 }

@@ -2,13 +2,14 @@ import type { FileSource } from '../control/control-plane.js'
 import type { Ports } from '../control/ports.js'
 import { InputError } from '../protocol/failure.js'
 import type { ByteRange, ObjectStore } from '../protocol/services.js'
-import { BLOCK_BYTES, type Chunks, inPieces, readContent, writeSegment } from './contents.js'
+import { blocksOf, type Chunks, readContent, writeSegment } from './contents.js'
 import { Entries, type Entry, type FileAttributes } from './entries.js'
 import { FileError } from './errors.js'
 import { type Path, pathOfUrl, pathText } from './path.js'
 import { Trash } from './trash.js'
 
 const MAX_RACES = 8
+const COPIES_AT_ONCE = 8
 const MAX_SEGMENTS = 1000
 const ABANDONED_UPLOAD_MS = 86_400_000
 
@@ -28,8 +29,7 @@ const ROOT: Entry = {
 }
 
 export interface FilePorts extends Pick<Ports, 'table' | 'now' | 'randomId' | 'warn'> {
-  /** `putParts` takes one part or more, all but the last of at least 5 MiB. */
-  objects: ObjectStore & { putParts(key: string, parts: Chunks): Promise<void> }
+  objects: ObjectStore & { copy(from: string, to: string): Promise<boolean> }
 }
 
 export interface Creation {
@@ -200,19 +200,21 @@ export class FileStore implements FileSource {
     return isDeleted
   }
 
-  async copy(source: string, objectKey: string): Promise<{ modifiedAtMs: number; bytes: number } | undefined> {
+  async copy(
+    source: string,
+    objectKey: string,
+  ): Promise<{ modifiedAtMs: number; bytes: number; blocks: number } | undefined> {
     const { objects } = this.ports
     const file = await this.find(pathOfUrl(source))
     if (!file) return undefined
     if (file.type !== 'FILE') throw new InputError(`${source} is a directory. Pack it, and submit it as an ARCHIVE.`)
-    try {
-      const parts = inPieces(this.read(file), BLOCK_BYTES)
-      if (file.bytes > BLOCK_BYTES) await objects.putParts(objectKey, parts)
-      else await objects.put(objectKey, (await parts.next()).value ?? new Uint8Array())
-    } catch (error) {
-      throw error instanceof FileError ? new InputError(`Resource ${source} changed on src filesystem.`) : error
+    const blocks = blocksOf(file)
+    for (let start = 0; start < blocks.length; start += COPIES_AT_ONCE) {
+      const some = blocks.slice(start, start + COPIES_AT_ONCE)
+      const copied = await Promise.all(some.map(({ key }, index) => objects.copy(key, `${objectKey}/${start + index}`)))
+      if (copied.includes(false)) throw new InputError(`Resource ${source} changed on src filesystem.`)
     }
-    return { modifiedAtMs: file.modifiedAtMs, bytes: file.bytes }
+    return { modifiedAtMs: file.modifiedAtMs, bytes: file.bytes, blocks: blocks.length }
   }
 
   /** The root, and then each entry along the path for as far as they exist. */

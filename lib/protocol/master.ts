@@ -14,6 +14,8 @@ export interface LocalResource {
   source: string
   objectKey: string
   bytes: number
+  /** If set, the copy is this many objects, `<objectKey>/0` and on, of at most 8 MiB each. */
+  blocks?: number
 }
 
 /** YARN's launch context. `{{VAR}}`, `<CPS>` and `<LOG_DIR>` are left for the container to expand. */

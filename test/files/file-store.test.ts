@@ -1,12 +1,15 @@
 import { randomBytes } from 'node:crypto'
-import { readFile } from 'node:fs/promises'
+import { mkdtemp, readFile, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import fc from 'fast-check'
-import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest'
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { createPorts } from '../../lib/aws/ports.js'
 import { BLOCK_BYTES, inPieces } from '../../lib/files/contents.js'
 import { FileStore } from '../../lib/files/file-store.js'
 import { parsePath as at } from '../../lib/files/path.js'
+import { localise } from '../../lib/worker/masters/local-resources.js'
 import { type Emulators, startEmulators } from '../support/emulators.js'
 
 const owner = 'ada'
@@ -50,8 +53,14 @@ test('a file of several blocks is read across their edge, and copied whole', asy
   await files.append(['large'], [bytes.subarray(-4)])
   const file = await files.file(['large'])
   expect(await buffer(files.read(file, { offset: BLOCK_BYTES - 2, length: 11 }))).toEqual(bytes.subarray(-12, -1))
-  expect(await files.copy('hdfs:///large', 'copy')).toEqual({ modifiedAtMs: file.modifiedAtMs, bytes: bytes.length })
-  expect(bytes.equals(await ports.objects.get('copy'))).toBe(true)
+  const copied = await files.copy('hdfs:///large', 'copy')
+  expect(copied).toEqual({ modifiedAtMs: file.modifiedAtMs, bytes: bytes.length, blocks: 3 })
+  await files.delete(['large'], false)
+  const work = await mkdtemp(join(tmpdir(), 'millrace-files-'))
+  onTestFinished(() => rm(work, { recursive: true }))
+  const resource = { name: 'large', type: 'FILE', source: 'hdfs:///large', objectKey: 'copy', ...copied } as const
+  await localise(resource, ports.objects, { work }, new AbortController().signal)
+  expect(bytes.equals(await readFile(join(work, 'large')))).toBe(true)
 })
 
 test('two versions never share a time, and an upload that breaks off changes nothing', async () => {

@@ -62,8 +62,8 @@ test.each([
   ['PUT', '/e/file/under?op=CREATE', 403, 'ParentNotDirectoryException'],
   ['PUT', '/e/no/parent?op=CREATE&createparent=false', 404, 'FileNotFoundException'],
   ['PUT', '/e/file?op=RENAME&destination=/e/../x', 400, 'IllegalArgumentException'],
-  ['PUT', '/e/%ff?op=MKDIRS', 400, 'IllegalArgumentException'],
-  ['PUT', `/${'n'.repeat(256)}?op=MKDIRS`, 400, 'IllegalArgumentException'],
+  ['PUT', '/e/%ff?op=MKDIRS', 400, 'InvalidPathException'],
+  ['PUT', `/${'n'.repeat(256)}?op=MKDIRS`, 400, 'InvalidPathException'],
   ['DELETE', '/e?op=DELETE', 403, 'PathIsNotEmptyDirectoryException'],
 ])('%s %s is answered with %i', async (method, rest, status, exception) => {
   await follow('PUT', '/e/file?op=CREATE&overwrite=true', 'kept')

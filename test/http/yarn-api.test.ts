@@ -41,7 +41,7 @@ test('a submission launches its command once, with a pinned copy of its file', a
 
   expect(cloud.launches).toMatchObject([{ master: { command: { commands: ['true'], environment: { N: '7' } } } }])
   const [{ objectKey }] = cloud.launches[0].master.command.localResources
-  expect(Buffer.from(await cloud.ports.objects.get(objectKey)).toString()).toBe('first')
+  expect(Buffer.from(await cloud.ports.objects.get(`${objectKey}/0`)).toString()).toBe('first')
   expect((await get(`/apps/${id}`)).app).toMatchObject({
     name: 'N/A',
     user: 'ada',

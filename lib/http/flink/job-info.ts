@@ -49,6 +49,7 @@ export function jobOverview(job: JobSummary): object {
     ...timesOf(job, job.submittedAtMs),
     'last-modification': job.finishedAtMs ?? job.startedAtMs ?? job.submittedAtMs,
     tasks: { total: job.subtasks, ...Object.fromEntries(tasks) },
+    'pending-operators': 0,
   }
 }
 

@@ -54,7 +54,7 @@ async function open(call: Call): Promise<Response> {
   const { context, files, path, parameters } = call
   const offset = parameters.number('offset') ?? 0
   const asked = parameters.number('length') ?? Number.POSITIVE_INFINITY
-  const file = await files.file(path)
+  const file = await (parameters.flag('data') ? files.file(path) : files.status(path))
   if (offset > 0 && offset >= file.bytes) {
     throw new FileError('refused', `Offset=${offset} out of the range [0, ${file.bytes}); OPEN, path=${pathText(path)}`)
   }

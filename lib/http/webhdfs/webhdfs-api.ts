@@ -1,7 +1,7 @@
 import { type Context, Hono } from 'hono'
 import { FileError, type FileProblem } from '../../files/errors.js'
 import type { FileStore } from '../../files/file-store.js'
-import { parseEncodedPath } from '../../files/path.js'
+import { type Path, parseEncodedPath } from '../../files/path.js'
 import { InputError } from '../../protocol/failure.js'
 import { reportFault } from '../compatible-requests.js'
 import { remoteException } from '../remote-exception.js'
@@ -43,7 +43,12 @@ export function createWebHdfsApi(files: FileStore): Hono {
       const known = Object.keys(operations).join(', ')
       throw new InputError(`Invalid value for webhdfs parameter "op": ${method} "${op}" is not one of ${known}.`)
     }
-    const path = parseEncodedPath(`/${pathname.split('/').slice(3).join('/')}`)
+    let path: Path
+    try {
+      path = parseEncodedPath(`/${pathname.split('/').slice(3).join('/')}`)
+    } catch (error) {
+      return remoteException(context, 400, 'org.apache.hadoop.fs.InvalidPathException', (error as Error).message)
+    }
     return operation({ context, files, path, parameters })
   })
 }

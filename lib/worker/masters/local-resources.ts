@@ -18,13 +18,18 @@ async function* rangesOf(
   objects: ObjectStore,
   signal: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
-  const { objectKey, bytes, source } = resource
-  for (let offset = 0; offset < bytes; offset += RANGE_BYTES) {
-    const range = { offset, length: Math.min(RANGE_BYTES, bytes - offset) }
-    const piece = await retrying(() => objects.get(objectKey, range), signal).catch((error) => {
+  const { objectKey, bytes, blocks, source } = resource
+  let offset = 0
+  for (let block = 0; offset < bytes; block++) {
+    const key = blocks === undefined ? objectKey : `${objectKey}/${block}`
+    const range = blocks === undefined ? { offset, length: Math.min(RANGE_BYTES, bytes - offset) } : undefined
+    const piece = await retrying(() => objects.get(key, range), signal).catch((error) => {
       throw new JobFailure('infrastructure', `Could not fetch ${source}: ${messageOf(error)}`)
     })
-    if (piece?.length !== range.length) throw new Error('its pinned copy is missing or cut short.')
+    if (!piece?.length || (range && piece.length !== range.length)) {
+      throw new Error('its pinned copy is missing or cut short.')
+    }
+    offset += piece.length
     yield piece
   }
 }
