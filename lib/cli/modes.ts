@@ -1,4 +1,5 @@
 import { InputError } from '../protocol/failure.js'
+import { kubernetesSettings } from '../settings/kubernetes-settings.js'
 import { suggestion } from '../settings/suggestion.js'
 
 /** `session` and `per-job` run a driver in the client; `application` runs it in a container. */
@@ -11,6 +12,8 @@ const TARGETS: ReadonlyMap<string, Mode> = new Map([
   ['yarn-session', 'session'],
   ['yarn-per-job', 'per-job'],
   ['yarn-application', 'application'],
+  ['kubernetes-session', 'session'],
+  ['kubernetes-application', 'application'],
 ])
 
 export interface ModeFlags {
@@ -18,6 +21,14 @@ export interface ModeFlags {
   deployMode?: string
   /** Set by `run-application`. */
   applicationOnly?: boolean
+}
+
+export const isOnKubernetes = ({ target = '' }: ModeFlags): boolean => /^kubernetes-/i.test(target)
+
+/** A cluster's id is what sends an application to Kubernetes, and a settings file may hold one for other commands. */
+export function settingsForTarget(flags: ModeFlags, settings: Record<string, string>): Record<string, string> {
+  const { [kubernetesSettings.clusterId.key]: _unused, ...others } = settings
+  return isOnKubernetes(flags) ? settings : others
 }
 
 function parseTarget(target: string): Mode {

@@ -42,7 +42,7 @@ function jobCommand(program: Command, name: string, description: string): Comman
     .passThroughOptions()
     .option(
       '-t, --target <mode>',
-      'session, per-job or application; by default your session if you have one, else per-job',
+      'session, per-job, application, kubernetes-session or kubernetes-application; by default your session if you have one, else per-job',
     )
     .option('--deploy-mode <mode>', 'where the driver runs: client, or cluster, which is -t application')
     .option('--session <id>', 'the session to run in')
@@ -77,6 +77,7 @@ function addSessionCommands(program: Command): void {
       .addHelpText('after', examples(`session ${name} ${example}`.trimEnd()))
 
   withApplicationOptions(command('start', 'start a session, and print its id', '--slots 4 -yqu hive'))
+    .option('-t, --target <mode>', 'session, or kubernetes-session for one whose TaskManagers are pods')
     .option('--idempotency-key <key>', 'starting again with the same key starts no second session')
     // yarn-session.sh needs this to return; here it always does.
     .addOption(new Option('-d, --detached').hideHelp())

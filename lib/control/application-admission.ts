@@ -5,7 +5,7 @@ import type { DriverProgram } from '../protocol/master.js'
 import { DEFAULT_QUEUE, describeUnknown, findLeaf, leafQueue, type Queue, rootQueue } from '../scheduler/queues.js'
 import { NOTHING, plus, type Resources } from '../scheduler/resources.js'
 import { checkFit, mostTaskManagers, sizeContainer } from '../scheduler/sizing.js'
-import { withOverheadMb } from '../settings/application-settings.js'
+import { driverMemoryMbOf } from '../settings/application-settings.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { type JobSettings, parseJobSettings } from '../settings/job-settings.js'
 import { checkLength, checkSize, MAX_PROGRAM_BYTES } from './admission.js'
@@ -52,6 +52,10 @@ export function maxSlotsIn(queue: Queue, { spec, allowedSlots }: Omit<Workers, '
   return Math.min(mostTaskManagers(spec.size, queue, master) * spec.slots, allowedSlots ?? Number.POSITIVE_INFINITY)
 }
 
+/** The limit on one container is that of a function. A pod's is whatever a node can hold. */
+const limitsFor = (cluster: ClusterSettings, { clusterId }: Partial<JobSettings>): ClusterSettings =>
+  clusterId === undefined ? cluster : { ...cluster, maximumAllocationMb: cluster.memoryMb }
+
 /** What per-job, session and driver applications have in common. */
 function admitCluster(
   cluster: ClusterSettings,
@@ -66,7 +70,9 @@ function admitCluster(
   const queue = leafQueue(cluster, settings.queue)
   const { taskManagerMemoryMb: memoryMb, slotsPerTaskManager: slots, executorMemoryMb } = settings
   const subject = `${{ 'per-job': 'Job', session: 'Session', driver: 'Application' }[kind]} "${name}"`
-  const size = sizeContainer({ memoryMb, vcores: slots }, cluster, {
+  const { namespace, masterTimeoutMs } = settings
+  const clusterId = kind === 'per-job' ? undefined : settings.clusterId
+  const size = sizeContainer({ memoryMb, vcores: slots }, limitsFor(cluster, { clusterId }), {
     asks: `${subject} asks for TaskManagers`,
     memoryAdvice: executorMemoryMb
       ? 'That includes the overhead. Lower spark.executor.memory.'
@@ -87,6 +93,7 @@ function admitCluster(
     queue: queue.name,
     priority: priorityIn(queue, cluster, settings.priority),
     workers: { ...workers, maxSlots: maxSlotsIn(queue, workers, master) },
+    ...(clusterId !== undefined && { kubernetes: { clusterId, namespace, masterTimeoutMs } }),
   }
 }
 
@@ -118,8 +125,8 @@ export function admitDriver(
   checkSize("The driver's arguments and settings take", program, MAX_PROGRAM_BYTES)
   const settings = parseJobSettings(program.settings)
   const name = settings.name ?? program.exportName
-  const memoryMb = settings.masterMemoryMb ?? withOverheadMb(settings.driverMemoryMb, settings.driverOverheadMb)
-  const size = sizeContainer({ memoryMb, vcores: settings.driverCores }, cluster, {
+  const memoryMb = driverMemoryMbOf(settings)
+  const size = sizeContainer({ memoryMb, vcores: settings.driverCores }, limitsFor(cluster, settings), {
     asks: `Application "${name}" asks for a driver`,
     memoryAdvice: `That includes the overhead. Lower ${settings.masterMemoryMb ? 'jobmanager.memory.process.size' : 'spark.driver.memory'}.`,
     vcoresAdvice: 'Lower spark.driver.cores.',

@@ -135,6 +135,8 @@ export type OperationRequest = (
  */
 export interface ControlPlane {
   readonly uploads: Uploads
+  /** The variables by which a pod finds this deployment. None is a secret. */
+  readonly podEnvironment: Record<string, string>
   /** A true answer also keeps the bundle from expiring. */
   hasBundle(hash: string): Promise<boolean>
   /** Refuses bytes whose SHA-256 is not `hash`. */
@@ -152,6 +154,8 @@ export interface ControlPlane {
   /** Cancels its jobs. The session then ends as FINISHED. */
   stopSession(applicationId: string): Promise<ApplicationSummary>
   submitDriver(submission: DriverSubmission): Promise<ApplicationReceipt>
+  /** For the submitter of a Kubernetes cluster, until its master takes over. */
+  reportCluster(applicationId: string, report: { obstacle?: string; failure?: string }): Promise<ApplicationSummary>
   /** The id is good for one submission within a day, or within the retention time if that is shorter. */
   reserveApplicationId(): Promise<string>
   /**

@@ -1,16 +1,15 @@
 import { findJob } from '../lifecycle/application.js'
-import { attemptNumberOf } from '../lifecycle/attempt.js'
 import { capacityRequestOf } from '../lifecycle/capacity.js'
-import { specOf } from '../lifecycle/container.js'
 import { assignmentsOf } from '../lifecycle/directive.js'
 import type { Effect, Event } from '../lifecycle/messages.js'
 import type { Application, Container } from '../lifecycle/model.js'
 import { answersOf } from '../lifecycle/roster.js'
-import type { Deployment, LaunchRequest } from '../protocol/directive.js'
+import type { Deployment } from '../protocol/directive.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { Definitions } from './definitions.js'
 import { JobArchive } from './job-archive.js'
+import { launchRequestOf } from './launch-request.js'
 import { Leases } from './leases.js'
 import { LedgerStore } from './ledger-store.js'
 import { statefulNodes, writeManifest } from './manifest.js'
@@ -103,21 +102,11 @@ export class Effects {
     }
   }
 
-  private async launchRequestOf(application: Application, container: Container): Promise<LaunchRequest> {
-    const { id: applicationId, master } = application
-    const { id: containerId, isMaster } = container
-    const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = specOf(application, container)
-    const request = { applicationId, containerId, slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs }
-    if (!isMaster || !master) return { version: 1, ...request }
-    const process = await this.definitions.master(applicationId, master.definitionId)
-    return { version: 1, ...request, master: { ...process, attempt: attemptNumberOf(containerId) } }
-  }
-
   private async launch(application: Application, container: Container): Promise<Event[]> {
     const { inboxes } = this.ports
     const { id: containerId } = container
     const [request, isOpen] = await Promise.all([
-      this.launchRequestOf(application, container),
+      launchRequestOf(this.definitions, application, container),
       this.leases.open(application.id, containerId),
       inboxes.create(containerId),
     ])
@@ -125,6 +114,8 @@ export class Effects {
       await inboxes.delete(containerId)
       return []
     }
+    // The cluster's master makes the pod, once this effect is no longer pending.
+    if (application.kubernetes) return []
     try {
       await this.launcher.launch(request)
       return []

@@ -83,7 +83,9 @@ export class Inspector {
       ...summaryOf(application, this.ports.now(), wait),
       attempts: application.attempts.map(attemptViewOf),
       containers: application.containers.map((container) => containerViewOf(application, container)),
-      jobs: defined.map((each) => jobViewOf(this.ports.bucketName, { application, ...each, leases, wait })),
+      jobs: defined.map((each) =>
+        jobViewOf(this.ports.bucketName, { application, ...each, leases, wait, nowMs: this.ports.now() }),
+      ),
       deadLetters,
     }
   }
@@ -107,7 +109,7 @@ export class Inspector {
       ),
       isJobOver(job.state) ? undefined : this.waitOf(application),
     ])
-    return jobViewOf(this.ports.bucketName, { application, job, definition, leases, wait })
+    return jobViewOf(this.ports.bucketName, { application, job, definition, leases, wait, nowMs: this.ports.now() })
   }
 
   async plan(address: JobAddress): Promise<Plan> {

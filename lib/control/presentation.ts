@@ -4,9 +4,10 @@ import { jobsInLine, waitOf } from '../lifecycle/capacity.js'
 import { chargeOf, liveContainers, specOf } from '../lifecycle/container.js'
 import { summarise } from '../lifecycle/failover.js'
 import { isPlacedIn } from '../lifecycle/job-status.js'
+import { clusterWaitOf } from '../lifecycle/kubernetes.js'
 import type { Lease } from '../lifecycle/messages.js'
 import type { Application, Attempt, Container, Job, Operation } from '../lifecycle/model.js'
-import { takenSlots } from '../lifecycle/pool.js'
+import { takenSlots, unplacedShape } from '../lifecycle/pool.js'
 import { outlineOf } from '../lifecycle/roster.js'
 import { finalStatusOf, isApplicationOver } from '../lifecycle/states.js'
 import { currentTotals, heartbeatsOf } from '../lifecycle/totals.js'
@@ -57,7 +58,8 @@ export function summaryOf(application: Application, nowMs: number, queueWait: Wa
   const { id, name, kind, type, user, tags, queue, priority, state, submittedAtMs, finishedAtMs, capacity } =
     application
   const [next] = jobsInLine(application)
-  const waiting = next ? waitOf(application, next, queueWait) : queueWait
+  const waiting = (next ? waitOf(application, next, queueWait) : queueWait) ?? clusterWaitOf(application, nowMs)
+  const { kubernetes: cluster } = application
   const live = liveContainers(application)
   const charged = live.map((container) => chargeOf(application, container, nowMs)).reduce(plus, application.charged)
   return {
@@ -74,6 +76,11 @@ export function summaryOf(application: Application, nowMs: number, queueWait: Wa
     finalStatus: finalStatusOf(state),
     diagnostics: lines(troubleOf(application), waiting?.message, ...application.jobs.map(diagnosticsOf)),
     waiting,
+    kubernetes: cluster && {
+      clusterId: cluster.clusterId,
+      namespace: cluster.namespace,
+      hasMaster: !!cluster.hasMaster,
+    },
     submittedAtMs,
     finishedAtMs,
     allocatedMemoryMb: capacity.granted.memoryMb,
@@ -145,11 +152,13 @@ interface JobFacts {
   leases: Lease[]
   /** What the ledger says of the application now. */
   wait: Wait | undefined
+  nowMs: number
 }
 
-export function jobViewOf(bucketName: string, { application, job, definition, leases, wait }: JobFacts): JobView {
+export function jobViewOf(bucketName: string, facts: JobFacts): JobView {
+  const { application, job, definition, leases, wait, nowMs } = facts
   const { program, graph } = definition
-  const waiting = waitOf(application, job, wait)
+  const waiting = waitOf(application, job, wait) ?? (unplacedShape(job) && clusterWaitOf(application, nowMs))
   const { parallelism, slots, taskManagers } = job.shape
   const { vertices } = buildJobGraph(graph, parallelism, graph.chaining && parseJobSettings(program.settings).chaining)
   const totals = currentTotals(job, leases)

@@ -2,7 +2,7 @@ import type { SourceExcerpt } from '../bundle/source-excerpts.js'
 import type { Plan } from '../graph/plan.js'
 import { findJob } from '../lifecycle/application.js'
 import { isApplicationId } from '../lifecycle/attempt.js'
-import type { Event } from '../lifecycle/messages.js'
+import type { ClusterReport, Event } from '../lifecycle/messages.js'
 import type { Application, Job, OperationIntent } from '../lifecycle/model.js'
 import { obstacleTo } from '../lifecycle/operations.js'
 import { outlineOf } from '../lifecycle/roster.js'
@@ -88,6 +88,7 @@ export class StoredControlPlane implements ControlPlane {
     private readonly ports: Ports,
     private readonly settings: ClusterSettings,
     readonly uploads: Uploads,
+    readonly podEnvironment: Record<string, string> = {},
   ) {
     this.definitions = new Definitions(ports.table)
     this.inspector = new Inspector(ports, settings, this.definitions)
@@ -134,6 +135,12 @@ export class StoredControlPlane implements ControlPlane {
 
   async submitDriver(submission: DriverSubmission): Promise<ApplicationReceipt> {
     return this.started(await this.submissions.submitDriver(submission))
+  }
+
+  async reportCluster(applicationId: string, report: ClusterReport): Promise<ApplicationSummary> {
+    const summary = await this.command(applicationId, { type: 'cluster-report', report })
+    if (!summary.kubernetes) throw new InputError(`${applicationId} does not run on Kubernetes.`)
+    return summary
   }
 
   reserveApplicationId(): Promise<string> {

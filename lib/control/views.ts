@@ -48,6 +48,8 @@ export interface ApplicationSummary {
   diagnostics: string
   /** The limit that holds it, or the first of its jobs that waits. */
   waiting?: Wait
+  /** Present if its containers are pods. `hasMaster` is true once a master's pod has reported. */
+  kubernetes?: { clusterId: string; namespace: string; hasMaster: boolean }
   submittedAtMs: number
   finishedAtMs?: number
   allocatedMemoryMb: number

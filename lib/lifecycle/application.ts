@@ -6,6 +6,7 @@ import { beginEnding, endIfDone, isOpen } from './ending.js'
 import { failOutright } from './failover.js'
 import { advanceJobs, cancelJob, takeStoredManifest } from './job.js'
 import { hasSlotsFor } from './job-status.js'
+import { takeClusterReport, watchCluster } from './kubernetes.js'
 import { advanceMaster } from './master.js'
 import type { Effect, Event } from './messages.js'
 import type { Application, Job } from './model.js'
@@ -90,6 +91,9 @@ function take(turn: Turn, event: Event): void {
     case 'stop-session':
       beginEnding(turn, { outcome: 'FINISHED' })
       break
+    case 'cluster-report':
+      takeClusterReport(turn, event.report)
+      break
     case 'reschedule':
       reschedule(turn, event)
       break
@@ -113,7 +117,8 @@ function accept(turn: Turn): void {
 
 function advance(turn: Turn): void {
   const { application } = turn
-  const { master, workers } = application
+  const { master, workers, kubernetes } = application
+  if (kubernetes) watchCluster(turn, kubernetes)
   if (master) {
     advanceMaster(turn, master)
     cancelAsRequested(turn, master)

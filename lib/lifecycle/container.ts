@@ -90,9 +90,16 @@ export function completeContainer(turn: Turn, container: Container, exitStatus: 
   application.containers = application.containers.filter((each) => !forgotten.includes(each))
 }
 
+/** A pod that Kubernetes holds up keeps its place, since another would only meet the same obstacle. */
+function registerByMs(application: Application, container: Container): number {
+  const { obstacle, clearedAtMs = 0 } = application.kubernetes ?? {}
+  if (obstacle) return Number.POSITIVE_INFINITY
+  return Math.max(container.launchedAtMs, clearedAtMs) + specOf(application, container).registrationTimeoutMs
+}
+
 /** Acts on what a tick has read. An expiry is only proposed here: the worker may still renew first. */
 export function checkLease(turn: Turn, container: Container, lease: Lease | undefined): void {
-  const { id: containerId, launchedAtMs, stopByMs } = container
+  const { id: containerId, stopByMs } = container
   if (stopByMs !== undefined && turn.due(stopByMs)) {
     completeContainer(
       turn,
@@ -103,7 +110,7 @@ export function checkLease(turn: Turn, container: Container, lease: Lease | unde
     return
   }
   const heldUntilMs = lease?.heldUntilMs
-  if (turn.due(heldUntilMs ?? launchedAtMs + specOf(turn.application, container).registrationTimeoutMs)) {
+  if (turn.due(heldUntilMs ?? registerByMs(turn.application, container))) {
     turn.emit({ type: 'expire', containerId, heldUntilMs })
   } else if (lease?.report && lease.report.directiveRevision < container.directiveRevision) {
     turn.emit({ type: 'direct', containerId })

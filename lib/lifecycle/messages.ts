@@ -12,6 +12,14 @@ export interface Lease {
   revokedAtMs?: number
 }
 
+/** From whoever tends an application's Kubernetes cluster. It is a whole state, and a sign of life. */
+export interface ClusterReport {
+  fromMaster?: true
+  obstacle?: string
+  /** Why the cluster can never run. */
+  failure?: string
+}
+
 /** What goes into the machine. Any event may come twice, late or out of order. */
 export type Event =
   /** Time has passed, and these are the containers' leases. `dueAtMs` names the timer, if one caused it. */
@@ -23,6 +31,7 @@ export type Event =
   | { type: 'manifest-stored'; jobId: string; prefix: string }
   | { type: 'cancel'; diagnostics?: string }
   | { type: 'stop-session' }
+  | { type: 'cluster-report'; report: ClusterReport }
   | { type: 'reschedule'; queue?: { name: string; maxSlots?: number }; priority?: number }
   /** `seenArchived` is what `jobsArchived` was before the archive was searched for the job. */
   | { type: 'job-submitted'; job: Job; seenArchived: number }

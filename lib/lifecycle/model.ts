@@ -29,6 +29,8 @@ export interface Application {
   /** Absent for a command. */
   workers?: Workers
   master?: Master
+  /** Present if its containers are pods. */
+  kubernetes?: KubernetesCluster
   /** The latest few. */
   attempts: Attempt[]
   /** Those that are live, and the latest few that are complete. */
@@ -44,6 +46,19 @@ export interface Application {
   timelineLength: number
   /** When the next tick is expected. */
   wakeAtMs?: number
+}
+
+export interface KubernetesCluster {
+  clusterId: string
+  namespace: string
+  masterTimeoutMs: number
+  /** A master's pod has reported, at least once. */
+  hasMaster?: true
+  heardAtMs?: number
+  /** Why a pod does not start. */
+  obstacle?: string
+  /** When the last obstacle went. */
+  clearedAtMs?: number
 }
 
 export interface Ending {

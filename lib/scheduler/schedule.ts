@@ -5,7 +5,7 @@ import { covers, describeResources, megabytes, NOTHING, plus } from './resources
 import { Usage } from './usage.js'
 import type { Wait } from './wait.js'
 
-type QueueWait = Exclude<Wait, { limit: 'slots' }>
+type QueueWait = Extract<Wait, { queue: string }>
 
 /** A limit, and the queue that it belongs to. */
 interface Obstacle {

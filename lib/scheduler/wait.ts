@@ -16,4 +16,6 @@ export type Wait = { message: string /** Counts from 1. */; place: number } & (
     }
   /** The slots of the job's own application. */
   | { limit: 'slots'; neededSlots: number; usedSlots: number; maximumSlots: number }
+  /** A pod that cannot be created or started. */
+  | { limit: 'kubernetes' }
 )

@@ -1,4 +1,4 @@
-import { type Setting, type SettingType, types } from './setting.js'
+import { type Setting, type SettingType, type SettingValues, types } from './setting.js'
 
 const MAX_INTEGER = 2 ** 31 - 1
 const LEAST_OVERHEAD_MB = 384
@@ -11,6 +11,10 @@ const sparkMemoryMb: SettingType<number> = {
 
 export const withOverheadMb = (memoryMb: number, overheadMb: number | undefined): number =>
   memoryMb + (overheadMb ?? Math.max(Math.floor(memoryMb / 10), LEAST_OVERHEAD_MB))
+
+/** Of a driver's container, overhead included. */
+export const driverMemoryMbOf = (settings: SettingValues<typeof applicationSettings>): number =>
+  settings.masterMemoryMb ?? withOverheadMb(settings.driverMemoryMb, settings.driverOverheadMb)
 
 /** The job settings that concern the application around the job: its queue, its master and its TaskManagers. */
 export const applicationSettings = {

@@ -1,4 +1,5 @@
 import { applicationSettings, withOverheadMb } from './application-settings.js'
+import { kubernetesSettings } from './kubernetes-settings.js'
 import { recoverySettings } from './recovery-settings.js'
 import { parseSettings, type Setting, type SettingValues, types } from './setting.js'
 
@@ -67,6 +68,7 @@ export const jobSettings = {
   },
   ...recoverySettings,
   ...applicationSettings,
+  ...kubernetesSettings,
 } as const satisfies Record<string, Setting<unknown>>
 
 export type JobSettings = SettingValues<typeof jobSettings>

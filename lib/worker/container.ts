@@ -17,6 +17,8 @@ export interface ContainerOptions {
   services: WorkerServices
   /** How long the platform lets this invocation live, if it sets a limit. */
   remainingMs?: number
+  /** Aborted when the platform gives notice that it will end the process, as Kubernetes does with SIGTERM. */
+  terminating?: AbortSignal
 }
 
 /** What a container lends to its workload. */
@@ -77,7 +79,11 @@ class Container {
   private directiveRevision: number = 0
   private sequence: number = 0
 
-  constructor({ request, services, remainingMs }: ContainerOptions, create: (context: ContainerContext) => Workload) {
+  constructor(
+    private readonly options: ContainerOptions,
+    create: (context: ContainerContext) => Workload,
+  ) {
+    const { request, services, remainingMs } = options
     const { applicationId, containerId } = request
     const marginMs = deadlineMarginMs(remainingMs ?? Number.POSITIVE_INFINITY)
     this.deadlineMs = remainingMs === undefined ? undefined : this.startedAtMs + remainingMs - marginMs
@@ -109,9 +115,16 @@ class Container {
 
   async run(): Promise<void> {
     const { lease, background, log } = this.context
+    const { terminating } = this.options
+    const giveWay = (): void => this.stop({ reason: 'error', message: 'its pod was deleted or evicted' })
     try {
-      if (await lease.claim()) await this.leave(await this.serve())
+      if (terminating?.aborted || !(await lease.claim())) return
+      const serving = this.serve()
+      if (terminating?.aborted) giveWay()
+      terminating?.addEventListener('abort', giveWay)
+      await this.leave(await serving)
     } finally {
+      terminating?.removeEventListener('abort', giveWay)
       await this.workload.halt(0)
       await background.settled()
       await log.flush()

@@ -48,6 +48,8 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
     ['lib/worker/masters/master.ts', 'dist/functions/master.mjs'] as const,
     ['lib/driver/driver-process.ts', 'dist/functions/driver.mjs'] as const,
     [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
+    ['infra/kubernetes/pod.ts', 'dist/functions/pod.mjs'] as const,
+    ['infra/kubernetes/master-pod.ts', 'dist/functions/master-pod.mjs'] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
   ]
   return [

@@ -160,6 +160,14 @@ export class ApiClient {
     } while (page.next !== undefined)
   }
 
+  podEnvironment(): Promise<Record<string, string>> {
+    return this.get('/kubernetes/environment')
+  }
+
+  reportCluster(id: string, report: { obstacle?: string; failure?: string }): Promise<ApplicationSummary> {
+    return this.post(`${pathOf(id)}/kubernetes`, report)
+  }
+
   cancel(id: string): Promise<ApplicationSummary> {
     return this.post(`${pathOf(id)}/cancel`, {})
   }

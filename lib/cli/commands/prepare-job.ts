@@ -5,7 +5,7 @@ import { InputError } from '../../protocol/failure.js'
 import { jobSettings, parseJobSettings } from '../../settings/job-settings.js'
 import { compileFile } from '../compiler/compile-file.js'
 import type { ProgramJob } from '../compiler/messages.js'
-import { type Mode, type ModeFlags, modeOf } from '../modes.js'
+import { isOnKubernetes, type Mode, type ModeFlags, modeOf, settingsForTarget } from '../modes.js'
 import { printLines } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 
@@ -17,6 +17,7 @@ export interface JobFlags extends SettingFlags, ModeFlags {
 /** What the flags say, before the file is read. */
 export interface Intent {
   mode: Mode | undefined
+  onKubernetes: boolean
   settings: Record<string, string>
 }
 
@@ -30,6 +31,8 @@ export interface Prepared extends Intent {
   plan?: Plan
   /** Of a program. */
   jobs?: ProgramJob[]
+  /** Of a `local://` job, which has neither of those. */
+  imageFile?: string
 }
 
 /**
@@ -45,9 +48,14 @@ export async function prepareJob(
   if (flags.master !== undefined && flags.master !== 'yarn') {
     throw new InputError(`--master takes only yarn, not "${flags.master}". To submit somewhere else, use --endpoint.`)
   }
-  const { job: settings } = await gatherSettings('job', flags, '.')
-  const intent = { mode: modeOf(flags, settings[jobSettings.sessionId.key]), settings }
+  const settings = settingsForTarget(flags, (await gatherSettings('job', flags, '.')).job)
+  const intent = {
+    mode: modeOf(flags, settings[jobSettings.sessionId.key]),
+    onKubernetes: isOnKubernetes(flags),
+    settings,
+  }
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments
+  if (file.startsWith('local:')) return (await import('../kubernetes/image-job.js')).imageJob(file, args, intent)
   const usageOnly = args.includes('--help') || args[0] === '-h'
   const compiling = compileFile({ file, exportName: flags.export, args, usageOnly })
   if (!usageOnly) whileCompiling?.(intent)

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import { posix } from 'node:path'
 import type { JobAddress } from '../../control/control-plane.js'
 import { InputError } from '../../protocol/failure.js'
 import type { DriverProgram } from '../../protocol/master.js'
@@ -7,6 +8,7 @@ import type { ApiClient } from '../cloud/api-client.js'
 import { type Connection, connect, type EndpointFlags } from '../cloud/connection.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
 import { exit, isExiting, onInterrupt } from '../exit.js'
+import type { NewCluster } from '../kubernetes/new-cluster.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
@@ -28,6 +30,8 @@ interface Run {
   prepared: Prepared
   program: DriverProgram
   flags: RunFlags
+  /** For an application on Kubernetes. */
+  cluster?: NewCluster
   /** Resolves to the exit code for the signal. */
   interrupted: Promise<number>
 }
@@ -39,8 +43,8 @@ function checkFlags({ json, detached, idempotencyKey }: RunFlags): void {
   }
 }
 
-function checkProgram({ name, mode, settings, plan }: Prepared, { detached }: RunFlags): void {
-  if (plan) return
+function checkProgram({ name, mode, settings, plan, imageFile }: Prepared, { detached }: RunFlags): void {
+  if (plan || imageFile) return
   if (detached && mode !== 'application') {
     throw new InputError(
       `The driver of program "${name}" runs in this command, so -d would end it. Add -t application to run it in a container.`,
@@ -55,9 +59,13 @@ function checkProgram({ name, mode, settings, plan }: Prepared, { detached }: Ru
 }
 
 /** With no mode given, a session is passed over if the flags ask for a queue or executors that it cannot give. */
-async function chooseSession(api: ApiClient, { mode, settings }: Intent, flags: RunFlags): Promise<string | undefined> {
+async function chooseSession(api: ApiClient, intent: Intent, flags: RunFlags): Promise<string | undefined> {
+  const { mode, onKubernetes, settings } = intent
   const named = settings[jobSettings.sessionId.key]
   if (named !== undefined) return named
+  if (onKubernetes && mode === 'session') {
+    return (await import('../kubernetes/find-session.js')).findKubernetesSession(api, settings)
+  }
   const sized = flags.numExecutors ?? flags.executorMemory ?? flags.executorCores ?? flags.taskmanagerMemory
   if (mode === undefined ? sized !== undefined : mode !== 'session') return undefined
   const session = await findSession(api, mode === 'session')
@@ -82,9 +90,10 @@ async function runInContainer({
   prepared,
   program,
   flags,
+  cluster,
   interrupted,
 }: Run): Promise<number> {
-  const settings = { [jobSettings.name.key]: prepared.name, ...program.settings }
+  const settings = { [jobSettings.name.key]: prepared.name, ...(cluster?.settings ?? program.settings) }
   const { idempotencyKey } = flags
   const receipt = await api.submitDriver({ program: { ...program, settings }, user: currentUser(), idempotencyKey })
   const { applicationId: id, created } = receipt
@@ -94,11 +103,13 @@ async function runInContainer({
       `${created ? 'Submitted' : 'Already submitted'} "${prepared.name}" as ${id}, with its driver in a container.`,
     ),
   )
+  const cutShort = await cluster?.start({ ...receipt, jobFile: prepared.imageFile, interrupted })
+  if (cutShort !== undefined) return cutShort
   if (flags.detached) return printReceipt(receipt, flags)
   const progress = new Progress({ named: true })
   const followed = followApplication(api, id, progress, true)
   local?.attach({ applicationId: id }, followed.ending)
-  return attend({
+  const exitCode = await attend({
     id,
     followed,
     progress,
@@ -109,6 +120,8 @@ async function runInContainer({
       if (job) await printResults(api, { applicationId: id, jobId: job.id })
     },
   })
+  await cluster?.remove(id)
+  return exitCode
 }
 
 async function runFromClient(run: Run, sessionId: string | undefined): Promise<number> {
@@ -141,13 +154,19 @@ async function stage(connection: Connection, job: Prepared, file: string, flags:
   return stageJob(connection, flags.workerPaths ? { ...job, paths: [] } : job, (args) => prepareJob(file, args, flags))
 }
 
+async function prepareCluster(connection: Connection, job: Intent, flags: RunFlags): Promise<NewCluster | undefined> {
+  if (!job.onKubernetes || job.mode !== 'application') return undefined
+  const { NewCluster } = await import('../kubernetes/new-cluster.js')
+  return NewCluster.prepare(connection, job.settings, flags.idempotencyKey)
+}
+
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
   const connection = connect(flags, 'act')
   const { api, local } = connection
   let choosing: Promise<string | undefined> | undefined
   const compiled = await prepareJob(file, jobArguments, flags, (intent) => {
-    if (!existsSync(file)) return
+    if (!existsSync(file) || (intent.onKubernetes && intent.mode === 'application')) return
     // Their failures are reported once the job is known to be good.
     local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
     choosing = chooseSession(api, intent, flags)
@@ -157,9 +176,11 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   checkProgram(compiled, flags)
   showStatus(`Submitting "${compiled.name}"`)
   const sessionId = await choosing
+  const cluster = await prepareCluster(connection, compiled, flags)
   const { job: prepared, bundleHash } = await stage(connection, compiled, file, flags)
   const { args, settings, mode } = prepared
-  const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory: process.cwd() }
+  const workingDirectory = prepared.imageFile ? posix.dirname(prepared.imageFile) : process.cwd()
+  const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory }
   if (isExiting()) return
 
   // From here on a job may exist, so an interrupt waits to learn its id.
@@ -169,6 +190,6 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
       resolve(exitCode)
     })
   })
-  const started = { connection, prepared, program, flags, interrupted }
+  const started = { connection, prepared, program, flags, cluster, interrupted }
   await exit(await (mode === 'application' ? runInContainer(started) : runFromClient(started, sessionId)))
 }

@@ -3,18 +3,32 @@ import { jobSettings } from '../../settings/job-settings.js'
 import { connect, connectFor, nothingHasRun } from '../cloud/connection.js'
 import { waitForEnd } from '../cloud/polling.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
+import { exit, onInterrupt } from '../exit.js'
+import { isOnKubernetes, type ModeFlags, modeOf, settingsForTarget } from '../modes.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 import { elapsed } from '../views/outcome.js'
 import { count, dateTime, table } from '../views/text.js'
 import type { ReportFlags } from './inspect.js'
 
-export async function start(flags: ReportFlags & SettingFlags & { idempotencyKey?: string }): Promise<void> {
-  const { job: given } = await gatherSettings('job', flags, '.')
+type StartFlags = ReportFlags & SettingFlags & ModeFlags & { idempotencyKey?: string }
+
+export async function start(flags: StartFlags): Promise<void> {
+  const { target, idempotencyKey } = flags
+  if ((modeOf(flags, undefined) ?? 'session') !== 'session') {
+    throw new InputError(`A session starts with -t session or -t kubernetes-session, not -t ${target}.`)
+  }
+  const given = settingsForTarget(flags, (await gatherSettings('job', flags, '.')).job)
   // A settings file may name the session that jobs go to, which is nothing to a new one.
   const { [jobSettings.sessionId.key]: _other, ...settings } = given
-  const { api } = connect(flags, 'act')
-  const receipt = await api.startSession({ settings, user: currentUser(), idempotencyKey: flags.idempotencyKey })
+  const connection = connect(flags, 'act')
+  const cluster = isOnKubernetes(flags)
+    ? await (await import('../kubernetes/new-cluster.js')).NewCluster.prepare(connection, settings, idempotencyKey)
+    : undefined
+  const submission = { settings: cluster?.settings ?? settings, user: currentUser(), idempotencyKey }
+  const receipt = await connection.api.startSession(submission)
+  const cutShort = await cluster?.start({ ...receipt, interrupted: new Promise(onInterrupt) })
+  if (cutShort !== undefined) return exit(cutShort)
   await tell(
     `${receipt.created ? 'Started' : 'Already started'} session ${receipt.applicationId}. ` +
       '"millrace run" sends jobs to it until "millrace session stop".',

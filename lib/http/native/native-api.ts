@@ -8,6 +8,7 @@ import { addBundleRoutes } from './bundle-routes.js'
 import { json } from './content.js'
 import { describeIssues, respondWithError } from './errors.js'
 import { addJobRoutes } from './job-routes.js'
+import { addKubernetesRoutes } from './kubernetes-routes.js'
 import { limits, mebibytes } from './limits.js'
 import { addOperationRoutes } from './operation-routes.js'
 import { addOutputRoutes } from './output-routes.js'
@@ -64,6 +65,7 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
   addJobRoutes(api, control)
   addPlanRoutes(api, control)
   addQueueRoutes(api, control)
+  addKubernetesRoutes(api, control)
   addOutputRoutes(api, control)
   addOperationRoutes(api, control)
   for (const scheme of TOKEN_SCHEMES) {

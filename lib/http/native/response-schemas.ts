@@ -19,6 +19,7 @@ const wait = z
       ...inLine,
     }),
     z.object({ limit: z.literal('slots'), neededSlots: z.int(), usedSlots: z.int(), maximumSlots: z.int(), ...inLine }),
+    z.object({ limit: z.literal('kubernetes'), ...inLine }),
   ])
   .openapi('Wait')
 
@@ -48,6 +49,7 @@ export const applicationSummarySchema = z
     finalStatus: z.enum(['UNDEFINED', 'SUCCEEDED', 'FAILED', 'KILLED']),
     diagnostics: z.string().describe('Why it waits, restarts or ended badly. Empty when there is nothing to say.'),
     waiting: wait.optional(),
+    kubernetes: z.object({ clusterId: z.string(), namespace: z.string(), hasMaster: z.boolean() }).optional(),
     submittedAtMs: epochMs,
     finishedAtMs: epochMs.optional(),
     allocatedMemoryMb: z.int(),

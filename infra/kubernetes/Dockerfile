@@ -1,0 +1,14 @@
+# The image of a cluster's master and TaskManagers. Its context is a built checkout, or the installed package:
+#   docker build -f infra/kubernetes/Dockerfile -t millrace .
+# Debian, because a driver's container needs bash.
+FROM node:24-bookworm-slim
+
+WORKDIR /opt/millrace
+COPY dist/functions/pod.mjs dist/functions/master-pod.mjs ./
+COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions/master.mjs dist/functions/driver.mjs ./
+
+# By number, or Kubernetes could not tell that it is not root.
+USER 1000:1000
+ENV HOME=/tmp
+EXPOSE 8081
+ENTRYPOINT ["node", "/opt/millrace/pod.mjs"]

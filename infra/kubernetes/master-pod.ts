@@ -1,0 +1,63 @@
+import { readFile } from 'node:fs/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type Environment, required } from '../../lib/aws/environment.js'
+import { createPorts } from '../../lib/aws/ports.js'
+import { checkBundleFormat } from '../../lib/bundle/format.js'
+import { KubernetesClient } from '../../lib/launchers/kubernetes/client.js'
+import { clusterOptionsOf, readClusterDefinition } from '../../lib/launchers/kubernetes/cluster.js'
+import { loadKubeconfig } from '../../lib/launchers/kubernetes/kubeconfig.js'
+import { Reconciler } from '../../lib/launchers/kubernetes/reconciler.js'
+import type { LaunchRequest } from '../../lib/protocol/directive.js'
+import { createLog } from '../../lib/telemetry/log.js'
+import { serveRest } from './rest-server.js'
+
+const PAUSE_MS = { busy: 250, quiet: 1000, failed: 3000 }
+
+export interface MasterPodOptions {
+  environment: Environment
+  runDriver(request: LaunchRequest): Promise<void>
+  terminating: AbortSignal
+}
+
+async function problemWith(jobFile: string): Promise<string | undefined> {
+  try {
+    checkBundleFormat(await readFile(jobFile))
+    return undefined
+  } catch (error) {
+    const advice = 'Copy into the image a file that "millrace bundle" has written.'
+    return `The image has no job at local://${jobFile} (${(error as Error).message}). ${advice}`
+  }
+}
+
+/** Runs until the pod is told to end. It then leaves the TaskManagers running, for the next master to adopt. */
+export async function runMasterPod({ environment, runDriver, terminating }: MasterPodOptions): Promise<void> {
+  const definition = readClusterDefinition(required(environment, 'MILLRACE_CLUSTER'))
+  const { applicationId, settings, jobFile } = definition
+  const log = createLog(environment)
+  const client = new KubernetesClient(loadKubeconfig({}, environment), clusterOptionsOf(settings).namespace)
+  let driver: Promise<void> | undefined
+  const reconciler = new Reconciler(definition, client, createPorts(environment), (request) => {
+    driver = runDriver(request)
+    return driver
+  })
+  const problem = jobFile && (await problemWith(jobFile))
+  if (problem) await reconciler.fail(problem)
+  const server = await serveRest(environment, log)
+
+  while (!terminating.aborted) {
+    const pauseMs = await reconciler.reconcile().then(
+      (isBusy) => (isBusy ? PAUSE_MS.busy : PAUSE_MS.quiet),
+      (error: unknown) => {
+        log.fault(`The pods of ${applicationId} could not be tended, and will be again.`, error)
+        return PAUSE_MS.failed
+      },
+    )
+    await sleep(pauseMs, undefined, { signal: terminating }).catch(() => undefined)
+  }
+
+  server.close()
+  const checking = reconciler
+    .cancelIfDeleted()
+    .catch((error: unknown) => log.fault(`Could not tell whether the Deployment of ${applicationId} stands.`, error))
+  await Promise.allSettled([checking, driver])
+}

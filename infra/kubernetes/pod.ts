@@ -1,0 +1,32 @@
+// The image's entry point. Its argument is the pod's role.
+import { required } from '../../lib/aws/environment.js'
+import { createWorkerServices } from '../../lib/aws/worker-services.js'
+import type { LaunchRequest } from '../../lib/protocol/directive.js'
+import { runWorker } from '../../lib/worker/run-worker.js'
+
+const files = new URL('.', import.meta.url)
+const terminating = new AbortController()
+for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => terminating.abort())
+
+function runContainer(request: LaunchRequest): Promise<void> {
+  return runWorker({ request, services: createWorkerServices(process.env), files, terminating: terminating.signal })
+}
+
+async function run(role: string | undefined): Promise<void> {
+  if (role === 'taskmanager') return runContainer(JSON.parse(required(process.env, 'MILLRACE_LAUNCH_REQUEST')))
+  if (role !== 'jobmanager') {
+    throw new Error('This image is started by "millrace run -t kubernetes-application", as jobmanager or taskmanager.')
+  }
+  // A file of its own, so that a TaskManager loads neither the router nor the Kubernetes client.
+  const { runMasterPod }: typeof import('./master-pod.js') = await import(new URL('master-pod.mjs', files).href)
+  return runMasterPod({ environment: process.env, runDriver: runContainer, terminating: terminating.signal })
+}
+
+try {
+  await run(process.argv[2])
+  process.exit(0)
+} catch (error) {
+  // Kubernetes keeps the end of this as the pod's reason, so the message comes last.
+  const { stack, message } = error as Error
+  process.stderr.write(`${stack}\n${message}\n`, () => process.exit(1))
+}

@@ -1,0 +1,30 @@
+import { once } from 'node:events'
+import { createServer, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { getRequestListener } from '@hono/node-server'
+import { type Gate, tokenGate } from '../../lib/access/gate.js'
+import { createControlPlane } from '../../lib/aws/control-plane.js'
+import { type Environment, required } from '../../lib/aws/environment.js'
+import { createFileStore } from '../../lib/aws/file-store.js'
+import { createTokenStore } from '../../lib/aws/gate.js'
+import { guard } from '../../lib/http/access/guard.js'
+import { createRouter } from '../../lib/http/router.js'
+import type { Log } from '../../lib/telemetry/log.js'
+
+/** Nothing in the environment opens it. With no table of tokens it answers nobody. */
+function gateOf(environment: Environment): Gate {
+  const store = environment.MILLRACE_TOKEN_TABLE ? createTokenStore(environment) : undefined
+  return tokenGate(async () => store?.list() ?? [])
+}
+
+/** The api function's router, behind the same tokens. */
+export async function serveRest(environment: Environment, log: Log): Promise<Server> {
+  const router = createRouter(createControlPlane(environment), createFileStore(environment))
+  const { fetch } = guard(router, gateOf(environment), log)
+  const server = createServer(getRequestListener(fetch, { overrideGlobalObjects: false }))
+  server.listen(Number(required(environment, 'MILLRACE_REST_PORT')), required(environment, 'MILLRACE_REST_ADDRESS'))
+  await once(server, 'listening')
+  const { address, port } = server.address() as AddressInfo
+  log.info(`The REST API listens on ${address}:${port}.`, { event: 'listening', address, port })
+  return server
+}

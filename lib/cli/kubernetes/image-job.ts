@@ -1,0 +1,32 @@
+import { posix } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { BUNDLE_HEADER } from '../../bundle/format.js'
+import { InputError } from '../../protocol/failure.js'
+import { jobSettings } from '../../settings/job-settings.js'
+import type { Intent, Prepared } from '../commands/prepare-job.js'
+
+/**
+ * A job that is baked into the image, and that this machine need not have. What is submitted for it is a bundle that
+ * only imports that file, so neither the control plane nor the workers have to know the difference.
+ */
+export function imageJob(url: string, args: string[], intent: Intent): Prepared {
+  if (!intent.onKubernetes || intent.mode !== 'application') {
+    throw new InputError(`${url} is a file in an image, so only -t kubernetes-application can run it.`)
+  }
+  const imageFile = /^local:\/\/(\/.+\.mjs)$/.exec(url)?.[1]
+  if (!imageFile) {
+    throw new InputError(
+      `A job in the image is an absolute path to what "millrace bundle" wrote, as in local:///opt/jobs/wordcount.mjs, not "${url}".`,
+    )
+  }
+  const specifier = JSON.stringify(pathToFileURL(imageFile).href)
+  const lines = [`import * as job from ${specifier}`, `export * from ${specifier}`, 'export default job.default']
+  return {
+    ...intent,
+    name: intent.settings[jobSettings.name.key] ?? posix.basename(imageFile, '.mjs'),
+    bundle: Buffer.from([BUNDLE_HEADER, ...lines].join('\n')),
+    args,
+    paths: [],
+    imageFile,
+  }
+}

@@ -1,0 +1,20 @@
+import { attemptNumberOf } from '../lifecycle/attempt.js'
+import { specOf } from '../lifecycle/container.js'
+import type { Application, Container } from '../lifecycle/model.js'
+import type { LaunchRequest } from '../protocol/directive.js'
+import type { Definitions } from './definitions.js'
+
+/** What a container is started with, whether it is an invocation or a pod. */
+export async function launchRequestOf(
+  definitions: Definitions,
+  application: Application,
+  container: Container,
+): Promise<LaunchRequest> {
+  const { id: applicationId, master } = application
+  const { id: containerId, isMaster } = container
+  const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = specOf(application, container)
+  const request = { applicationId, containerId, slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs }
+  if (!isMaster || !master) return { version: 1, ...request }
+  const process = await definitions.master(applicationId, master.definitionId)
+  return { version: 1, ...request, master: { ...process, attempt: attemptNumberOf(containerId) } }
+}
