@@ -55,7 +55,6 @@ Resources:
               - Effect: Allow
                 Action: [s3:DeleteObject]
                 Resource:
-                  - Fn::Sub: ${Bucket.Arn}/applications/*/resources/*
                   - Fn::Sub: ${Bucket.Arn}/files/*
 
   LifecycleRole:

@@ -46,6 +46,11 @@ test("no stage's name can start the names of another's resources", () => {
   expect(() => targetOf({ stage: 'prod', region: 'Ireland' }, {})).toThrow('eu-west-1')
 })
 
+test('credentials that could name two accounts are refused', () => {
+  expect(() => targetOf({ stage: 'dev' }, { AWS_PROFILE: 'a', AWS_ACCESS_KEY_ID: 'b' })).toThrow('Unset one')
+  expect(() => targetOf({ stage: 'dev' }, { AWS_DEV_PROFILE: 'a' })).toThrow('Unset AWS_DEV_PROFILE')
+})
+
 test('a missing or old osls is explained', () => {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-osls-'))
   onTestFinished(() => rmSync(folder, { recursive: true }))

@@ -38,7 +38,9 @@ export function shippedService(): Service {
 export async function runOsls(osls: string, command: string, service: Service, target: Target): Promise<string> {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-stack-'))
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
-  const files = new Set(Object.values(service.functions).flatMap((each) => each.package.patterns))
+  const files = new Set(
+    command === 'remove' ? [] : Object.values(service.functions).flatMap((each) => each.package.patterns),
+  )
   for (const path of ['infra/aws', ...files]) cpSync(join(packageRoot(), path), join(folder, path), { recursive: true })
   writeFileSync(join(folder, 'serverless.json'), JSON.stringify(service, null, 2))
   const child = spawn(process.execPath, [osls, command, '--stage', target.stage, '--region', target.region], {

@@ -16,6 +16,18 @@ export interface Target {
   environment: Environment
 }
 
+/** osls and the AWS SDK choose differently among these, and one command must not act on two accounts. */
+function checkCredentials(stage: string, environment: Environment): void {
+  const own = `AWS_${stage.toUpperCase()}`
+  const onlyForOsls = ['AWS_DEFAULT_PROFILE', `${own}_PROFILE`, `${own}_ACCESS_KEY_ID`].find(
+    (name) => environment[name],
+  )
+  if (onlyForOsls) throw new InputError(`Unset ${onlyForOsls}, and name the account with AWS_PROFILE.`)
+  if (environment.AWS_PROFILE && environment.AWS_ACCESS_KEY_ID) {
+    throw new InputError('Both AWS_PROFILE and AWS_ACCESS_KEY_ID are set, and may name different accounts. Unset one.')
+  }
+}
+
 export function targetOf({ stage, region: given }: TargetFlags, environment: Environment = process.env): Target {
   // With a hyphen, one stage's name could start another's, and its roles would match the other's resources.
   if (!/^[a-z][a-z\d]{0,15}$/.test(stage)) {
@@ -23,6 +35,7 @@ export function targetOf({ stage, region: given }: TargetFlags, environment: Env
       `--stage takes up to 16 lower-case letters and digits, starting with a letter, not "${stage}".`,
     )
   }
+  checkCredentials(stage, environment)
   const region = given || environment.AWS_REGION || environment.AWS_DEFAULT_REGION || 'us-east-1'
   if (!/^[a-z]{2,4}(-[a-z]+)+-\d+$/.test(region)) {
     throw new InputError(`The region must be a name such as eu-west-1, not "${region}".`)
