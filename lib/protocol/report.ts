@@ -2,6 +2,42 @@ import type { CheckpointPart } from './checkpoint.js'
 import type { Failure } from './failure.js'
 import type { JobRequest } from './master.js'
 
+/** From an operator that makes watermarks: the input that is furthest behind, and so decides them. */
+export interface WatermarkHolder {
+  /** Absent where `withEventTime` is not straight on a source, and where no split is left to read. */
+  split?: string
+  /** `idle` means that every input is. A `queued` split waits for its turn to be read. */
+  state: 'reading' | 'queued' | 'idle'
+  silentMs: number
+  /** The watermark of the input that is furthest ahead. */
+  leadingMs?: number
+  /** As the job set them. */
+  idleAfterMs?: number
+  advanceAfterMs?: number
+}
+
+/** What waits for the watermark, counted for each key. */
+export interface PendingWork {
+  kind: 'windows' | 'timers'
+  count: number
+  /** The earliest window's end, or timer's time. */
+  earliestMs: number
+  /** The count stopped short. */
+  more?: true
+}
+
+/** What a task did in the last 15 s or so. A wait that has not ended is included. */
+export interface RecentLoad {
+  spanMs: number
+  busyMs: number
+  backpressuredMs: number
+  /** Those that it took in, or for a source gave out. */
+  records: number
+  lateRecords: number
+  /** The name of its own operator that it mostly waited for, such as a sink with a slow write. */
+  waitingOn?: string
+}
+
 /** Counts are checkpointed with the operator, so their sum over the current epoch's subtasks covers the whole job. */
 export interface OperatorMetrics {
   nodeId: number
@@ -13,6 +49,8 @@ export interface OperatorMetrics {
   futureRecords: number
   /** Absent before the first watermark and after the input ends. */
   watermarkMs?: number
+  holder?: WatermarkHolder
+  pending?: PendingWork
 }
 
 export interface TaskMetrics {
@@ -21,6 +59,14 @@ export interface TaskMetrics {
   state: 'INITIALIZING' | 'RUNNING' | 'FINISHED'
   busyMs: number
   backpressuredMs: number
+  /** While it is RUNNING. */
+  recent?: RecentLoad
+  /** The latest checkpoint for which it has handed in its state. */
+  checkpointId?: number
+  /** The name of the operator whose unfinished calls or snapshot keep it from doing so now. */
+  barrierHolder?: string
+  /** Set once its thread has been too taken up to report. The other figures are that old. */
+  blockedMs?: number
   operators: OperatorMetrics[]
 }
 

@@ -44,7 +44,7 @@ export const watermarks = {
 }
 
 export function eventTimeRules<T>(options: EventTimeOptions<T>): EventTimeRules {
-  const { timestampMs, outOfOrder, idleAfter, maxAhead, futureOutput } = options
+  const { timestampMs, outOfOrder, idleAfter, advanceAfter, maxAhead, futureOutput } = options
   if (typeof options !== 'object')
     throw new InputError('withEventTime takes options: { timestampMs: (record) => ... }.')
   if (outOfOrder !== undefined && options.watermarks) {
@@ -57,6 +57,7 @@ export function eventTimeRules<T>(options: EventTimeOptions<T>): EventTimeRules 
       timestampMs === undefined ? undefined : (synchronousFunction(timestampMs, 'timestampMs') as () => number),
     watermarks: synchronousFunction(strategy, 'watermarks') as WatermarkStrategy<unknown>,
     idleAfterMs: idleAfter === undefined ? undefined : durationMs(idleAfter, 'idleAfter', 1),
+    advanceAfterMs: advanceAfter === undefined ? undefined : durationMs(advanceAfter, 'advanceAfter', 1),
     maxAheadMs: maxAhead === undefined ? undefined : durationMs(maxAhead, 'maxAhead', 0),
     futureOutput,
   }

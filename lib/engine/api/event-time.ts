@@ -26,6 +26,11 @@ export interface EventTimeOptions<T> {
   watermarks?: WatermarkStrategy<T>
   /** A split that is silent for this long stops holding time back. */
   idleAfter?: Duration
+  /**
+   * Once every split has been silent for this long, event time goes on at the wall clock's pace, so that the last
+   * windows and timers fire. Records that then come behind it are late. It also serves as `idleAfter`.
+   */
+  advanceAfter?: Duration
   /** Records further ahead of the wall clock are set aside and counted, so that they cannot make the rest late. */
   maxAhead?: Duration
   /** Where those records go. */

@@ -75,6 +75,10 @@ export class AsyncMapOperator extends Operator {
     this.mark(() => this.context.output.idle(idle))
   }
 
+  override get full(): boolean {
+    return this.held >= this.plan.concurrency
+  }
+
   override drain(): Promise<void> | void {
     if (this.held === 0) return
     return new Promise((resolve) => {

@@ -1,17 +1,34 @@
 import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
+import { Silence } from '../time/silence.js'
+import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, publicTimestamp } from '../time/watermark.js'
-import { Operator, type OperatorContext } from './operator.js'
+import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 
 /** `withEventTime` anywhere but straight on a source. Its watermarks replace those from upstream. */
 export class EventTimeOperator extends Operator {
   private readonly assigner: EventTimeAssigner
   private readonly lane: Lane
+  private readonly silence = new Silence(this.context.clock)
 
   constructor(context: OperatorContext, rules: EventTimeRules) {
     super(context)
     this.assigner = new EventTimeAssigner(this, rules)
     this.lane = this.assigner.addLane()
     this.lane.reading = true
+  }
+
+  override open(states: unknown[]): void {
+    this.assigner.advance?.restore(states as StoredAdvance[])
+  }
+
+  override snapshot(): StoredAdvance | undefined {
+    return this.assigner.advance?.snapshot()[0]
+  }
+
+  override timeMetrics(): TimeMetrics {
+    const { output, backpressure } = this.context
+    const silentMs = this.silence.lengthMs(output.records, backpressure.on)
+    return { holder: this.assigner.describeHolder({ state: this.lane.idle ? 'idle' : 'reading', silentMs }, []) }
   }
 
   process(record: unknown, timestampMs: number): void {

@@ -5,7 +5,7 @@ import { createHandles, type Handles, type StateValues, valuesFactory } from '..
 import type { Cell } from '../state/keyed-store.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { KeyedOperator } from './keyed.js'
-import type { OperatorContext } from './operator.js'
+import type { OperatorContext, TimeMetrics } from './operator.js'
 import { ProcessCaller, type ProcessPlan } from './process-function.js'
 
 interface KeyState extends TimerOwner {
@@ -87,6 +87,10 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
 
   override close(): unknown {
     return this.plan.close?.()
+  }
+
+  override timeMetrics(): TimeMetrics {
+    return this.survey('timers', ({ eventTimers }) => eventTimers)
   }
 
   protected timerOwners(state: KeyState): KeyState[] {

@@ -1,5 +1,6 @@
 import { keyGroupRange } from '../../graph/key-groups.js'
 import { InputError } from '../../protocol/failure.js'
+import type { PendingWork } from '../../protocol/report.js'
 import type { Timers } from '../api/process.js'
 import type { Awaitable } from '../api/task-context.js'
 import type { TimeDomain } from '../api/windows.js'
@@ -7,7 +8,10 @@ import { preview } from '../failure.js'
 import { type Cell, KeyedStore } from '../state/keyed-store.js'
 import { type DueTimer, type TimerOwner, TimerQueue } from '../time/timer-queue.js'
 import { END_OF_TIME } from '../time/watermark.js'
-import { Operator, type OperatorContext } from './operator.js'
+import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
+
+/** How many keys, and how many windows or timers, one report looks at. */
+const SURVEY_LIMIT = 1000
 
 export function createStore<V>({ task, maxParallelism }: OperatorContext): KeyedStore<V> {
   return new KeyedStore(keyGroupRange(task.subtask, task.parallelism, maxParallelism), maxParallelism)
@@ -68,6 +72,26 @@ export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operato
       cancelEventTime: (timeMs) => void this.eventTimers.cancel(owner(), timeMs),
       cancelProcessingTime: (timeMs) => void this.processingTimers.cancel(owner(), timeMs),
     }
+  }
+
+  /** `timesOf` gives the times that one key waits for, in rising order. */
+  protected survey(kind: PendingWork['kind'], timesOf: (value: V) => Iterable<number>): TimeMetrics {
+    const { nextCell } = this.eventTimers
+    if (!nextCell) return {}
+    // The key with the next timer may lie beyond the limit.
+    let [earliestMs = END_OF_TIME] = timesOf(nextCell.value)
+    let count = 0
+    let keys = 0
+    for (const { value } of this.store.cells()) {
+      if (count === SURVEY_LIMIT || keys++ === SURVEY_LIMIT) break
+      for (const timeMs of timesOf(value)) {
+        earliestMs = Math.min(earliestMs, timeMs)
+        if (++count === SURVEY_LIMIT) break
+      }
+    }
+    if (!Number.isFinite(earliestMs)) return {}
+    const more = count === SURVEY_LIMIT || keys > SURVEY_LIMIT
+    return { pending: { kind, count: Math.max(count, 1), earliestMs, ...(more && { more }) } }
   }
 
   /** Runs after the last event-time timer, before the end of input is passed on. */

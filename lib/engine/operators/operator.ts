@@ -1,3 +1,4 @@
+import type { OperatorMetrics } from '../../protocol/report.js'
 import type { JobSettings } from '../../settings/job-settings.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { Awaitable, TaskContext } from '../api/task-context.js'
@@ -34,6 +35,8 @@ export interface OperatorContext {
   fail(error: unknown, inHand?: { record: unknown }): Error
 }
 
+export type TimeMetrics = Pick<OperatorMetrics, 'holder' | 'pending'>
+
 export type OperatorFactory = (context: OperatorContext) => Operator
 
 /** One step of a job in one subtask. Records are pushed through it synchronously. */
@@ -57,6 +60,16 @@ export abstract class Operator {
   /** The watermark to show for it: the one it has been given, unless it makes its own. */
   get reportedWatermarkMs(): number {
     return this.watermarkMs
+  }
+
+  /** What holds its event time back, or waits for it. Asked twice a second, so the work must be bounded. */
+  timeMetrics(): TimeMetrics {
+    return {}
+  }
+
+  /** Whether its own unfinished calls keep the task from taking input. */
+  get full(): boolean {
+    return false
   }
 
   /** `watermarkMs` has advanced. */

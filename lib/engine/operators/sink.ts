@@ -47,6 +47,10 @@ export class SinkOperator extends Operator {
     if (isThenable(written)) this.writing = this.keepWriting(written, record)
   }
 
+  override get full(): boolean {
+    return this.writing !== undefined
+  }
+
   override async drain(): Promise<void> {
     await this.writing
   }

@@ -1,14 +1,19 @@
 import type { Source, SourceBatch, Split } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
+import { Silence } from '../time/silence.js'
+import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
-import { Operator, type OperatorContext } from './operator.js'
+import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 import { Receipts, type StoredReceipts } from './receipts.js'
 import { agreeOnSplits, SplitDiscovery } from './split-discovery.js'
 import { SplitReader, type SplitState } from './split-reader.js'
 import { SplitRoster } from './split-roster.js'
 
-type SourceState = (SplitState | StoredReceipts)[]
+type SourceState = (SplitState | StoredReceipts | StoredAdvance)[]
+
+/** In a report, a longer id keeps only its end, where paths differ. */
+const SPLIT_ID_CHARS = 120
 
 export interface SourcePlan {
   source: Source<unknown>
@@ -26,6 +31,7 @@ export class SourceOperator extends Operator {
   private readonly rateLimit: RateLimit | undefined
   private readonly roster = new SplitRoster(this.context)
   private readonly receipts: Receipts
+  private readonly silence = new Silence(this.context.clock)
   private discovery: SplitDiscovery | undefined
   /** An idle lane that never ends. It keeps time open for the splits that are yet to be discovered. */
   private standby: Lane | undefined
@@ -48,6 +54,7 @@ export class SourceOperator extends Operator {
     const { source, context } = this
     const stored = (states as SourceState[]).flat()
     await this.receipts.restore(stored.filter((entry) => 'receipts' in entry))
+    this.assigner.advance?.restore(stored.filter((entry) => 'advancedToMs' in entry))
     const storedSplits = stored.filter((entry) => 'split' in entry)
     const own = this.roster.deal(await this.allSplits(storedSplits, states.length > 0), source.bounded)
     this.finished = own.filter((state) => state.finished)
@@ -105,6 +112,27 @@ export class SourceOperator extends Operator {
     return this.assigner.watermarkMs
   }
 
+  override timeMetrics(): TimeMetrics {
+    const quietMs = this.silence.lengthMs(this.emittedRecords)
+    let lowest: { reader: SplitReader; silentMs: number } | undefined
+    for (const reader of [...this.reading, ...this.queued.toReversed()]) {
+      const silentMs = reader.silentMs()
+      const { idle, watermarkMs } = reader.lane
+      // One that woke behind the watermark has no say until it has caught up.
+      if (idle || watermarkMs < this.assigner.watermarkMs) continue
+      const lowestMs = lowest?.reader.lane.watermarkMs ?? END_OF_TIME
+      if (watermarkMs < lowestMs || (watermarkMs === lowestMs && silentMs > (lowest?.silentMs ?? 0))) {
+        lowest = { reader, silentMs }
+      }
+    }
+    const lanes = this.reading.map(({ lane }) => lane)
+    if (!lowest) return { holder: this.assigner.describeHolder({ state: 'idle', silentMs: quietMs }, lanes) }
+    const { split, lane } = lowest.reader
+    const id = split.id.length > SPLIT_ID_CHARS ? `…${split.id.slice(-SPLIT_ID_CHARS)}` : split.id
+    const state = lane.reading ? 'reading' : 'queued'
+    return { holder: this.assigner.describeHolder({ split: id, state, silentMs: lowest.silentMs }, lanes) }
+  }
+
   override get nextClockMs(): number {
     const throttled = this.rateLimit !== undefined && this.reading.some((reader) => reader.batch)
     const never = Number.POSITIVE_INFINITY
@@ -121,7 +149,7 @@ export class SourceOperator extends Operator {
     const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
     const receipts = this.receipts.snapshot(checkpointId)
     await this.roster.announceEnded(checkpointId)
-    return [...splits, ...receipts]
+    return [...splits, ...receipts, ...(this.assigner.advance?.snapshot() ?? [])]
   }
 
   override async commit(checkpointId: number, last: boolean): Promise<void> {
@@ -241,6 +269,7 @@ export class SourceOperator extends Operator {
     }
     reader.cursor = index
     this.emittedRecords += index - first
+    reader.emittedRecords += index - first
     this.rateLimit?.spend(index - first)
     if (index < records.length) return false
     for (const { to, record } of sideOutputs) this.emitTo(to, record, NO_TIMESTAMP)

@@ -3,6 +3,7 @@ import type { Source, SourceBatch, Split } from '../api/source.js'
 import { copy } from '../codec/copy.js'
 import { preview } from '../failure.js'
 import type { Lane } from '../time/event-time-assigner.js'
+import { Silence } from '../time/silence.js'
 import type { OperatorContext } from './operator.js'
 
 /** What a checkpoint holds for each split. */
@@ -38,6 +39,9 @@ export class SplitReader {
   cursor = 0
   /** The source has no more. The split is finished once its lane has ended too. */
   exhausted = false
+  /** Records emitted in this epoch. */
+  emittedRecords = 0
+  private silence: Silence | undefined
   private batches: AsyncGenerator<Batch> | undefined
   private position: unknown
   /** Records beyond `position` in the batches before this one. */
@@ -70,7 +74,13 @@ export class SplitReader {
     }
   }
 
+  /** Records that backpressure keeps waiting are not silence. */
+  silentMs(): number {
+    return this.silence?.lengthMs(this.emittedRecords, Boolean(this.batch?.records.length)) ?? 0
+  }
+
   start(): void {
+    this.silence = new Silence(this.context.clock)
     const { source } = this
     const { split, discovered = false } = this.restored
     const context = { ...this.context.task, split, discovered, position: copy(this.position) }

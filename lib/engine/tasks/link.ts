@@ -122,7 +122,12 @@ export class Link implements Output {
 
   metrics(): OperatorMetrics {
     const watermarkMs = this.operator.reportedWatermarkMs
-    return { nodeId: this.node.id, ...this.counts(), ...(Number.isFinite(watermarkMs) ? { watermarkMs } : {}) }
+    return {
+      nodeId: this.node.id,
+      ...this.counts(),
+      ...(Number.isFinite(watermarkMs) && { watermarkMs }),
+      ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
+    }
   }
 
   private counts(): Omit<OperatorMetrics, 'nodeId' | 'watermarkMs'> {

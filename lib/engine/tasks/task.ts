@@ -8,6 +8,7 @@ import type { SlotSnapshot } from '../slot-host.js'
 import { END_OF_TIME } from '../time/watermark.js'
 import { buildChain, type Chain, type SlotEnvironment } from './chain.js'
 import type { Link } from './link.js'
+import { LoadHistory, type LoadSample } from './recent-load.js'
 
 /** How long a task keeps the thread before the slot's other tasks, and its messages, get a turn. */
 const TURN_MS = 10
@@ -40,6 +41,12 @@ export abstract class Task {
   private flushedAtMs = 0
   private busyMs = 0
   private backpressuredMs = 0
+  /** Set during a wait that will be added to `backpressuredMs`. */
+  private heldSinceMs: number | undefined
+  private readonly load = new LoadHistory()
+  private checkpointId: number | undefined
+  /** The operators that a checkpoint, or the end of input, is waiting for. */
+  private readonly awaited = new Set<Link>()
 
   constructor(
     protected readonly slot: SlotEnvironment,
@@ -75,6 +82,7 @@ export abstract class Task {
   async run(): Promise<void> {
     const { signal, settings } = this.slot
     this.state = 'RUNNING'
+    this.load.add(this.sample())
     while (!signal.aborted) {
       this.woken = false
       const startedMs = performance.now()
@@ -95,14 +103,38 @@ export abstract class Task {
   }
 
   metrics(): TaskMetrics {
+    const { checkpointId } = this
+    const sample = this.sample()
+    const [holder] = this.awaited
     return {
       vertexId: this.vertex.id,
       subtask: this.subtask,
       state: this.state,
       busyMs: Math.round(this.busyMs),
-      backpressuredMs: Math.round(this.backpressuredMs),
+      backpressuredMs: Math.round(sample.backpressuredMs),
+      ...(this.state === 'RUNNING' && { recent: this.load.add(sample) }),
+      ...(checkpointId !== undefined && { checkpointId }),
+      ...(holder && { barrierHolder: holder.node.name }),
       operators: this.chain.links.map((link) => link.metrics()),
     }
+  }
+
+  private sample(): LoadSample {
+    const { links } = this.chain
+    const atMs = performance.now()
+    return {
+      atMs,
+      busyMs: this.busyMs,
+      backpressuredMs: this.backpressuredMs + atMs - (this.heldSinceMs ?? atMs),
+      records: this.head.records + this.sourceRecords,
+      lateRecords: links.reduce((sum, { operator }) => sum + operator.lateRecords, 0),
+      waitingOn: links.findLast((link) => link.operator.full || this.awaited.has(link))?.node.name,
+    }
+  }
+
+  private endHold(): void {
+    if (this.heldSinceMs !== undefined) this.backpressuredMs += performance.now() - this.heldSinceMs
+    this.heldSinceMs = undefined
   }
 
   private turn(deadlineMs: number): boolean {
@@ -133,8 +165,7 @@ export abstract class Task {
   }
 
   private async sleep(): Promise<void> {
-    const backpressured = this.backpressure.on
-    const sinceMs = performance.now()
+    if (this.backpressure.on) this.heldSinceMs = performance.now()
     const dueMs = this.nextClockMs()
     const cancel = Number.isFinite(dueMs) ? this.slot.clock.callAt(dueMs, () => this.wake()) : undefined
     await new Promise<void>((resolve) => {
@@ -144,18 +175,29 @@ export abstract class Task {
       }
     })
     cancel?.()
-    if (backpressured) this.backpressuredMs += performance.now() - sinceMs
+    this.endHold()
     // Tasks that wake each other through promises alone would keep the thread from its messages.
     await nextTurn()
   }
 
   private async drain(): Promise<void> {
-    for (const { operator } of this.chain.links) {
-      const drained = operator.drain()
+    for (const link of this.chain.links) {
+      const drained = link.operator.drain()
       if (!drained) continue
       this.draining = true
-      await drained
+      this.heldSinceMs = performance.now()
+      await this.waitFor(link, drained)
+      this.endHold()
       this.draining = false
+    }
+  }
+
+  private async waitFor<T>(link: Link, work: T | PromiseLike<T>): Promise<T> {
+    this.awaited.add(link)
+    try {
+      return await work
+    } finally {
+      this.awaited.delete(link)
     }
   }
 
@@ -167,8 +209,9 @@ export abstract class Task {
     for (const channel of this.chain.channels) channel.barrier(request)
     const full = this.snapshots++ === 0 || request.full || request.purpose === 'final'
     const pieces = await Promise.all(
-      this.chain.links.map((link) => link.guardAsync(() => link.snapshot(request, full))),
+      this.chain.links.map((link) => link.guardAsync(() => this.waitFor(link, link.snapshot(request, full)))),
     )
+    this.checkpointId = request.id
     this.listener.snapshotted({ request, full, pieces: pieces.flat(), sourceRecords: this.sourceRecords })
   }
 }

@@ -1,22 +1,23 @@
 import { InputError } from '../../protocol/failure.js'
+import type { WatermarkHolder } from '../../protocol/report.js'
+import { looksLikeSeconds } from '../../protocol/timestamps.js'
 import type { WatermarkGenerator, WatermarkOutput, WatermarkStrategy } from '../api/event-time.js'
 import type { SideOutput } from '../api/side-output.js'
 import { preview } from '../failure.js'
 import type { Operator } from '../operators/operator.js'
 import { synchronous } from '../user-functions.js'
 import { WatermarkValve } from './valve.js'
+import { WallClockAdvance } from './wall-clock-advance.js'
 import { END_OF_TIME, START_OF_TIME, type TimeListener } from './watermark.js'
 
 export interface EventTimeRules {
   timestampMs?: (record: unknown) => number
   watermarks: WatermarkStrategy<unknown>
   idleAfterMs?: number
+  advanceAfterMs?: number
   maxAheadMs?: number
   futureOutput?: SideOutput<unknown>
 }
-
-/** As seconds these are the years 1985 to 2286; as milliseconds, four months of 1970. */
-const LIKELY_SECONDS = { from: 5e8, to: 1e10 }
 
 /** The event time of one split. */
 export class Lane implements WatermarkOutput {
@@ -26,7 +27,8 @@ export class Lane implements WatermarkOutput {
   reading = false
   /** How long it has been silent, or −1 if a record has come since the last tick. */
   silentMs = -1
-  private idle = false
+  idle = false
+  ended = false
 
   constructor(
     readonly generator: WatermarkGenerator<unknown>,
@@ -58,6 +60,7 @@ export class Lane implements WatermarkOutput {
 
   end(): void {
     this.reading = false
+    this.ended = true
     this.valve.watermark(END_OF_TIME)
   }
 }
@@ -65,7 +68,9 @@ export class Lane implements WatermarkOutput {
 /** Stamps the records of a source or of `withEventTime`, and makes their watermarks, with a lane for each split. */
 export class EventTimeAssigner {
   nextTickMs = Number.POSITIVE_INFINITY
+  readonly advance: WallClockAdvance | undefined
   private readonly lanes: Lane[] = []
+  private readonly idleAfterMs: number
   private readonly valve: WatermarkValve
   private readonly intervalMs: number
   private warnedOfSeconds = false
@@ -78,6 +83,9 @@ export class EventTimeAssigner {
     const { output, settings, clock, batch } = operator.context
     this.valve = new WatermarkValve(output)
     this.intervalMs = settings.watermarkIntervalMs
+    const { idleAfterMs = Number.POSITIVE_INFINITY, advanceAfterMs } = rules ?? {}
+    this.idleAfterMs = Math.min(idleAfterMs, advanceAfterMs ?? idleAfterMs)
+    if (advanceAfterMs !== undefined) this.advance = new WallClockAdvance(advanceAfterMs, this.intervalMs)
     if (rules && !batch && this.intervalMs > 0) this.nextTickMs = clock.nowMs() + this.intervalMs
   }
 
@@ -113,13 +121,33 @@ export class EventTimeAssigner {
   /** Silence is counted in ticks, and a backpressured task gets none, so backpressure never looks like idleness. */
   tick(nowMs: number): void {
     this.nextTickMs = nowMs + this.intervalMs
-    const idleAfterMs = this.rules?.idleAfterMs ?? Number.POSITIVE_INFINITY
     for (const lane of this.lanes) {
       if (!lane.reading) continue
       lane.silentMs = lane.silentMs < 0 ? 0 : lane.silentMs + this.intervalMs
-      if (lane.silentMs > idleAfterMs) lane.markIdle()
+      if (lane.silentMs > this.idleAfterMs) lane.markIdle()
       else synchronous(lane.generator.onPeriodic?.(lane), 'A watermark generator')
     }
+    const advancedMs = this.advance?.tick(nowMs, this.operator.context.output.records, this.watermarkMs)
+    if (advancedMs !== undefined) this.pulse(advancedMs)
+  }
+
+  /** Completes what its operator knows of the input that is furthest behind. */
+  describeHolder(holder: Pick<WatermarkHolder, 'split' | 'state' | 'silentMs'>, lanes: Lane[]): WatermarkHolder {
+    const leadingMs = lanes.reduce((highestMs, lane) => Math.max(highestMs, lane.watermarkMs), this.watermarkMs)
+    const ticks = Number.isFinite(this.nextTickMs)
+    return {
+      ...holder,
+      ...(Number.isFinite(leadingMs) && { leadingMs }),
+      ...(ticks && Number.isFinite(this.idleAfterMs) && { idleAfterMs: this.idleAfterMs }),
+      ...(ticks && this.advance && { advanceAfterMs: this.rules?.advanceAfterMs }),
+    }
+  }
+
+  /** The lane goes idle again at once, so wherever another input is still active, that one goes on deciding. */
+  private pulse(watermarkMs: number): void {
+    const lane = this.lanes.find(({ idle, ended }) => idle && !ended)
+    lane?.emitWatermark(watermarkMs)
+    lane?.markIdle()
   }
 
   private checked(timestampMs: unknown): number {
@@ -128,7 +156,7 @@ export class EventTimeAssigner {
       const hint = timestampMs instanceof Date ? ' Use getTime().' : ''
       throw new InputError(`A record's timestamp is ${preview(timestampMs)}, not milliseconds since 1970.${hint}`)
     }
-    if (timestampMs < LIKELY_SECONDS.to && timestampMs >= LIKELY_SECONDS.from && !this.warnedOfSeconds) {
+    if (looksLikeSeconds(timestampMs) && !this.warnedOfSeconds) {
       this.warnedOfSeconds = true
       const date = (ms: number): string => new Date(ms).toISOString().slice(0, 10)
       this.operator.context.task.warn(

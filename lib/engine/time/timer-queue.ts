@@ -46,6 +46,12 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
     return this.heap.length === 0 ? Number.POSITIVE_INFINITY : (this.heap[0] as Bucket<Cell, Owner>).timeMs
   }
 
+  /** Whose timer is at `nextMs`, unless it has been cancelled. */
+  get nextCell(): Cell | undefined {
+    const [bucket] = this.heap
+    return bucket?.cells[bucket.taken]
+  }
+
   set(cell: Cell, owner: Owner, timeMs: number): void {
     const times = this.timesOf(owner)
     const index = lowerBound(times, timeMs, itself)

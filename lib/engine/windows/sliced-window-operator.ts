@@ -2,7 +2,7 @@ import type { Firing, WindowAssigner } from '../api/windows.js'
 import { copy } from '../codec/copy.js'
 import type { KeySelector } from '../keys.js'
 import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
-import type { OperatorContext } from '../operators/operator.js'
+import type { OperatorContext, TimeMetrics } from '../operators/operator.js'
 import { insertAt, lowerBound } from '../sorted.js'
 import type { Cell } from '../state/keyed-store.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
@@ -81,6 +81,10 @@ export class SlicedWindowOperator extends KeyedOperator<KeySlices, TimerOwner> {
     }
   }
 
+  override timeMetrics(): TimeMetrics {
+    return this.survey('windows', ({ slices }) => this.unfiredEnds(slices))
+  }
+
   protected timerOwners({ firing, expiry }: KeySlices): TimerOwner[] {
     return [firing, expiry]
   }
@@ -106,6 +110,18 @@ export class SlicedWindowOperator extends KeyedOperator<KeySlices, TimerOwner> {
     for (let timer = this.timers.takeDue(END_OF_TIME); timer; timer = this.timers.takeDue(END_OF_TIME)) {
       this.onTimer(timer.cell, timer.owner, timer.timeMs)
       if (this.context.backpressure.on) yield
+    }
+  }
+
+  private *unfiredEnds(slices: Slice[]): Generator<number> {
+    const { sizeMs, slideMs, offsetMs } = this.assigner
+    let passedMs = this.watermarkMs + 1
+    for (const { start } of slices) {
+      const first = alignDown(Math.max(start, passedMs) - sizeMs, slideMs, offsetMs) + slideMs
+      for (let opens = first; opens <= start; opens += slideMs) {
+        passedMs = opens + sizeMs
+        yield passedMs
+      }
     }
   }
 

@@ -4,7 +4,7 @@ import { copy } from '../codec/copy.js'
 import { preview } from '../failure.js'
 import type { KeySelector } from '../keys.js'
 import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
-import type { OperatorContext } from '../operators/operator.js'
+import type { OperatorContext, TimeMetrics } from '../operators/operator.js'
 import { insertAt, lowerBound, removeAt } from '../sorted.js'
 import type { Cell } from '../state/keyed-store.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
@@ -85,6 +85,13 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
       this.setAsideLate(lateOutput, record, timestampMs)
     }
     if (this.cell.value.length === 0) this.store.remove(this.cell)
+  }
+
+  override timeMetrics(): TimeMetrics {
+    if (this.time !== 'event') return {}
+    return this.survey('windows', (panes) =>
+      panes.filter(({ filled, end }) => filled && end - 1 > this.watermarkMs).map(endOf),
+    )
   }
 
   protected timerOwners(panes: Pane[]): Pane[] {

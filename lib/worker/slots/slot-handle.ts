@@ -8,6 +8,8 @@ import type { FromSlot, SlotEvent, ToSlot } from './messages.js'
 
 /** A thread that sits in a blocking system call cannot be ended until the call returns. */
 const TERMINATION_MS = 2_000
+/** A thread reports at least twice a second, unless the job's code keeps it. */
+const BLOCKED_AFTER_MS = 5_000
 const LONGEST_LINE_CHARS = 64 * 1024
 
 export interface SlotHandleOptions {
@@ -18,9 +20,9 @@ export interface SlotHandleOptions {
 
 /** The main thread's end of one slot thread. */
 export class SlotHandle {
-  tasks: TaskMetrics[] = []
   /** Whose output the thread's console is. */
   jobId: string | undefined
+  private metrics: { tasks: TaskMetrics[]; atMs: number } = { tasks: [], atMs: 0 }
   private readonly worker: Worker
   private readonly exited: Promise<true>
   private readonly unfinishedLines: Record<'stdout' | 'stderr', string> = { stdout: '', stderr: '' }
@@ -44,6 +46,12 @@ export class SlotHandle {
         resolve(true)
       })
     })
+  }
+
+  get tasks(): TaskMetrics[] {
+    const { tasks, atMs } = this.metrics
+    const blockedMs = Math.round(performance.now() - atMs)
+    return blockedMs < BLOCKED_AFTER_MS ? tasks : tasks.map((task) => ({ ...task, blockedMs }))
   }
 
   listen(listener: (event: SlotEvent) => void): void {
@@ -84,7 +92,7 @@ export class SlotHandle {
   }
 
   private receive(message: FromSlot): void {
-    if (message.type === 'metrics') this.tasks = message.tasks
+    if (message.type === 'metrics') this.metrics = { tasks: message.tasks, atMs: performance.now() }
     else if (message.type === 'console') this.writeConsole(message.stream, message.text)
     else if (message.type === 'warning') this.options.log.write('warning', message.text, this.jobId)
     else if (message.type === 'closed') this.closed()
