@@ -6,6 +6,7 @@ import type { ControlPlane } from '../../control/control-plane.js'
 import { addApplicationRoutes } from './application-routes.js'
 import { addBundleRoutes } from './bundle-routes.js'
 import { json } from './content.js'
+import { addDiagnosisRoutes } from './diagnosis-routes.js'
 import { describeIssues, respondWithError } from './errors.js'
 import { addJobRoutes } from './job-routes.js'
 import { addKubernetesRoutes } from './kubernetes-routes.js'
@@ -64,6 +65,7 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
   addSessionRoutes(api, control)
   addJobRoutes(api, control)
   addPlanRoutes(api, control)
+  addDiagnosisRoutes(api, control)
   addQueueRoutes(api, control)
   addKubernetesRoutes(api, control)
   addOutputRoutes(api, control)

@@ -1,0 +1,123 @@
+import type { ApplicationView, ContainerView, FailureView, JobView } from '../control/views.js'
+import type { FailureKind } from '../protocol/failure.js'
+import { count, duration } from './figures.js'
+import type { Finding } from './finding.js'
+import { describeLoss } from './starting.js'
+
+/** For how long a failure that has been recovered from is still worth a warning. */
+const RECENT_MS = 300_000
+const RESTARTS_IN_A_LOOP = 3
+/** A dead worker's peers may notice before the platform reports it. */
+const ECHO_MS = 15_000
+
+const REMEDIES: Record<FailureKind, string> = {
+  'user-code': "Fix the job's code, or catch the error and send such records to a side output.",
+  input: 'Change what the message names, and run the job again.',
+  'damaged-checkpoint': 'Start from an earlier savepoint with -s, or without one.',
+  infrastructure: "The job's own code did not throw. If it recurs, check the worker's memory and the function's log.",
+}
+
+const isCheckpointTimeout = ({ kind, message }: FailureView): boolean =>
+  kind === 'infrastructure' && /did not complete within|could not complete a checkpoint/.test(message)
+
+const closed = (text: string): string => (/[.?!]$/.test(text) ? text : `${text}.`)
+
+/** The worker whose death a peer's failure only echoes. */
+function lossBehind(failure: FailureView, { containers, kind }: ApplicationView): ContainerView | undefined {
+  if (failure.kind !== 'infrastructure' || kind !== 'per-job' || failure.containerId === undefined) return undefined
+  const lost = containers.filter(
+    ({ diagnostics, processId, launchedAtMs, finishedAtMs = 0 }) =>
+      diagnostics !== undefined &&
+      processId !== undefined &&
+      launchedAtMs < failure.timeMs &&
+      finishedAtMs >= failure.timeMs &&
+      finishedAtMs < failure.timeMs + ECHO_MS,
+  )
+  return lost.some(({ id }) => id === failure.containerId) ? undefined : lost[0]
+}
+
+function describeCause(failure: FailureView, application: ApplicationView): string {
+  const { message, operator, subtask, location, record } = failure
+  const loss = lossBehind(failure, application)
+  if (loss) return `${describeLoss(loss)} This followed from it: ${closed(message)}`
+  const places = [
+    operator && `in "${operator}"${subtask === undefined ? '' : ` (subtask ${subtask + 1})`}`,
+    location && `at ${location}`,
+    record && `on the record ${record}`,
+  ].filter(Boolean)
+  return `${closed(message)}${places.length > 0 ? ` It happened ${places.join(', ')}.` : ''}`
+}
+
+function remedyFor(failure: FailureView): string {
+  if (!isCheckpointTimeout(failure)) return REMEDIES[failure.kind]
+  return 'Give the calls of the operator that held it up a time-out. If the state is just large, raise execution.checkpointing.timeout.'
+}
+
+function failureFinding(job: JobView, cause: FailureView, application: ApplicationView): Finding {
+  const { retainedLocation } = job.checkpoints
+  const after = job.restarts > 0 ? ` after ${count(job.restarts, 'restart')}` : ''
+  const resume = retainedLocation ? ` To go on from its last checkpoint, run it with -s ${retainedLocation}` : ''
+  return {
+    code: 'job-failed',
+    severity: 'error',
+    summary: `Job "${job.name}" failed${after}. ${describeCause(cause, application)}`,
+    nextStep:
+      job.epoch === 0
+        ? 'None of it ran. Change what the message names, and submit it again.'
+        : remedyFor(cause) + resume,
+  }
+}
+
+/** A job is over a restart once it has checkpointed since, unless it keeps restarting. */
+function restartFinding(job: JobView, cause: FailureView, application: ApplicationView, nowMs: number): Finding {
+  const recent = job.failures.filter(({ timeMs }) => nowMs - timeMs < RECENT_MS).length
+  const hasCheckpointed = job.checkpoints.history.some(({ triggeredAtMs }) => triggeredAtMs > cause.timeMs)
+  const isLooping = recent >= RESTARTS_IN_A_LOOP
+  const isUnsettled = job.state === 'RUNNING' && (isLooping || (recent > 0 && !hasCheckpointed))
+  const severity = job.state === 'RESTARTING' ? (isLooping ? 'error' : 'warning') : isUnsettled ? 'warning' : 'info'
+  const what = job.state === 'RESTARTING' ? 'is restarting' : 'last restarted'
+  const lost = job.checkpoints.failed > 0 ? `, ${count(job.checkpoints.failed, 'checkpoint')} cut short` : ''
+  return {
+    code: isCheckpointTimeout(cause) ? 'checkpoint-timeout' : 'restart',
+    severity,
+    summary:
+      `Job "${job.name}" ${what} for a failure ${duration(nowMs - cause.timeMs)} ago ` +
+      `(${count(job.restarts, 'restart')} in all${lost}). ${describeCause(cause, application)}`,
+    nextStep: severity === 'info' ? undefined : remedyFor(cause),
+  }
+}
+
+export function jobFailureFindings(job: JobView, application: ApplicationView, nowMs: number): Finding[] {
+  const findings: Finding[] = []
+  const cause = job.failures.at(-1)
+  if (job.rootCause) findings.push(failureFinding(job, job.rootCause, application))
+  else if (cause) findings.push(restartFinding(job, cause, application, nowMs))
+  const { kind, failure, finishedAtMs = nowMs } = job.operations.at(-1) ?? {}
+  if (failure && nowMs - finishedAtMs < RECENT_MS) {
+    const summary = `A ${kind} of job "${job.name}" failed ${duration(nowMs - finishedAtMs)} ago. ${closed(failure)}`
+    findings.push({ code: 'operation-failed', severity: 'info', summary })
+  }
+  return findings
+}
+
+export function applicationFailureFindings(application: ApplicationView, nowMs: number): Finding[] {
+  const { id, state, kind, diagnostics, attempts, deadLetters } = application
+  const findings: Finding[] = []
+  const nextStep = `"millrace logs ${id}" has the output of every attempt.`
+  const failed = attempts.findLast((attempt) => attempt.state === 'FAILED')
+  if (state === 'FAILED' && !(kind === 'per-job' && application.jobs.some(({ rootCause }) => rootCause))) {
+    findings.push({ code: 'application-failed', severity: 'error', summary: diagnostics, nextStep })
+  } else if (state !== 'FAILED' && failed) {
+    const summary = `Attempt ${failed.number} failed ${duration(nowMs - (failed.finishedAtMs ?? nowMs))} ago. ${failed.diagnostics}`
+    findings.push({ code: 'attempt-failed', severity: state === 'ACCEPTED' ? 'warning' : 'info', summary, nextStep })
+  }
+  if (deadLetters.length > 0 && application.finishedAtMs === undefined) {
+    findings.push({
+      code: 'dead-letters',
+      severity: 'warning',
+      summary: `The control plane gave up on ${count(deadLetters.length, 'event')} of this application.`,
+      nextStep: `The lifecycle function's log has the errors. "millrace redrive ${id}" queues the events again.`,
+    })
+  }
+  return findings
+}

@@ -1,0 +1,174 @@
+import type { TaskView } from '../control/views.js'
+import type { JobVertex } from '../graph/job-graph.js'
+import type { RecentLoad } from '../protocol/report.js'
+import { count, duration, highestBy, percent, sumOf } from './figures.js'
+import type { Finding, Severity } from './finding.js'
+import type { RunningJob } from './running-job.js'
+
+/** Less than this says more about starting up than about the job. */
+const SHORTEST_SPAN_MS = 5000
+const BLOCKED_MS = 10_000
+/** Shares of recent time. */
+const HELD = 0.5
+const BUSY = 0.5
+const SATURATED = 0.9
+/** A subtask is skewed when it takes this many times the mean of the others. */
+const SKEW_RATIO = 3
+const SKEW_RECORDS = 100
+
+type Measured = TaskView & { recent: RecentLoad }
+
+const isMeasured = (task: TaskView): task is Measured =>
+  task.recent !== undefined && task.recent.spanMs >= SHORTEST_SPAN_MS && (task.blockedMs ?? 0) < BLOCKED_MS
+
+const busyShare = ({ recent }: Measured): number => recent.busyMs / recent.spanMs
+const heldShare = ({ recent }: Measured): number => recent.backpressuredMs / recent.spanMs
+const waitsOnItself = (task: Measured): boolean => task.recent.waitingOn !== undefined && heldShare(task) >= HELD
+
+/** A task that is held back by what follows it passes backpressure on, and is not its cause. */
+const isVictim = (task: Measured): boolean => heldShare(task) >= HELD && !waitsOnItself(task)
+
+const measured = (job: RunningJob, vertexId: number): Measured[] => job.tasksOf(vertexId).filter(isMeasured)
+
+function describePace({ recent: { records, spanMs } }: Measured): string {
+  const rate = (records / spanMs) * 1000
+  if (records === 0) return 'has taken no record in that time'
+  return `takes ${count(rate < 10 ? Number(rate.toPrecision(2)) : Math.round(rate), 'record')} a second`
+}
+
+function rescaling(job: RunningJob, { nodeIds, parallelism }: JobVertex): string {
+  const isFixed = nodeIds.some((id) => job.plan.streamGraph.nodes[id]?.parallelism !== undefined)
+  if (isFixed) return `raise its own parallelism, which is fixed at ${parallelism} (rebalance() first, after a source)`
+  if (parallelism >= job.plan.maxParallelism) return 'start it afresh with a higher pipeline.max-parallelism'
+  return `give it more subtasks: millrace rescale ${job.view.id} -p ${Math.min(2 * parallelism, job.plan.maxParallelism)}`
+}
+
+interface Explanation {
+  cause: string
+  nextStep: string
+}
+
+function explainBusy(job: RunningJob, vertex: JobVertex, task: Measured): Explanation {
+  const narrow =
+    vertex.nodeIds.length > 1
+      ? ' To see which operator it is, run with -Dpipeline.operator-chaining.enabled=false.'
+      : ''
+  const more = skewOf(job, vertex)?.task === task ? 'spread its keys' : rescaling(job, vertex)
+  return {
+    cause: `${job.label(task)} was busy ${percent(busyShare(task))} of the last ${duration(task.recent.spanMs)}, and ${describePace(task)}.`,
+    nextStep: `Make its work cheaper, or ${more}.${narrow}`,
+  }
+}
+
+function explainWait(job: RunningJob, vertex: JobVertex, task: Measured): Explanation {
+  const { waitingOn, spanMs, records } = task.recent
+  return {
+    cause: `${job.label(task, waitingOn)} waited for its own calls ${percent(heldShare(task))} of the last ${duration(spanMs)}, and ${describePace(task)}.`,
+    nextStep:
+      records === 0
+        ? 'A call seems to hang. Check the service that it calls, and give the call a time-out.'
+        : `Batch its writes, raise the concurrency of mapAsync, or ${rescaling(job, vertex)}.`,
+  }
+}
+
+/** It is neither busy nor waiting, so it lacks its turn on the thread, or its input is slow to arrive. */
+function explainStarved(job: RunningJob, vertex: JobVertex, task: Measured): Explanation {
+  const isThis = ({ vertexId, subtask }: Pick<TaskView, 'vertexId' | 'subtask'>, other: TaskView): boolean =>
+    vertexId === other.vertexId && subtask === other.subtask
+  const mates = job.plan.placement.slots.find(({ subtasks }) => subtasks.some((each) => isThis(each, task)))?.subtasks
+  const sharing = (mates ?? []).flatMap((mate) => measured(job, mate.vertexId).filter((each) => isThis(mate, each)))
+  const threadShare = sumOf(sharing, busyShare)
+  const own = `${job.label(task)} was busy only ${percent(busyShare(task))} of the last ${duration(task.recent.spanMs)}`
+  if (threadShare >= BUSY) {
+    return {
+      cause: `${own}, but the tasks of its slot kept their one thread busy ${percent(threadShare)} of it.`,
+      nextStep: `Put it in a slot sharing group of its own, or ${rescaling(job, vertex)}.`,
+    }
+  }
+  return {
+    cause: `${own}, so the exchange that leads to it is the limit.`,
+    nextStep: 'Send fewer or smaller records, or raise --slots so that fewer of them cross between TaskManagers.',
+  }
+}
+
+/** A bounded job reads as fast as it can, so something always limits it. That is a fault only if nothing moves. */
+function severityOf(job: RunningJob, task: Measured): Severity {
+  return job.bounded && !(task.recent.records === 0 && waitsOnItself(task)) ? 'info' : 'warning'
+}
+
+function bottleneckIn(job: RunningJob, vertex: JobVertex): Finding | undefined {
+  const { edges } = job.plan.jobGraph
+  const tasks = measured(job, vertex.id)
+  const pressure = (task: Measured): number => busyShare(task) + (waitsOnItself(task) ? heldShare(task) : 0)
+  const task = highestBy(tasks, pressure)
+  if (!task) return undefined
+  const feeders = edges.filter(({ to }) => to === vertex.id).map(({ from }) => from)
+  const held = highestBy(feeders.flatMap((id) => measured(job, id)).filter(isVictim), heldShare)
+  const severity = severityOf(job, task)
+  const report = (code: Finding['code'], lead: string, { cause, nextStep }: Explanation): Finding => ({
+    code,
+    severity,
+    summary: lead + cause,
+    nextStep,
+  })
+  const lead = held ? `${job.label(held)} is backpressured ${percent(heldShare(held))} of the time. The cause: ` : ''
+  if (waitsOnItself(task)) return report('backpressure', lead, explainWait(job, vertex, task))
+  if (!held) return busyShare(task) >= SATURATED ? report('saturated', '', explainBusy(job, vertex, task)) : undefined
+  if (busyShare(task) >= BUSY && !isVictim(task)) return report('backpressure', lead, explainBusy(job, vertex, task))
+  // Whatever else the held task feeds may be to blame, or what this one feeds.
+  const suspects = edges.filter(({ from }) => from === held.vertexId).flatMap(({ to }) => job.tasksOf(to))
+  const isExplained = suspects.some((each) => !isMeasured(each) || busyShare(each) >= BUSY || heldShare(each) >= HELD)
+  return isExplained ? undefined : report('backpressure', lead, explainStarved(job, vertex, task))
+}
+
+function skewOf(job: RunningJob, vertex: JobVertex): { task: Measured; share: number; ratio: number } | undefined {
+  const tasks = measured(job, vertex.id)
+  const rateOf = ({ recent }: Measured): number => recent.records / recent.spanMs
+  const task = highestBy(tasks, rateOf)
+  if (!task || tasks.length < 2 || task.recent.records < SKEW_RECORDS) return undefined
+  const total = sumOf(tasks, rateOf)
+  const ratio = rateOf(task) / ((total - rateOf(task)) / (tasks.length - 1))
+  return ratio >= SKEW_RATIO ? { task, share: rateOf(task) / total, ratio } : undefined
+}
+
+/** Uneven keys are normal. They do harm only once the subtask that has most of them cannot keep up. */
+function skewFinding(job: RunningJob, vertex: JobVertex, isBottleneck: boolean): Finding | undefined {
+  const skew = skewOf(job, vertex)
+  const isKeyed = job.plan.jobGraph.edges.some(({ to, partitioning }) => to === vertex.id && partitioning === 'hash')
+  if (!skew || !(isKeyed || isBottleneck)) return undefined
+  const { task, share } = skew
+  const hurts = isBottleneck && (busyShare(task) >= BUSY || waitsOnItself(task))
+  return {
+    code: 'skew',
+    severity: hurts ? severityOf(job, task) : 'info',
+    summary:
+      `${job.label(task)} took ${percent(share)} of its vertex's records in the last ${duration(task.recent.spanMs)}, ` +
+      `where an even share is ${percent(1 / vertex.parallelism)}. ${hurts ? 'It cannot keep up.' : 'It keeps up.'}`,
+    nextStep: isKeyed
+      ? 'More subtasks do not split a key. Choose a finer key, or aggregate in two steps with a salt in the first key.'
+      : 'Add rebalance() before the costly operator, or give the source more even splits.',
+  }
+}
+
+function blockedFinding(job: RunningJob): Finding | undefined {
+  const blocked = job.view.tasks.filter(({ blockedMs = 0 }) => blockedMs >= BLOCKED_MS)
+  const first = highestBy(blocked, ({ blockedMs = 0 }) => blockedMs)
+  if (!first) return undefined
+  const names = blocked
+    .filter(({ containerId, subtask }) => containerId === first.containerId && subtask === first.subtask)
+    .map((task) => job.label(task))
+  return {
+    code: 'thread-blocked',
+    severity: 'warning',
+    summary: `A slot's thread in ${first.containerId} has not paused for ${duration(first.blockedMs ?? 0)}, so it takes no input and no checkpoint. It runs ${names.join(', ')}.`,
+    nextStep: 'Look there for an endless loop or a slow synchronous call. Slow calls belong in mapAsync.',
+  }
+}
+
+export function loadFindings(job: RunningJob): Finding[] {
+  const ofVertices = job.plan.jobGraph.vertices.flatMap((vertex) => {
+    const bottleneck = bottleneckIn(job, vertex)
+    return [bottleneck, skewFinding(job, vertex, bottleneck !== undefined)]
+  })
+  return [blockedFinding(job), ...ofVertices].filter((finding) => finding !== undefined)
+}
