@@ -67,7 +67,8 @@ export function addAttemptRoutes(api: Hono, control: ControlPlane): void {
 
   api.get('/apps/:id/appattempts/:attempt/containers', async (context) => {
     const container = (await containersOf(context)).map((each) => containerInfo(each, idOf(context), originOf(context)))
-    return context.json({ container })
+    // In this answer alone, YARN gives a list of one as the bare item.
+    return context.json({ container: container.length > 1 ? container : container[0] })
   })
 
   api.get('/apps/:id/appattempts/:attempt/containers/:container', async (context) => {
