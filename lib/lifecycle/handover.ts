@@ -33,6 +33,9 @@ export function advanceRescale(turn: Turn, job: Job): void {
   const { shape, requestedAtMs } = operation
   if (shape.parallelism === job.shape.parallelism) {
     if (job.execution?.nextCheckpointAtMs !== undefined) endOperation(turn, job, operation)
+  } else if (!job.execution && shape.slots <= job.shape.slots) {
+    // A job that waits for its slots may fit once it is smaller.
+    job.shape = shape
   } else if (!hasSlotsFor(job, shape)) {
     if (!turn.due(requestedAtMs + RESCALE_WAIT_MS)) return
     const reason = waitOf(application, job, application.capacity.waiting)?.message ?? ''

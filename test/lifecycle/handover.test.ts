@@ -124,6 +124,13 @@ test('a rescale that gets no capacity fails, and the job goes on', () => {
   expect(t.application.capacity.wanted.memoryMb).toBe(2048)
 })
 
+test('a job that waits can be rescaled to fit', () => {
+  const t = new Transcript({ 'parallelism.default': '4' }).tick(0).answer(FULL).operate(toTwo)
+  expect(t.application.capacity.wanted.memoryMb).toBe(4096)
+  expect(t.answer().settle().job).toMatchObject({ state: 'RUNNING', operations: [{ state: 'COMPLETED' }] })
+  expect(t.members).toHaveLength(2)
+})
+
 test('a rescale whose containers will not start fails, and the job goes on', () => {
   const t = new Transcript({ 'execution.checkpointing.timeout': '1h' }).start().operate(toTwo).answer()
   for (let container = 2; container <= 13; container++) t.tick(t.job.failedLaunches?.retryAtMs ?? 0).die(container)
