@@ -15,8 +15,9 @@ import { type FunctionDefinition, functionArn } from './stack.js'
 /** A spare that loaded at once would take the CPU from the job that is starting. */
 const SPARE_DELAY_MS = 1000
 
+/** The lifecycle knows this type, and holds it against no job and no master. */
 const CLOUD_STOPPED: FunctionError = {
-  errorType: 'Runtime.ExitError',
+  errorType: 'LocalCloud.Stopped',
   errorMessage: 'The local cloud stopped while this worker was running.',
 }
 

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
 import { isApplicationId } from '../lifecycle/attempt.js'
-import type { Event } from '../lifecycle/messages.js'
+import type { Event, PlatformReason } from '../lifecycle/messages.js'
 import { checkVersion, FORMAT_VERSION, FormatError } from './stored-format.js'
 
 /** The events that travel through the queue. A tick gets its leases when it arrives. */
@@ -32,7 +32,12 @@ const queuedEvent = z.discriminatedUnion('type', [
       jobRequests: z.optional(z.array(z.object({ key: z.string(), objectKey: z.string() }))),
     }),
   }),
-  z.object({ type: z.literal('container-died'), containerId: z.string(), cause: z.string() }),
+  z.object({
+    type: z.literal('container-died'),
+    containerId: z.string(),
+    cause: z.string(),
+    reason: z.optional(z.enum(['memory', 'interrupted'])),
+  }),
   z.object({ type: z.literal('capacity'), revision: z.number(), answer: z.object({ outcome: z.string() }) }),
 ])
 
@@ -45,7 +50,13 @@ const invocationRecord = z.object({
   responsePayload: z.optional(z.unknown()),
 })
 
-const functionError = z.object({ errorMessage: z.string() })
+const functionError = z.object({ errorType: z.optional(z.string()), errorMessage: z.string() })
+
+/** By error type. The second is the local cloud's own. */
+const PLATFORM_REASONS = new Map<string | undefined, PlatformReason>([
+  ['Runtime.OutOfMemory', 'memory'],
+  ['LocalCloud.Stopped', 'interrupted'],
+])
 
 export const encodeEvent = (event: QueuedEvent): string => JSON.stringify({ version: FORMAT_VERSION, ...event })
 
@@ -58,9 +69,11 @@ function read(body: string): unknown {
   }
   const { data: record } = invocationRecord.safeParse(message)
   if (!record) return message
-  const reason = functionError.safeParse(record.responsePayload).data?.errorMessage ?? record.requestContext?.condition
-  const cause = reason ? `died: ${reason}` : 'died'
-  return { version: FORMAT_VERSION, type: 'container-died', ...record.requestPayload, cause }
+  const { data: error } = functionError.safeParse(record.responsePayload)
+  const reason = PLATFORM_REASONS.get(error?.errorType)
+  const detail = error?.errorMessage ?? record.requestContext?.condition
+  const cause = `${reason === 'memory' ? 'ran out of memory' : 'died'}${detail ? `: ${detail}` : ''}`
+  return { version: FORMAT_VERSION, type: 'container-died', ...record.requestPayload, cause, reason }
 }
 
 /** Whom a message is for, even if it is too new or too damaged to be handled. */

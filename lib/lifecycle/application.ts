@@ -13,6 +13,7 @@ import type { Application, Job } from './model.js'
 import { activeOperation, endOperation, startOperation } from './operations.js'
 import { endContainer, takeLeases, takeReport, takeRevocation } from './reports.js'
 import { addJob, cancelAsRequested, takeAdmission, takeArchived } from './roster.js'
+import { enforceStartTimeouts } from './start-timeout.js'
 import { isApplicationOver } from './states.js'
 import { Turn } from './turn.js'
 
@@ -74,7 +75,7 @@ function take(turn: Turn, event: Event): void {
       break
     case 'container-died': {
       const container = liveContainer(application, event.containerId)
-      if (container) endContainer(turn, container, event.cause)
+      if (container) endContainer(turn, container, event.cause, event.reason && { reason: event.reason })
       break
     }
     case 'lease-revoked':
@@ -119,6 +120,7 @@ function advance(turn: Turn): void {
   const { application } = turn
   const { master, workers, kubernetes } = application
   if (kubernetes) watchCluster(turn, kubernetes)
+  enforceStartTimeouts(turn)
   if (master) {
     advanceMaster(turn, master)
     cancelAsRequested(turn, master)

@@ -5,7 +5,7 @@ import { holds, isActive, isPlacedIn } from './job-status.js'
 import type { Container, Job, RecordedFailure } from './model.js'
 import { activeOperation, endOperation } from './operations.js'
 import { unplacedShape } from './pool.js'
-import { decideRestart } from './restart-strategy.js'
+import { decideRestart, gistOf } from './restart-strategy.js'
 import { jobTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
 
@@ -31,8 +31,10 @@ function recorded(turn: Turn, failure: Failure, origin: FailureOrigin): Recorded
 }
 
 function record(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): RecordedFailure {
-  // The item is written at every step, so only the latest failure keeps its stack.
-  const earlier = job.failures.slice(1 - FAILURES_KEPT).map((each) => ({ ...each, stack: undefined }))
+  // One item holds the failures of every live job, and is written at every step, so only the latest stays whole.
+  const earlier = job.failures
+    .slice(1 - FAILURES_KEPT)
+    .map((each) => ({ ...each, message: gistOf(each.message), stack: undefined }))
   const latest = recorded(turn, failure, origin)
   job.failures = [...earlier, latest]
   return latest
@@ -146,15 +148,27 @@ function failLaunch(turn: Turn, job: Job, cause: string, perRound: number): void
   }
 }
 
+/** Drops the successor that a lost container belonged to, and says whether the running execution needed it. */
+function vacate(job: Job, containerId: string): boolean {
+  if (job.handover && holds(job.handover.successor, containerId)) job.handover.successor = undefined
+  return job.execution?.members.some((member) => member.containerId === containerId && !member.committed) ?? false
+}
+
+/** The whole cloud was stopped, which says nothing of its jobs. They resume, and their strategies are not asked. */
+export function interruptJobs(turn: Turn, { id: containerId }: Container, cause: string): void {
+  const failure: Failure = { kind: 'infrastructure', message: `${containerId} ${cause}` }
+  for (const job of turn.application.jobs.filter(isActive)) {
+    if (vacate(job, containerId)) restart(turn, job, record(turn, job, failure, { epoch: job.epoch, containerId }), 0)
+  }
+}
+
 /** A TaskManager has ended that was not told to. */
 export function loseContainer(turn: Turn, container: Container, cause: string, atDeadline: boolean): void {
   const { id: containerId } = container
   const { jobs, workers } = turn.application
   const message = `${containerId} ${cause}`
   for (const job of jobs.filter(isActive)) {
-    if (job.handover && holds(job.handover.successor, containerId)) job.handover.successor = undefined
-    const member = job.execution?.members.find((each) => each.containerId === containerId)
-    if (!member || member.committed) continue
+    if (!vacate(job, containerId)) continue
     if (atDeadline) missLease(turn, job, container)
     else failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch, containerId })
   }

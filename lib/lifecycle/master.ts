@@ -1,17 +1,18 @@
-import type { ContainerExit } from '../protocol/report.js'
 import { counted, covers } from '../scheduler/resources.js'
 import { currentAttempt, endAttempt, startAttempt } from './attempt.js'
 import { launchMaster, stopContainer, taskManagersOf } from './container.js'
 import { beginEnding } from './ending.js'
 import { suspendJob } from './failover.js'
 import { isActive } from './job-status.js'
+import type { Exit } from './messages.js'
 import type { Container, Master } from './model.js'
 import type { Turn } from './turn.js'
 
 const MAX_FAILED_LAUNCHES = 6
 const MAX_FRUITLESS_ATTEMPTS = 5
 const MAX_LAUNCH_BACKOFF_MS = 16_000
-const FIRST_SIGNAL_CODE = 129
+/** SIGHUP, SIGINT, SIGKILL and SIGTERM come from outside. An abort or a segmentation fault does not. */
+const KILLED_CODES = [129, 130, 137, 143]
 
 /** Launches the attempt's master once the queue has room for it. */
 export function advanceMaster(turn: Turn, master: Master): void {
@@ -44,34 +45,24 @@ function judgeProgress(turn: Turn, master: Master): string | undefined {
   const jobs = [...turn.application.jobs, ...turn.application.endedJobs]
   const hadJob = jobs.some(({ finishedAtMs }) => finishedAtMs === undefined || finishedAtMs > startedAtMs)
   master.fruitlessAttempts = hadJob ? 0 : master.fruitlessAttempts + 1
-  if (master.fruitlessAttempts < MAX_FRUITLESS_ATTEMPTS) return undefined
-  return `The driver ended that way ${MAX_FRUITLESS_ATTEMPTS} times in a row with no job running, so it was not run again.`
+  if (master.fruitlessAttempts < Math.max(MAX_FRUITLESS_ATTEMPTS, master.maxAttempts)) return undefined
+  return `The driver ended that way ${master.fruitlessAttempts} times in a row with no job running, so it was not run again.`
 }
 
 /** Says why there is no further attempt, if there is none. */
-function verdictOn(
-  turn: Turn,
-  master: Master,
-  container: Container,
-  exit: ContainerExit | undefined,
-): string | undefined {
+function verdictOn(turn: Turn, master: Master, container: Container, exit: Exit | undefined): string | undefined {
+  if (exit?.reason === 'interrupted') return undefined
   if (container.sequence === undefined) return judgeLaunch(turn, master)
   master.failedLaunches = 0
   if (exit?.failure?.kind === 'input') return 'Another attempt would meet the same input.'
   if (turn.application.kind === 'command') return judgeFailure(turn, master)
   if (exit?.reason === 'deadline') return judgeProgress(turn, master)
-  const isOwnDoing = exit?.reason === 'memory' || (exit?.reason === 'exited' && (exit.code ?? 1) < FIRST_SIGNAL_CODE)
+  const isOwnDoing = exit?.reason === 'memory' || (exit?.reason === 'exited' && !KILLED_CODES.includes(exit.code ?? 1))
   return judgeFailure(turn, master) ?? (isOwnDoing ? judgeProgress(turn, master) : undefined)
 }
 
 /** The master has ended without being told to. `cause` completes a sentence about its container. */
-export function loseMaster(
-  turn: Turn,
-  master: Master,
-  container: Container,
-  cause: string,
-  exit?: ContainerExit,
-): void {
+export function loseMaster(turn: Turn, master: Master, container: Container, cause: string, exit?: Exit): void {
   const { application } = turn
   master.requests = []
   master.progress = undefined

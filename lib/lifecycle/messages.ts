@@ -1,8 +1,11 @@
 import type { CheckpointPart } from '../protocol/checkpoint.js'
 import type { JobAnswer } from '../protocol/master.js'
-import type { ContainerReport } from '../protocol/report.js'
+import type { ContainerExit, ContainerReport } from '../protocol/report.js'
 import type { CapacityAnswer } from '../scheduler/ledger.js'
 import type { Job, OperationIntent, TimelineEntry } from './model.js'
+
+/** How a container ended, by its own account or by the platform's. */
+export type Exit = Omit<ContainerExit, 'reason'> & { reason: ContainerExit['reason'] | PlatformReason }
 
 export interface Lease {
   containerId: string
@@ -20,12 +23,15 @@ export interface ClusterReport {
   failure?: string
 }
 
+/** What only the platform can tell of a container's end. `interrupted`: the whole local cloud stopped. */
+export type PlatformReason = 'memory' | 'interrupted'
+
 /** What goes into the machine. Any event may come twice, late or out of order. */
 export type Event =
   /** Time has passed, and these are the containers' leases. `dueAtMs` names the timer, if one caused it. */
   | { type: 'tick'; dueAtMs?: number; leases: Lease[] }
   | { type: 'report'; report: ContainerReport }
-  | { type: 'container-died'; containerId: string; cause: string }
+  | { type: 'container-died'; containerId: string; cause: string; reason?: PlatformReason }
   | { type: 'lease-revoked'; containerId: string }
   | { type: 'capacity'; revision: number; answer: CapacityAnswer }
   | { type: 'manifest-stored'; jobId: string; prefix: string }

@@ -11,11 +11,11 @@ import {
   registerContainer,
   specOf,
 } from './container.js'
-import { loseContainer, summarise } from './failover.js'
+import { interruptJobs, loseContainer, summarise } from './failover.js'
 import { checkTimeouts, takeDeploymentReport } from './job.js'
 import { isPlacedIn } from './job-status.js'
 import { loseMaster } from './master.js'
-import type { Lease } from './messages.js'
+import type { Exit, Lease } from './messages.js'
 import type { Application, Container } from './model.js'
 import { takeRequests } from './roster.js'
 import { currentTotals } from './totals.js'
@@ -39,13 +39,13 @@ function describeExit(application: Application, container: Container, exit: Cont
   return `exited with code ${code}${detail ? `: ${detail}` : ''}`
 }
 
-function exitStatusOf(exit: ContainerExit | undefined): number {
+function exitStatusOf(exit: Exit | undefined): number {
   if (exit?.reason === 'exited') return exit.code ?? 1
-  return exit && exit.reason !== 'error' ? EXIT_STATUS[exit.reason] : EXIT_STATUS.lost
+  return !exit || exit.reason === 'error' || exit.reason === 'interrupted' ? EXIT_STATUS.lost : EXIT_STATUS[exit.reason]
 }
 
 /** `cause` completes a sentence about the container. It is dropped if the container had been told to stop. */
-export function endContainer(turn: Turn, container: Container, cause: string, reported?: ContainerExit): void {
+export function endContainer(turn: Turn, container: Container, cause: string, reported?: Exit): void {
   const { application, nowMs } = turn
   if (container.state === 'STOPPING') {
     completeContainer(turn, container, EXIT_STATUS.stopped)
@@ -57,6 +57,7 @@ export function endContainer(turn: Turn, container: Container, cause: string, re
   const status = exitStatusOf(exit)
   completeContainer(turn, container, status, status === 0 ? undefined : sentence)
   if (container.isMaster && application.master) loseMaster(turn, application.master, container, sentence, exit)
+  else if (exit?.reason === 'interrupted') interruptJobs(turn, container, sentence)
   else loseContainer(turn, container, sentence, isLate || exit?.reason === 'deadline')
 }
 
@@ -106,5 +107,5 @@ export function takeLeases(turn: Turn, leases: Lease[]): void {
     const lease = leases.find(({ containerId }) => containerId === container.id)
     checkLease(turn, container, lease)
   }
-  for (const job of application.jobs) checkTimeouts(turn, job)
+  for (const job of application.jobs) checkTimeouts(turn, job, leases)
 }

@@ -37,6 +37,11 @@ export interface Circumstances {
 }
 
 const BUG_REPEATS = 3
+const GIST_LIMIT = 300
+
+/** What is kept of an earlier failure's message. */
+export const gistOf = (message: string): string =>
+  message.length > GIST_LIMIT ? `${message.slice(0, GIST_LIMIT - 1)}…` : message
 
 export function restartStrategyOf(settings: JobSettings): RestartStrategy {
   switch (settings.restartStrategy) {
@@ -69,7 +74,7 @@ export function restartStrategyOf(settings: JobSettings): RestartStrategy {
 /** The line of code tells a bug better than its message, which may quote whichever record came first. */
 function isPlainBug(failures: Failure[]): boolean {
   const latest = failures.slice(-BUG_REPEATS).filter(({ kind }) => kind === 'user-code')
-  const ways = new Set(latest.map(({ operator, location, message }) => `${operator} ${location ?? message}`))
+  const ways = new Set(latest.map(({ operator, location, message }) => `${operator} ${location ?? gistOf(message)}`))
   return latest.length === BUG_REPEATS && ways.size === 1
 }
 

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import type { FileSource } from '../../lib/control/control-plane.js'
+import type { ModelMaster } from '../simulation/model-master.js'
 import { commandOf, NO_FILES } from '../simulation/stage.js'
 import { crash } from '../simulation/world.js'
 import { bounded, Story, stream } from './story.js'
@@ -99,15 +100,43 @@ describe('a driver', () => {
     expect(view.diagnostics).toMatch(/reached its deadline\. .* 5 times in a row with no job running/)
   })
 
-  test('that always exits with an error, more slowly than the interval, is not run for ever', async () => {
+  test.each<[string, (master: ModelMaster) => void]>([
+    ['exits with 1', (master) => master.end({ reason: 'exited', code: 1 })],
+    ['exits with 255', (master) => master.end({ reason: 'exited', code: 255 })],
+    ['aborts', (master) => master.end({ reason: 'exited', code: 134 })],
+    ["uses up its function's memory", (master) => master.die('Runtime.OutOfMemory')],
+  ])('that always %s, more slowly than the interval, is not run for ever', async (_, fail) => {
     const story = await Story.begin()
     const id = await story.driver({ jobs: [], thinkMs: 60_000 })
     for (let attempt = 1; attempt <= 5; attempt++) {
       const master = await story.master(id, attempt)
       await story.pass(11_000)
-      master.end({ reason: 'exited', code: 1 })
+      fail(master)
     }
     expect(await story.end(id)).toMatchObject({ state: 'FAILED', attempts: { length: 5 } })
+  })
+
+  test('that fails before its first job gets all the attempts that it was promised', async () => {
+    const story = await Story.begin({ 'yarn.resourcemanager.am.max-attempts': '7' })
+    const id = await story.driver(
+      { jobs: [], thinkMs: 60_000 },
+      { 'yarn.application-attempt-failures-validity-interval': '1h' },
+    )
+    for (let attempt = 1; attempt <= 7; attempt++) (await story.master(id, attempt)).end({ reason: 'exited', code: 1 })
+    expect((await story.end(id)).diagnostics).toContain('failed 7 times')
+  })
+
+  test('and its job outlive stops of the local cloud, though neither may fail once', async () => {
+    const story = await Story.begin()
+    const job = { job: bounded(60_000), settings: { 'restart-strategy.type': 'none', 'parallelism.default': '2' } }
+    const id = await story.driver({ jobs: [job] }, { 'yarn.application-attempts': '1' })
+    for (const stops of [0, 1]) {
+      await story.until(() => (jobsOf(story)[0]?.checkpoints.completed ?? 0) > stops)
+      for (const container of story.containers) if (!container.actor.dead) container.die('LocalCloud.Stopped')
+    }
+    expect(await story.end(id)).toMatchObject({ state: 'FINISHED', attempts: { length: 3 }, jobs: [{ restarts: 2 }] })
+    story.referee.checkOutput(job.job.output, 0, 60_000)
+    await story.pass(0)
   })
 
   test('is told of a job that can never fit beside it, and gets no attempt after bad input', async () => {

@@ -49,6 +49,13 @@ export abstract class ModelContainer {
     world.as(this.actor, 0, () => world.spawn(this.live()))
   }
 
+  /** Ends the invocation, as the platform does with an error of this type. */
+  die(errorType: string) {
+    this.actor.dead = true
+    const responsePayload = { errorType, errorMessage: 'Runtime exited' }
+    this.cloud.enqueue(JSON.stringify({ version: '1.0', requestPayload: this.request, responsePayload }))
+  }
+
   protected abstract activity(): Pick<ContainerReport, 'deployments' | 'jobRequests'>
 
   /** Acts on the latest directive. It is first called once the lease is claimed. */
