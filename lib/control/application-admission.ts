@@ -137,6 +137,7 @@ export function admitDriver(
     maxAttempts: attemptsUnder(cluster, settings.maxAttempts),
     failuresValidityIntervalMs: settings.failuresValidityIntervalMs,
     keepContainers: settings.keepContainers,
+    startTimeoutMs: settings.startTimeoutMs,
   })
   return { ...admitCluster(cluster, 'driver', { name, user, settings, master: size }), master }
 }

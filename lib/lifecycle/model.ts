@@ -84,6 +84,8 @@ export interface Master {
   /** Unless it is positive, failures count for ever. */
   failuresValidityIntervalMs: number
   keepContainers: boolean
+  /** How long after submission the first one may take to start. */
+  startTimeoutMs?: number
   /** The failures that still counted at the last one. */
   failuresAtMs: number[]
   /** Both count attempts in a row. */
@@ -246,6 +248,8 @@ export interface Job {
   submittedAtMs: number
   /** The application's log had this many chunks before the job. */
   logCursor?: number
+  /** How long after submission it may take to be deployed. */
+  startTimeoutMs?: number
   checkpointIntervalMs: number
   checkpointTimeoutMs: number
   restartStrategy: RestartStrategy

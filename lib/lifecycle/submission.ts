@@ -27,7 +27,10 @@ export function shapeOf({ parallelism, slots, taskManagers, jobGraph }: Plan): S
 }
 
 export function newMaster(
-  rules: Pick<Master, 'spec' | 'definitionId' | 'maxAttempts' | 'failuresValidityIntervalMs' | 'keepContainers'>,
+  rules: Pick<
+    Master,
+    'spec' | 'definitionId' | 'maxAttempts' | 'failuresValidityIntervalMs' | 'keepContainers' | 'startTimeoutMs'
+  >,
 ): Master {
   return { ...rules, failuresAtMs: [], failedLaunches: 0, fruitlessAttempts: 0, requests: [] }
 }
@@ -39,6 +42,7 @@ export function newJob(id: string, { plan, settings, bundleHash, restore }: Admi
     state: 'CREATED',
     bundleHash,
     submittedAtMs: nowMs,
+    startTimeoutMs: settings.startTimeoutMs,
     checkpointIntervalMs: settings.checkpointIntervalMs,
     checkpointTimeoutMs: settings.checkpointTimeoutMs,
     restartStrategy: restartStrategyOf(settings),

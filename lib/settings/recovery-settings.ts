@@ -47,6 +47,13 @@ export const recoverySettings = {
     default: '60s',
     meaning: 'How long a container may take to start and register before another is launched in its place.',
   },
+  startTimeoutMs: {
+    key: 'slot.request.timeout',
+    type: types.durationMs(1000),
+    meaning:
+      'How long a job may wait to be deployed, or a driver to start. It then fails, and its request is withdrawn in ' +
+      'the same write. If unset, it waits for as long as it takes.',
+  },
   restartStrategy: {
     key: 'restart-strategy.type',
     aliases: ['restart-strategy'],
