@@ -1,4 +1,5 @@
 import { z } from '@hono/zod-openapi'
+import { pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
 
@@ -153,7 +154,17 @@ const task = z.object({
   sampledAtMs: z.number().optional().describe('When its worker read these counters.'),
   busyMs: z.number(),
   backpressuredMs: z.number(),
-  operators: z.array(recordCounts.extend({ watermarkMs: z.number().optional() })),
+  recent: recentLoadSchema.optional(),
+  checkpointId: z.int().optional().describe('The latest checkpoint for which it has handed in its state.'),
+  barrierHolder: z.string().optional().describe('The operator whose calls a checkpoint is waiting for.'),
+  blockedMs: z.number().optional().describe('For how long its thread has been too taken up to report.'),
+  operators: z.array(
+    recordCounts.extend({
+      watermarkMs: z.number().optional(),
+      holder: watermarkHolderSchema.optional(),
+      pending: pendingWorkSchema.optional(),
+    }),
+  ),
 })
 
 export const jobSchema = jobSummarySchema
