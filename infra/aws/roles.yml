@@ -11,7 +11,8 @@ Resources:
             Action: sts:AssumeRole
             Principal: { Service: lambda.amazonaws.com }
       Policies:
-        - PolicyName: api
+        - &api-policy
+          PolicyName: api
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
@@ -94,9 +95,20 @@ Resources:
   WorkerRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument: *lambda
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: sts:AssumeRole
+            Principal: { Service: lambda.amazonaws.com }
+          # No pod gets the role until someone who may pass it associates it with a service account.
+          - &pod-identity
+            Effect: Allow
+            Action: [sts:AssumeRole, sts:TagSession]
+            Principal: { Service: pods.eks.amazonaws.com }
       Policies:
-        - PolicyName: worker
+        - &worker-policy
+          PolicyName: worker
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
@@ -136,6 +148,13 @@ Resources:
                 Resource:
                   - Fn::Sub: ${Bucket.Arn}/applications/*/scratch/*
                   - Fn::Sub: ${Bucket.Arn}/outputs/*
+
+  # A Kubernetes cluster's master serves the API and runs the driver.
+  MasterPodRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument: { Version: "2012-10-17", Statement: [*pod-identity] }
+      Policies: [*api-policy, *worker-policy]
 
   SweeperRole:
     Type: AWS::IAM::Role
@@ -177,3 +196,4 @@ Resources:
 
 Outputs:
   WorkerRole: { Value: { Ref: WorkerRole } }
+  MasterPodRole: { Value: { Ref: MasterPodRole } }

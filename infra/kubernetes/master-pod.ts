@@ -41,7 +41,7 @@ export async function runMasterPod({ environment, runDriver, terminating }: Mast
     return driver
   })
   const problem = jobFile && (await problemWith(jobFile))
-  if (problem) await reconciler.fail(problem)
+  if (problem) await reconciler.fail(problem).catch((error: unknown) => log.fault(problem, error))
   const server = await serveRest(environment, log)
 
   while (!terminating.aborted) {

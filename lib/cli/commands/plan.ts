@@ -18,6 +18,7 @@ function planned({ graph, ...job }: ProgramJob, settings: JobSettings): PlannedJ
 }
 
 export async function plan(file: string, jobArguments: string[], flags: JobFlags & { json?: boolean }): Promise<void> {
+  if (file.startsWith('local:')) throw new InputError(`${file} is a file in an image. Plan its source instead.`)
   const prepared = await prepareJob(file, jobArguments, flags)
   if (!prepared) return
   if (prepared.plan) return flags.json ? printJson(prepared.plan) : printLines(drawPlan(prepared.plan))

@@ -64,12 +64,17 @@ function addedResources({ allowRead, allowWrite, workerPolicy = [], alarmEmail }
     const PolicyDocument = { Version: '2012-10-17', Statement }
     const Properties = { RoleName: { Ref: 'WorkerRole' }, PolicyName: 'data', PolicyDocument }
     resources.WorkerDataPolicy = { Type: 'AWS::IAM::RolePolicy', Properties }
+    // A driver on Kubernetes reaches what its jobs reach.
+    const forMasters = { ...Properties, RoleName: { Ref: 'MasterPodRole' } }
+    resources.MasterPodDataPolicy = { Type: 'AWS::IAM::RolePolicy', Properties: forMasters }
   }
   const ManagedPolicyArns = [...new Set(workerPolicy)]
   const wrong = ManagedPolicyArns.find((arn) => !/^arn:[\w-]+:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/.test(arn))
   if (wrong !== undefined) throw new InputError(`--worker-policy takes the ARN of an IAM policy, not "${wrong}".`)
   if (ManagedPolicyArns.length > MOST_POLICIES) throw new InputError(`A role takes at most ${MOST_POLICIES} policies.`)
-  if (ManagedPolicyArns.length > 0) resources.WorkerRole = { Properties: { ManagedPolicyArns } }
+  if (ManagedPolicyArns.length > 0) {
+    for (const role of ['WorkerRole', 'MasterPodRole']) resources[role] = { Properties: { ManagedPolicyArns } }
+  }
   if (alarmEmail !== undefined) {
     if (!/^[^\s@$]+@[^\s@$]+$/.test(alarmEmail))
       throw new InputError(`--alarm-email takes an address, not "${alarmEmail}".`)

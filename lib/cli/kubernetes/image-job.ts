@@ -19,6 +19,9 @@ export function imageJob(url: string, args: string[], intent: Intent): Prepared 
       `A job in the image is an absolute path to what "millrace bundle" wrote, as in local:///opt/jobs/wordcount.mjs, not "${url}".`,
     )
   }
+  if (args.includes('--help') || args[0] === '-h') {
+    throw new InputError(`${url} is a file in an image, so its arguments cannot be listed here. Ask its source.`)
+  }
   const specifier = JSON.stringify(pathToFileURL(imageFile).href)
   const lines = [`import * as job from ${specifier}`, `export * from ${specifier}`, 'export default job.default']
   return {
