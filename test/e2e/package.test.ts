@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs'
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterAll, beforeAll, expect, test } from 'vitest'
+import { offlineEnvironment } from '../interop/aws/moto.js'
 import { ROOT } from '../support/cli.js'
 import { startProcess } from '../support/processes.js'
 
@@ -107,6 +108,15 @@ test("a tarball runs a user's job, with working types", async () => {
   await run(clone, 'npm', 'pack')
   const tarball = (await readdir(clone)).find((name) => name.endsWith('.tgz'))
   await expectWorkingInstall('from-tarball', join(clone, tarball))
+
+  const project = join(scratch, 'from-tarball')
+  const offline = { cwd: project, env: offlineEnvironment('http://127.0.0.1:1') }
+  const args = ['node_modules/millrace/bin/millrace.js', 'deploy', '--package', 'stack']
+  const packageStack = () => startProcess(process.execPath, args, offline).exited
+  expect((await packageStack()).stderr).toContain('npm install --save-dev osls@4')
+  await symlink(join(ROOT, 'node_modules/osls'), join(project, 'node_modules/osls'))
+  expect(await packageStack()).toMatchObject({ code: 0 })
+  expect(await readdir(join(project, 'stack'))).toContain('worker.zip')
 })
 
 test("a git URL runs a user's job, with working types", async () => {

@@ -55,6 +55,8 @@ export function notDeployed(target: Target): InputError {
 
 /** What the AWS SDK throws is about the account or the network, so it gets a message and no stack trace. */
 export async function withAws<Result>(target: Target, work: () => Promise<Result>): Promise<Result> {
+  // The SDK is built into this program, so its warning about later releases is of no use to the user.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true'
   try {
     return await work()
   } catch (error) {
