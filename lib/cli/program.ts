@@ -60,6 +60,9 @@ function runCommand(program: Command, name: string, description: string): Comman
     .option('-d, --detached', 'print the application id and return')
     .option('--json', 'with -d, print the ids as JSON')
     .option('--idempotency-key <key>', 'submitting again with the same key starts no second copy')
+    .option('--watch', 'run again whenever the file, or one that it imports, is saved')
+    .option('--replace <id>', "check that this job fits a running job's state, then stop that job and go on from it")
+    .option('--fresh-start', 'with --replace, start with no state')
     .option('--worker-paths', "with an endpoint: local paths are on the workers' disk, so upload none")
     .addOption(endpointOption())
 }
@@ -68,6 +71,7 @@ function addSessionCommands(program: Command): void {
   const session = program
     .command('session')
     .description('start, stop or list sessions, whose jobs share warm TaskManagers')
+    .addHelpText('after', examples('session start --slots 4', 'session list', 'session stop'))
   const command = (name: string, description: string, example: string): Command =>
     session
       .command(name)
@@ -98,7 +102,9 @@ function addJobCommands(program: Command): void {
         'run wordcount.ts --input book.txt',
         'run -p 6 --slots 3 wordcount.ts --input book.txt --output out',
         'run -Dexecution.runtime-mode=BATCH wordcount.ts --input book.txt',
+        'run --watch wordcount.ts --input book.txt',
         'run -d wordcount.ts --socket 127.0.0.1:9999',
+        'run -d --replace application_1767225600000_0001 wordcount.ts --socket 127.0.0.1:9999',
         'run --deploy-mode cluster --num-executors 2 --executor-memory 1g pi.ts',
         'run wordcount.ts --help',
       ),
@@ -112,7 +118,15 @@ function addJobCommands(program: Command): void {
     )
 
   // So that swapping `run` for `plan` in any command line works.
-  const ignored = ['-d, --detached', '--idempotency-key <key>', '--worker-paths', '--endpoint <url>']
+  const ignored = [
+    '-d, --detached',
+    '--watch',
+    '--replace <id>',
+    '--fresh-start',
+    '--idempotency-key <key>',
+    '--worker-paths',
+    '--endpoint <url>',
+  ]
   const plan = jobCommand(program, 'plan', "draw a job's four graphs without running it")
     .option('--json', 'print the plan as JSON')
     .addHelpText(
@@ -121,6 +135,15 @@ function addJobCommands(program: Command): void {
     )
     .action(async (file, args, flags) => (await import('./commands/plan.js')).plan(file, args, flags))
   for (const flag of ignored) plan.addOption(new Option(flag).hideHelp())
+}
+
+function addInitCommand(program: Command): void {
+  program
+    .command('init')
+    .description('write a small project with a job, a test and sample data')
+    .argument('[folder]', 'where to write it; no file is overwritten', '.')
+    .addHelpText('after', examples('init my-job'))
+    .action(async (folder) => (await import('./commands/init.js')).init(folder))
 }
 
 function addBundleCommand(program: Command): void {
@@ -181,6 +204,9 @@ function addApplicationCommands(program: Command): void {
   command('status', "show an application's state, jobs, containers and timeline").action(async (id, flags) =>
     (await import('./commands/inspect.js')).status(id, flags),
   )
+  command('why', 'say what holds an application or a job up, and what to do')
+    .option('--check', 'exit with 2 unless it is healthy')
+    .action(async (id, flags) => (await import('./commands/why.js')).why(id, flags))
   command('logs', "show an application's printed records, console output and warnings", '-f')
     .option('-f, --follow', 'keep reading until the application ends')
     .action(async (id, flags) => (await import('./commands/inspect.js')).logs(id, flags))
@@ -209,8 +235,14 @@ export function createProgram(): Command {
     .exitOverride()
     .addHelpText(
       'after',
-      examples('run wordcount.ts --input book.txt', 'plan -p 6 --slots 3 wordcount.ts --input book.txt', 'run --help'),
+      examples(
+        'init my-job',
+        'run wordcount.ts --input book.txt',
+        'plan -p 6 --slots 3 wordcount.ts --input book.txt',
+        'run --help',
+      ),
     )
+  addInitCommand(program)
   addJobCommands(program)
   addSessionCommands(program)
   addBundleCommand(program)

@@ -30,6 +30,11 @@ export function startCompilerEarly(): void {
   earlyCompiler = child
 }
 
+export function discardEarlyCompiler(): void {
+  earlyCompiler?.kill('SIGKILL')
+  earlyCompiler = undefined
+}
+
 export function takeCompiler(): ChildProcess {
   const child = earlyCompiler?.connected ? earlyCompiler : forkCompiler()
   earlyCompiler = undefined

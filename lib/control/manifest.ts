@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
-import type { StreamGraph, StreamNode } from '../graph/stream-graph.js'
+import { findMisfits, type StatefulNode } from '../graph/state-fit.js'
+import type { StreamGraph } from '../graph/stream-graph.js'
 import type { CheckpointPart } from '../protocol/checkpoint.js'
 import { InputError } from '../protocol/failure.js'
 import { objectKeys } from '../protocol/object-keys.js'
@@ -8,8 +9,6 @@ import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 
 /** Written last, so a prefix that has one is whole. */
 const MANIFEST_NAME = '_metadata'
-
-export type StatefulNode = Pick<StreamNode, 'uid' | 'name' | 'state'>
 
 /** What makes a savepoint, or a retained checkpoint, usable without the job that wrote it. */
 export interface Manifest {
@@ -25,9 +24,6 @@ const checksumOf = (manifest: unknown): string =>
   createHash('sha256')
     .update(JSON.stringify(manifest) ?? '')
     .digest('hex')
-
-export const statefulNodes = ({ nodes }: StreamGraph): StatefulNode[] =>
-  nodes.filter(({ state }) => state.length > 0).map(({ uid, name, state }) => ({ uid, name, state }))
 
 export const locationOf = (bucketName: string, prefix: string): string => `s3://${bucketName}/${prefix.slice(0, -1)}`
 
@@ -72,25 +68,10 @@ export async function readManifest(objects: ObjectStore, prefix: string, locatio
 
 /** The uids whose stored state the job must leave alone. Unless that is allowed, any misfit is refused. */
 export function matchState(manifest: Manifest, graph: StreamGraph, location: string, allowMisfits: boolean): string[] {
-  const skippedUids: string[] = []
-  const misfits: string[] = []
-  for (const { uid, name, state } of manifest.operators) {
-    const [layout, ...named] = state
-    const node = graph.nodes.find((each) => each.uid === uid)
-    const what = `"${name}" (uid ${uid})`
-    if (!node) misfits.push(`${what} is not in the job`)
-    else if (node.state[0] !== layout)
-      misfits.push(`${what} stored ${layout}, but now keeps ${node.state[0] ?? 'no state'}`)
-    else {
-      const dropped = named.filter((each) => !node.state.includes(each, 1))
-      if (dropped.length > 0) misfits.push(`${what} no longer declares the state ${dropped.join(', ')}`)
-      continue
-    }
-    skippedUids.push(uid)
-  }
-  if (misfits.length === 0 || allowMisfits) return skippedUids
+  const misfits = findMisfits(manifest.operators, graph)
+  if (misfits.length === 0 || allowMisfits) return misfits.filter(({ isWhole }) => isWhole).map(({ uid }) => uid)
   throw new InputError(
-    `The state in ${location} does not fit job "${graph.name}": ${misfits.join('; ')}. ` +
+    `The state in ${location} does not fit job "${graph.name}": ${misfits.map(({ problem }) => problem).join('; ')}. ` +
       'Give each operator the uid that it had, or pass --allow-non-restored-state to drop that state.',
   )
 }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { matchState, prefixOf, type StatefulNode } from '../../lib/control/manifest.js'
+import { matchState, prefixOf } from '../../lib/control/manifest.js'
+import type { StatefulNode } from '../../lib/graph/state-fit.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 
 describe('stored state', () => {

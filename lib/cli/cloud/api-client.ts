@@ -21,6 +21,8 @@ import type {
   Page,
   TimelineEntry,
 } from '../../control/views.js'
+import type { Diagnosis } from '../../diagnosis/finding.js'
+import type { Plan } from '../../graph/plan.js'
 import { limits, mebibytes } from '../../http/native/limits.js'
 import type { LogPage, ResultsPage, TimelinePage } from '../../http/native/response-schemas.js'
 import { InputError } from '../../protocol/failure.js'
@@ -111,6 +113,14 @@ export class ApiClient {
 
   job(address: Required<JobAddress>): Promise<JobView> {
     return this.get(jobPathOf(address))
+  }
+
+  plan(address: Required<JobAddress>): Promise<Plan> {
+    return this.get(`${jobPathOf(address)}/plan`)
+  }
+
+  diagnosis({ applicationId, jobId }: JobAddress): Promise<Diagnosis> {
+    return this.get(`${pathOf(applicationId)}/diagnosis`, { jobId })
   }
 
   findJob(jobId: string): Promise<JobView> {

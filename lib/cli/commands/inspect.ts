@@ -59,7 +59,7 @@ export async function status(id: string, flags: JobReportFlags): Promise<void> {
   const { applicationId, jobId } = await resolveAddress(api, id, flags.job)
   if (jobId !== undefined) {
     const job = await api.job({ applicationId, jobId })
-    return flags.json ? printJson(job) : printLines(drawJobStatus(job))
+    return flags.json ? printJson(job) : printLines(drawJobStatus(job, await api.timeline(applicationId)))
   }
   const application = await api.application(id)
   const timeline = await api.timeline(id)

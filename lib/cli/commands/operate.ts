@@ -41,13 +41,14 @@ export async function cancel(id: string, flags: JobReportFlags): Promise<void> {
   return tell(`There was nothing to cancel: ${id} had already ended as ${application.finalStatus}.`)
 }
 
-/** Waits for the operation to complete, and prints its savepoint's location if it has one. */
-async function operate(id: string, request: OperationRequest, flags: JobReportFlags, done: string): Promise<void> {
-  const api = connectFor(id, flags, 'act')
-  const address = await resolveJob(api, id, flags.job)
+export async function completeOperation(
+  api: ApiClient,
+  address: Required<JobAddress>,
+  request: OperationRequest,
+): Promise<OperationView> {
   const { applicationId, jobId } = address
   let operation: OperationView = await api.startOperation(applicationId, request, jobId)
-  showStatus(`Waiting for the ${request.kind} of ${id}`)
+  showStatus(`Waiting for the ${request.kind} of job ${jobId}`)
   for (const pause = pacer(1000); operation.state === 'IN_PROGRESS'; ) {
     await pause()
     operation = await api.operation(applicationId, operation.id, jobId)
@@ -55,6 +56,13 @@ async function operate(id: string, request: OperationRequest, flags: JobReportFl
   if (operation.state === 'FAILED') throw new InputError(`The ${request.kind} failed: ${operation.failure}`)
   if (request.kind === 'stop') await waitUntilGone(api, address)
   showStatus('')
+  return operation
+}
+
+/** Waits for the operation to complete, and prints its savepoint's location if it has one. */
+async function operate(id: string, request: OperationRequest, flags: JobReportFlags, done: string): Promise<void> {
+  const api = connectFor(id, flags, 'act')
+  const operation = await completeOperation(api, await resolveJob(api, id, flags.job), request)
   if (flags.json) return printJson(operation)
   await tell(done)
   if (operation.location) await printLines([operation.location])

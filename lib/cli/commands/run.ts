@@ -7,18 +7,20 @@ import { jobSettings } from '../../settings/job-settings.js'
 import type { ApiClient } from '../cloud/api-client.js'
 import { type Connection, connect, type EndpointFlags } from '../cloud/connection.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
-import { exit, isExiting, onInterrupt } from '../exit.js'
+import { exit, exitCodeOf, isExiting, onInterrupt } from '../exit.js'
 import type { NewCluster } from '../kubernetes/new-cluster.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
 import { followApplication } from '../running/follow.js'
 import { JobSubmitter } from '../running/job-submitter.js'
+import type { ReplaceFlags } from '../running/replace.js'
 import { Progress } from '../views/progress.js'
 import { printable } from '../views/text.js'
 import { type Intent, type JobFlags, type Prepared, prepareJob } from './prepare-job.js'
 
-export interface RunFlags extends JobFlags, EndpointFlags {
+export interface RunFlags extends JobFlags, EndpointFlags, ReplaceFlags {
+  watch?: boolean
   detached?: boolean
   json?: boolean
   idempotencyKey?: string
@@ -36,7 +38,8 @@ interface Run {
   interrupted: Promise<number>
 }
 
-function checkFlags({ json, detached, idempotencyKey }: RunFlags): void {
+function checkFlags({ json, detached, idempotencyKey, replace, freshStart }: RunFlags): void {
+  if (freshStart && replace === undefined) throw new InputError('--fresh-start goes with --replace.')
   if (json && !detached) throw new InputError("--json needs -d: without it, stdout carries the job's results.")
   if (idempotencyKey !== undefined && !/^[ -~]{1,256}$/.test(idempotencyKey)) {
     throw new InputError('--idempotency-key must be 1 to 256 printable ASCII characters.')
@@ -160,8 +163,17 @@ async function prepareCluster(connection: Connection, job: Intent, flags: RunFla
   return NewCluster.prepare(connection, job.settings, flags.idempotencyKey)
 }
 
+/** Comes after every other check and the upload, so that a job is stopped only for a successor that is good. */
+async function replaceJob({ api }: Connection, job: Prepared, flags: RunFlags): Promise<Record<string, string>> {
+  if (flags.replace === undefined) return job.settings
+  const { checkReplacement, stopReplaced } = await import('../running/replace.js')
+  const address = await checkReplacement(api, flags.replace, job, flags)
+  return { ...job.settings, ...(await stopReplaced(api, address, flags)) }
+}
+
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
+  if (flags.watch) return (await import('./watch.js')).watch(file, flags)
   const connection = connect(flags, 'act')
   const { api, local } = connection
   let choosing: Promise<string | undefined> | undefined
@@ -178,7 +190,8 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   const sessionId = await choosing
   const cluster = await prepareCluster(connection, compiled, flags)
   const { job: prepared, bundleHash } = await stage(connection, compiled, file, flags)
-  const { args, settings, mode } = prepared
+  const { args, mode } = prepared
+  const settings = await replaceJob(connection, prepared, flags)
   const workingDirectory = prepared.imageFile ? posix.dirname(prepared.imageFile) : process.cwd()
   const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory }
   if (isExiting()) return
@@ -186,7 +199,8 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   // From here on a job may exist, so an interrupt waits to learn its id.
   const interrupted = new Promise<number>((resolve) => {
     onInterrupt((exitCode) => {
-      if (!flags.detached) tell('Cancelling. Press Ctrl-C again to leave without waiting.')
+      const advice = exitCode === exitCodeOf('SIGINT') ? ' Press Ctrl-C again to leave without waiting.' : ''
+      if (!flags.detached) tell(`Cancelling.${advice}`)
       resolve(exitCode)
     })
   })

@@ -34,6 +34,7 @@ export function addDeploymentCommands(program: Command): void {
     .action(async (flags) => (await import('../commands/deploy.js')).remove(flags))
 
   const token = program.command('token').description("manage a deployment's tokens, with AWS credentials")
+  token.addHelpText('after', '\nExample:\n  millrace token create ci --role submit')
   targeted(token, 'create', 'make a token, and print it once', 'token create ci --role submit --expires 90d')
     .argument('<name>', 'whose it is')
     .addOption(new Option('--role <role>', 'what it may do').choices(['read', 'submit']).default('read'))

@@ -1,4 +1,5 @@
-import type { ApplicationView, JobView, OperationView, TimelineEntry } from '../../control/views.js'
+import type { ApplicationKind, ApplicationView, JobView, OperationView, TimelineEntry } from '../../control/views.js'
+import { PHASE_NAMES, phasesOf, totalsOf } from '../../diagnosis/phases.js'
 import { describeCause } from './failure.js'
 import { describeDrops, elapsed } from './outcome.js'
 import { describeResources } from './plan.js'
@@ -88,8 +89,21 @@ function drawDeadLetters({ id, deadLetters }: ApplicationView): string[] {
   )
 }
 
-export function drawJobStatus(job: JobView): string[] {
-  return [`Application ${job.applicationId}`, ...indent(describeDrops({ jobs: [job] })), ...drawJob(job)]
+function drawPhases(subject: ApplicationKind | 'job', timeline: TimelineEntry[]): string[] {
+  const rows = totalsOf(phasesOf(subject, timeline, Date.now())).map(({ kind, count: times, lengthMs }) => [
+    PHASE_NAMES[kind],
+    duration(lengthMs),
+    times > 1 ? `in ${times} spells` : '',
+  ])
+  return section('Phases', table(rows))
+}
+
+/** `timeline` is its application's. */
+export function drawJobStatus(job: JobView, timeline: TimelineEntry[] = []): string[] {
+  const own = timeline.filter(({ jobId }) => jobId === job.id)
+  // A job that has an application to itself was submitted with it.
+  const phases = own[0]?.step === 'job-submitted' ? drawPhases('job', own) : drawPhases('per-job', timeline)
+  return [`Application ${job.applicationId}`, ...indent(describeDrops({ jobs: [job] })), ...drawJob(job), ...phases]
 }
 
 /** Of many jobs, only those that are live are worth their details. */
@@ -120,6 +134,7 @@ export function drawStatus(application: ApplicationView, timeline: TimelineEntry
     ...drawJobs(application),
     ...section('Containers', drawContainers(application)),
     ...drawDeadLetters(application),
+    ...drawPhases(application.kind, timeline),
     ...section(
       'Timeline',
       table(
