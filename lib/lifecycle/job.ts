@@ -1,3 +1,4 @@
+import { barrierHolderAmong } from '../protocol/barrier.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import { shareSlots } from './capacity.js'
@@ -6,11 +7,13 @@ import { liveContainers } from './container.js'
 import { failOver, reconsiderCause, shutDown } from './failover.js'
 import { advanceRescale, beginHandovers, handOver } from './handover.js'
 import { executionsOf, isActive } from './job-status.js'
+import type { Lease } from './messages.js'
 import type { Execution, Job, Workers } from './model.js'
 import { activeOperation, endOperation, isStopping } from './operations.js'
 import { resizePool, retireWornOut } from './pool.js'
 import { deploy, offerSlots } from './slots.js'
 import { jobTransitions, move } from './states.js'
+import { heartbeatsOf } from './totals.js'
 import type { Turn } from './turn.js'
 
 /** The epoch is the fence: what a worker says of any other execution changes nothing but the recorded cause. */
@@ -43,9 +46,14 @@ export function takeStoredManifest(turn: Turn, job: Job, prefix: string): void {
 }
 
 /** Only a tick judges a time-out, because only a tick has read the leases, where a lost report may be. */
-export function checkTimeouts(turn: Turn, job: Job): void {
+export function checkTimeouts(turn: Turn, job: Job, leases: Lease[]): void {
   const message = job.execution && overdueCheckpoint(turn, job, job.execution)
-  if (message) failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch })
+  if (!message) return
+  // The restart wipes the metrics, so the operator that was to blame is put on record now.
+  const tasks = heartbeatsOf(job, leases).flatMap((deployment) => deployment.tasks)
+  const holder = barrierHolderAmong(tasks, job.execution?.pending?.request.id ?? 0)
+  const blame = holder?.operator === undefined ? {} : { operator: holder.operator, subtask: holder.task.subtask }
+  failOver(turn, job, { kind: 'infrastructure', message, ...blame }, { epoch: job.epoch })
 }
 
 function noticeRunning(turn: Turn, job: Job, execution: Execution): void {
