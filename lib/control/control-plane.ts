@@ -72,8 +72,9 @@ export interface FileSource {
   /**
    * Copies the file at a URL such as `hdfs://host/path` to an object, and describes the very version that it copied.
    * Gives undefined if there is no such file, and rejects with `InputError` if the URL is not one that it serves.
+   * With `blocks`, the copy is laid out as `LocalResource` says.
    */
-  copy(source: string, objectKey: string): Promise<{ modifiedAtMs: number; bytes: number } | undefined>
+  copy(source: string, objectKey: string): Promise<{ modifiedAtMs: number; bytes: number; blocks?: number } | undefined>
 }
 
 export interface ApplicationReceipt {

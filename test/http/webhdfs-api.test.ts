@@ -86,3 +86,10 @@ test('through Lambda, bytes arrive unchanged, and a read that cannot fit says ho
   expect((await invoke('op=OPEN&length=3')).headers.location).toMatch(/^https:\/\/api\.example\/webhdfs/)
   expect(await invoke('op=OPEN&length=3&data=true')).toMatchObject({ isBase64Encoded: true, body: '/v7+' })
 })
+
+test('an upload that breaks off is no fault of the server, and leaves no file', async () => {
+  const body = new ReadableStream({ pull: (controller) => controller.error(new Error('aborted')) })
+  const init = { method: 'PUT', body, duplex: 'half' }
+  expect((await cloud.router.request('/webhdfs/v1/partial?op=CREATE&data=true', init)).status).toBe(400)
+  expect(await statusOf('/partial')).toBeUndefined()
+})

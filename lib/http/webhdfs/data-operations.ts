@@ -1,5 +1,6 @@
 import { FileError } from '../../files/errors.js'
 import { pathText } from '../../files/path.js'
+import { InputError } from '../../protocol/failure.js'
 import { originOf, urlWith } from '../compatible-requests.js'
 import { limits, mebibytes } from '../native/limits.js'
 import type { Call, Operations } from './call.js'
@@ -15,6 +16,14 @@ function redirect({ context, parameters }: Call): Response | undefined {
   return context.body(null, 307, { Location: location, 'Content-Length': '0' })
 }
 
+async function* bodyOf({ context }: Call): AsyncGenerator<Uint8Array> {
+  try {
+    yield* context.req.raw.body ?? []
+  } catch (cause) {
+    throw new InputError('The upload broke off, so nothing was written.', { cause })
+  }
+}
+
 async function create(call: Call): Promise<Response> {
   const { context, files, path, parameters } = call
   const creation = {
@@ -26,7 +35,7 @@ async function create(call: Call): Promise<Response> {
   }
   const redirection = redirect(call)
   if (redirection) return redirection
-  await files.create(path, context.req.raw.body ?? [], creation)
+  await files.create(path, bodyOf(call), creation)
   const location = `hdfs://${new URL(originOf(context)).host}${pathText(path.map(encodeURIComponent))}`
   return context.body(null, 201, { Location: location, 'Content-Length': '0' })
 }
@@ -36,7 +45,7 @@ async function append(call: Call): Promise<Response> {
   await files.file(path)
   const redirection = redirect(call)
   if (redirection) return redirection
-  await files.append(path, context.req.raw.body ?? [])
+  await files.append(path, bodyOf(call))
   return context.body(null, 200, { 'Content-Length': '0' })
 }
 
