@@ -41,7 +41,7 @@ functions:
     environment:
       MILLRACE_TOKEN_TABLE: { Ref: TokenTable }
     package:
-      patterns: [dist/functions/api.mjs]
+      patterns: [dist/functions/api.mjs, dist/functions/dashboard.json]
     events:
       # The function itself asks every request for a token.
       - httpApi: "*"

@@ -3,8 +3,12 @@ import type { ControlPlane } from '../control/control-plane.js'
 import { NotFoundError } from '../control/errors.js'
 import type { FileStore } from '../files/file-store.js'
 import { createCompatibleApis } from './compatible-apis.js'
+import { createDashboard } from './dashboard-routes.js'
 import { respondWithError } from './native/errors.js'
 import { createNativeApi, NATIVE_API_PATH } from './native/native-api.js'
+
+/** The build puts it beside every bundle that holds the router. */
+const DASHBOARD_FILE = new URL('./dashboard.json', import.meta.url)
 
 /** Flink's API has bare paths and /v1, and Hadoop's have /ws and /webhdfs. They are served only with `files`. */
 export function createRouter(control: ControlPlane, files?: FileStore): Hono {
@@ -15,6 +19,7 @@ export function createRouter(control: ControlPlane, files?: FileStore): Hono {
       await next()
     })
     .route(NATIVE_API_PATH, createNativeApi(control))
+    .route('/', createDashboard(DASHBOARD_FILE))
     .route('/', files ? createCompatibleApis(control, files) : new Hono())
     .notFound((context) => {
       const { method, path } = context.req

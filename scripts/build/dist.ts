@@ -59,23 +59,27 @@ function writeAtomically(path: string, contents: Uint8Array | string): void {
 
 /** The compilers load only when there is something to build. */
 async function compile(): Promise<Files> {
-  const [{ parseServerlessFile }, { buildBundles }, { buildDeclarations }, { thirdPartyNotices }] = await Promise.all([
-    import('../../infra/local/serverless-file.js'),
-    import('./bundles.js'),
-    import('./declarations.js'),
-    import('./notices.js'),
-  ])
+  const [{ parseServerlessFile }, { buildBundles }, { buildDashboard }, { buildDeclarations }, { thirdPartyNotices }] =
+    await Promise.all([
+      import('../../infra/local/serverless-file.js'),
+      import('./bundles.js'),
+      import('./dashboard.js'),
+      import('./declarations.js'),
+      import('./notices.js'),
+    ])
   const stack = parseServerlessFile(readFileSync('serverless.yml', 'utf8'))
   const runtimeDependencies = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies)
-  const [bundles, declarations] = await Promise.all([
+  const [bundles, dashboard, declarations] = await Promise.all([
     buildBundles(stack, runtimeDependencies),
+    buildDashboard(),
     buildDeclarations(CACHE),
   ])
   return new Map([
     ...bundles.files,
+    ...dashboard.files,
     ...declarations,
     [join('dist/local/stack.json'), `${JSON.stringify(stack, null, 2)}\n`],
-    [join('dist/THIRD-PARTY-NOTICES.txt'), thirdPartyNotices(bundles.inputs)],
+    [join('dist/THIRD-PARTY-NOTICES.txt'), thirdPartyNotices([...bundles.inputs, ...dashboard.inputs])],
   ])
 }
 

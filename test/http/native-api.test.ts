@@ -263,7 +263,9 @@ describe('the router', () => {
     const documented = Object.entries(body.paths).flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => `${method.toUpperCase()} /api/v1${path.replace(/{(\w+)}/g, ':$1')}`),
     )
-    const served = router.routes.filter(({ path }) => !/\*$|openapi/.test(path)).map((r) => `${r.method} ${r.path}`)
+    const served = router.routes
+      .filter(({ path }) => /^\/api\/(?!.*(\*$|openapi))/.test(path))
+      .map((r) => `${r.method} ${r.path}`)
     expect(new Set(documented)).toEqual(new Set(served))
     expect(documented).toContain('GET /api/v1/health')
   })
