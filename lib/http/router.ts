@@ -6,6 +6,7 @@ import { createCompatibleApis } from './compatible-apis.js'
 import { createDashboard } from './dashboard-routes.js'
 import { respondWithError } from './native/errors.js'
 import { createNativeApi, NATIVE_API_PATH } from './native/native-api.js'
+import { createMetricsRoute } from './prometheus/metrics-route.js'
 
 /** The build puts it beside every bundle that holds the router. */
 const DASHBOARD_FILE = new URL('./dashboard.json', import.meta.url)
@@ -20,6 +21,7 @@ export function createRouter(control: ControlPlane, files?: FileStore): Hono {
     })
     .route(NATIVE_API_PATH, createNativeApi(control))
     .route('/', createDashboard(DASHBOARD_FILE))
+    .route('/', createMetricsRoute(control))
     .route('/', files ? createCompatibleApis(control, files) : new Hono())
     .notFound((context) => {
       const { method, path } = context.req
