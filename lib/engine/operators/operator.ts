@@ -46,7 +46,7 @@ export abstract class Operator {
   futureRecords = 0
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
   readonly store: KeyedStore<unknown> | undefined
-  /** Work that backpressure cut short. The task takes no input until it is done. Only for the head of a chain. */
+  /** Work that backpressure cut short. The task takes no input until it is done. */
   backlog: Iterator<void> | undefined
 
   constructor(readonly context: OperatorContext) {}

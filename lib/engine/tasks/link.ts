@@ -23,6 +23,8 @@ export class Link implements Output {
   readonly encodes = false
   private readonly earlier = { recordsIn: 0, recordsOut: 0 }
   private finiteWatermarkMs = START_OF_TIME
+  /** How far every subtask had come at the checkpoint. Infinite if there is nothing to repeat. */
+  private passedOnMs = END_OF_TIME
   private opened = false
 
   constructor(
@@ -49,6 +51,11 @@ export class Link implements Output {
     } catch (error) {
       throw operator.context.fail(error)
     }
+  }
+
+  /** Passes on a restored watermark. The input repeats it in vain, and may not move beyond it for long. */
+  repeatWatermark(): void {
+    if (Number.isFinite(this.passedOnMs)) this.operator.context.output.watermark(this.passedOnMs)
   }
 
   idle(idle: boolean): void {
@@ -89,7 +96,10 @@ export class Link implements Output {
       const [stored] = decodeValues(bytes) as [SubtaskRecord]
       if (stored.state !== undefined) states.push(stored.state)
       // Keyed operators take time up where they left it, so that what was late stays late.
-      if (operator.store) this.finiteWatermarkMs = Math.max(this.finiteWatermarkMs, stored.watermarkMs)
+      if (operator.store) {
+        this.finiteWatermarkMs = Math.max(this.finiteWatermarkMs, stored.watermarkMs)
+        this.passedOnMs = Math.min(this.passedOnMs, stored.watermarkMs)
+      }
       if (foreign || index % parallelism !== subtask) continue
       this.earlier.recordsIn += stored.recordsIn
       this.earlier.recordsOut += stored.recordsOut

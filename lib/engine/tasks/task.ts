@@ -26,7 +26,10 @@ export interface TaskListener {
  * on, so a checkpoint is the same whichever tasks have finished.
  */
 export abstract class Task {
-  readonly backpressure = new Backpressure(() => this.wake())
+  readonly backpressure = new Backpressure(() => {
+    if (!this.draining) this.endHold()
+    this.wake()
+  })
   readonly chain: Chain
   protected readonly head: Link
   /** Set by a subclass when the barrier has come as far as this task. */
@@ -83,12 +86,13 @@ export abstract class Task {
     const { signal, settings } = this.slot
     this.state = 'RUNNING'
     this.load.add(this.sample())
+    this.head.repeatWatermark()
     while (!signal.aborted) {
       this.woken = false
       const startedMs = performance.now()
       let worked = this.turn(startedMs + TURN_MS)
       this.busyMs += performance.now() - startedMs
-      if (this.state === 'RUNNING' && this.head.operator.watermarkMs === END_OF_TIME && !this.head.operator.backlog) {
+      if (this.state === 'RUNNING' && this.head.operator.watermarkMs === END_OF_TIME && !this.behind) {
         await this.drain()
         this.state = 'FINISHED'
         this.listener.ended()
@@ -98,7 +102,10 @@ export abstract class Task {
         worked = true
       }
       if (!worked || startedMs - this.flushedAtMs >= settings.bufferTimeoutMs) this.flush()
+      // A mere yield counts too: a slow task on the same thread does its work during it.
+      if (this.backpressure.on) this.heldSinceMs = performance.now()
       await (worked || this.woken ? nextTurn() : this.sleep())
+      this.endHold()
     }
   }
 
@@ -137,13 +144,19 @@ export abstract class Task {
     this.heldSinceMs = undefined
   }
 
+  /** The last operator with a backlog, since those before it would only add to that. */
+  private get behind(): Link | undefined {
+    return this.chain.links.findLast(({ operator }) => operator.backlog)
+  }
+
+  private workOff(link: Link): boolean {
+    if (this.backpressure.on) return false
+    link.guard(() => link.operator.workOn(link.operator.backlog as Iterator<void>))
+    return true
+  }
+
   private turn(deadlineMs: number): boolean {
-    const { operator } = this.head
-    if (operator.backlog) {
-      if (this.backpressure.on) return false
-      this.head.guard(() => operator.workOn(operator.backlog as Iterator<void>))
-      return true
-    }
+    if (this.behind) return this.workOff(this.behind)
     const nowMs = this.slot.clock.nowMs()
     if (this.nextClockMs() > nowMs) return this.feed(deadlineMs)
     for (const link of this.chain.links) {
@@ -165,7 +178,6 @@ export abstract class Task {
   }
 
   private async sleep(): Promise<void> {
-    if (this.backpressure.on) this.heldSinceMs = performance.now()
     const dueMs = this.nextClockMs()
     const cancel = Number.isFinite(dueMs) ? this.slot.clock.callAt(dueMs, () => this.wake()) : undefined
     await new Promise<void>((resolve) => {
@@ -175,13 +187,13 @@ export abstract class Task {
       }
     })
     cancel?.()
-    this.endHold()
     // Tasks that wake each other through promises alone would keep the thread from its messages.
     await nextTurn()
   }
 
   private async drain(): Promise<void> {
     for (const link of this.chain.links) {
+      while (this.behind && !this.slot.signal.aborted) if (!this.workOff(this.behind)) await this.sleep()
       const drained = link.operator.drain()
       if (!drained) continue
       this.draining = true
