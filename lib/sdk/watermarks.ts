@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import type { EventTimeOptions, WatermarkStrategy } from '../engine/api/event-time.js'
 import type { EventTimeRules } from '../engine/time/event-time-assigner.js'
 import { synchronous } from '../engine/user-functions.js'
@@ -5,15 +6,20 @@ import { InputError } from '../protocol/failure.js'
 import type { Duration } from '../settings/units.js'
 import { durationMs, synchronousFunction } from './checks.js'
 
+/** The strategies that go by timestamps alone. */
+const blindToRecords = new WeakSet<object>()
+
 /** Strategies for `withEventTime`. One of your own is a function that returns `{ onEvent, onPeriodic }`. */
 export const watermarks = {
   /**
    * Trails the highest timestamp by `delay` and 1 ms. With `perEvent` it is emitted after each record, not
    * periodically, so that which records are late does not depend on timing.
    */
-  boundedOutOfOrder(delay: Duration, { perEvent = false }: { perEvent?: boolean } = {}): WatermarkStrategy<unknown> {
+  boundedOutOfOrder(delay: Duration, options: { perEvent?: boolean } = {}): WatermarkStrategy<unknown> {
+    checkOptions(options, ['perEvent'], 'watermarks.boundedOutOfOrder')
+    const { perEvent = false } = options
     const delayMs = durationMs(delay, 'The delay of watermarks', 0)
-    return () => {
+    const strategy: WatermarkStrategy<unknown> = () => {
       let highestMs = Number.NEGATIVE_INFINITY
       return {
         onEvent(_record, timestampMs, output) {
@@ -24,6 +30,8 @@ export const watermarks = {
         onPeriodic: (output) => output.emitWatermark(highestMs - delayMs - 1),
       }
     }
+    blindToRecords.add(strategy)
+    return strategy
   },
 
   /** Emits the watermark that `choose` returns for a record, if it returns one. */
@@ -43,10 +51,19 @@ export const watermarks = {
   },
 }
 
+const EVENT_TIME_OPTIONS = [
+  'timestampMs',
+  'outOfOrder',
+  'watermarks',
+  'idleAfter',
+  'advanceAfter',
+  'maxAhead',
+  'futureOutput',
+]
+
 export function eventTimeRules<T>(options: EventTimeOptions<T>): EventTimeRules {
+  checkOptions(options, EVENT_TIME_OPTIONS, 'withEventTime')
   const { timestampMs, outOfOrder, idleAfter, advanceAfter, maxAhead, futureOutput } = options
-  if (typeof options !== 'object')
-    throw new InputError('withEventTime takes options: { timestampMs: (record) => ... }.')
   if (outOfOrder !== undefined && options.watermarks) {
     throw new InputError('withEventTime takes outOfOrder or watermarks, not both.')
   }
@@ -56,6 +73,7 @@ export function eventTimeRules<T>(options: EventTimeOptions<T>): EventTimeRules 
     timestampMs:
       timestampMs === undefined ? undefined : (synchronousFunction(timestampMs, 'timestampMs') as () => number),
     watermarks: synchronousFunction(strategy, 'watermarks') as WatermarkStrategy<unknown>,
+    readsRecords: !blindToRecords.has(strategy),
     idleAfterMs: idleAfter === undefined ? undefined : durationMs(idleAfter, 'idleAfter', 1),
     advanceAfterMs: advanceAfter === undefined ? undefined : durationMs(advanceAfter, 'advanceAfter', 1),
     maxAheadMs: maxAhead === undefined ? undefined : durationMs(maxAhead, 'maxAhead', 0),

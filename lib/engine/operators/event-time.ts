@@ -4,6 +4,8 @@ import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, publicTimestamp } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 
+type Stored = Partial<StoredAdvance> & { silentMs?: number }
+
 /** `withEventTime` anywhere but straight on a source. Its watermarks replace those from upstream. */
 export class EventTimeOperator extends Operator {
   private readonly assigner: EventTimeAssigner
@@ -18,11 +20,14 @@ export class EventTimeOperator extends Operator {
   }
 
   override open(states: unknown[]): void {
-    this.assigner.advance?.restore(states as StoredAdvance[])
+    const { subtask, parallelism } = this.context.task
+    const stored = states as Stored[]
+    this.assigner.advance?.restore(stored.filter((each): each is StoredAdvance => 'advancedToMs' in each))
+    if (stored.length === parallelism) this.assigner.resumeSilence(this.lane, stored[subtask]?.silentMs)
   }
 
-  override snapshot(): StoredAdvance | undefined {
-    return this.assigner.advance?.snapshot()[0]
+  override snapshot(): Stored {
+    return { ...this.assigner.advance?.snapshot()[0], silentMs: this.lane.silentMs }
   }
 
   override timeMetrics(): TimeMetrics {
@@ -40,7 +45,10 @@ export class EventTimeOperator extends Operator {
   }
 
   override onIdle(idle: boolean): void {
-    if (idle) this.lane.markIdle()
+    if (!idle) return
+    // Left to the next tick, the watermark of the last records would wake the lane, and it would stay awake.
+    this.lane.generator.onPeriodic?.(this.lane)
+    this.lane.markIdle()
   }
 
   override get reportedWatermarkMs(): number {

@@ -52,6 +52,8 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
 
   override async open(states: unknown[]): Promise<void> {
     for (const { value } of this.store.cells()) value.values = this.createValues(value.values)
+    // An epoch may be over long before one pass of the sweep is.
+    if (Number.isFinite(this.sweepStepMs)) this.sweep(this.store.cells())
     await super.open(states)
     this.caller.broadcast?.restore((states as StateValues[])[this.context.task.subtask % states.length])
     await this.plan.open?.(this.context.task)
@@ -74,11 +76,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
     if (nowMs < this.nextSweepMs) return
     this.nextSweepMs = nowMs + this.sweepStepMs
     const { groups } = this.store
-    for (const cell of groups[this.sweeps++ % groups.length]?.cells.values() ?? []) {
-      this.current = cell
-      for (const handle of Object.values(this.handles)) if (handle.expire()) cell.group.changed = true
-      this.release()
-    }
+    this.sweep(groups[this.sweeps++ % groups.length]?.cells.values() ?? [])
   }
 
   override snapshot(): StateValues | undefined {
@@ -101,6 +99,15 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
     this.current = cell
     this.caller.onTimer({ timeMs, domain })
     this.release()
+  }
+
+  private sweep(cells: Iterable<Cell<KeyState>>): void {
+    const handles = Object.values(this.handles)
+    for (const cell of cells) {
+      this.current = cell
+      for (const handle of handles) if (handle.expire()) cell.group.changed = true
+      this.release()
+    }
   }
 
   private cellInHand(): Cell<KeyState> {

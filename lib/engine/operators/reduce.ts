@@ -11,6 +11,9 @@ export interface Reduction {
   add(accumulator: unknown, record: unknown): unknown
 }
 
+/** In BATCH mode, whose values have not been emitted, the time is wrapped. */
+type StoredTime = number | { unemittedAtMs: number }
+
 const UNSET = Symbol('unset')
 const unset = (): unknown => UNSET
 
@@ -29,7 +32,11 @@ export class ReduceOperator extends Operator {
   }
 
   override open(states: unknown[]): void {
-    for (const latestMs of states as number[]) this.noteTime(latestMs)
+    for (const stored of states as StoredTime[]) {
+      this.noteTime(typeof stored === 'number' ? stored : stored.unemittedAtMs)
+      // A key that gets no more records would otherwise never have a result.
+      if (typeof stored !== 'number' && !this.context.batch) this.backlog = this.emitHeldValues()
+    }
   }
 
   process(record: unknown, timestampMs: number): void {
@@ -44,12 +51,19 @@ export class ReduceOperator extends Operator {
     else super.onWatermark()
   }
 
-  override snapshot(): number {
-    return this.latestMs
+  override snapshot(): StoredTime {
+    return this.context.batch ? { unemittedAtMs: this.latestMs } : this.latestMs
   }
 
   private noteTime(timestampMs: number): void {
     if (timestampMs > this.latestMs || Number.isNaN(this.latestMs)) this.latestMs = timestampMs
+  }
+
+  private *emitHeldValues(): Generator<void> {
+    for (const { value } of this.store.cells()) {
+      this.emitCopy(value, this.latestMs)
+      if (this.context.backpressure.on) yield
+    }
   }
 
   /** Each value leaves the state as it is emitted, so that a restart does not emit it again. */

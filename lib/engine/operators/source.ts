@@ -186,7 +186,11 @@ export class SourceOperator extends Operator {
   }
 
   private enqueue(states: SplitState[]): SplitReader[] {
-    const readers = states.map((state) => new SplitReader(this.source, state, this.assigner.addLane(), this.context))
+    const readers = states.map((state) => {
+      const lane = this.assigner.addLane()
+      this.assigner.resumeSilence(lane, state.silentMs)
+      return new SplitReader(this.source, state, lane, this.context)
+    })
     this.queued = [...readers.toReversed(), ...this.queued]
     return readers
   }

@@ -14,6 +14,8 @@ export interface SplitState {
   emitted: number
   watermarkMs: number
   finished: boolean
+  /** How long it has been silent, if it has. */
+  silentMs?: number
   /** Set if the split was not among those that the job first started with. */
   discovered?: boolean
 }
@@ -70,6 +72,7 @@ export class SplitReader {
       emitted: this.source.replayable ? Math.max(this.emittedBefore, this.passed + this.cursor) : 0,
       watermarkMs: Math.max(this.lane.watermarkMs, this.restored.watermarkMs),
       finished: this.exhausted,
+      ...(this.lane.silentMs > 0 && { silentMs: this.lane.silentMs }),
       ...(this.restored.discovered && { discovered: true }),
     }
   }

@@ -7,12 +7,14 @@ import { preview } from '../failure.js'
 import type { Operator } from '../operators/operator.js'
 import { synchronous } from '../user-functions.js'
 import { WatermarkValve } from './valve.js'
-import { WallClockAdvance } from './wall-clock-advance.js'
+import { RESTART_GRACE_MS, WallClockAdvance } from './wall-clock-advance.js'
 import { END_OF_TIME, START_OF_TIME, type TimeListener } from './watermark.js'
 
 export interface EventTimeRules {
   timestampMs?: (record: unknown) => number
   watermarks: WatermarkStrategy<unknown>
+  /** Whether the generators may look into records, which the next operator is free to change. */
+  readsRecords?: boolean
   idleAfterMs?: number
   advanceAfterMs?: number
   maxAheadMs?: number
@@ -99,6 +101,11 @@ export class EventTimeAssigner {
     return lane
   }
 
+  /** Counts on from an earlier epoch, or an `idleAfter` longer than a lease would never be reached. */
+  resumeSilence(lane: Lane, silentMs = -1): void {
+    lane.silentMs = Math.max(Math.min(silentMs, this.idleAfterMs - RESTART_GRACE_MS), -1)
+  }
+
   emit(lane: Lane, record: unknown, givenMs: number | undefined): void {
     const { rules } = this
     const { output } = this.operator.context
@@ -114,7 +121,8 @@ export class EventTimeAssigner {
       if (rules.futureOutput) this.operator.emitTo(rules.futureOutput, record, timestampMs)
       return
     }
-    output.collect(record, timestampMs)
+    if (rules.readsRecords && lane.generator.onEvent) this.operator.emitCopy(record, timestampMs)
+    else output.collect(record, timestampMs)
     synchronous(lane.generator.onEvent?.(record, timestampMs, lane), 'A watermark generator')
   }
 
