@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import type { EventTimeOptions } from '../engine/api/event-time.js'
 import type { Source, Split } from '../engine/api/source.js'
 import { preview } from '../engine/failure.js'
@@ -42,7 +43,7 @@ export function sourceStep(plan: SourcePlan): SourceStep {
 class SourceStream<T> extends OperatorStream<T> {
   constructor(
     builder: GraphBuilder,
-    node: DraftNode,
+    private readonly node: DraftNode,
     private readonly plan: SourcePlan,
   ) {
     super(builder, node)
@@ -52,7 +53,9 @@ class SourceStream<T> extends OperatorStream<T> {
   override withEventTime(options: EventTimeOptions<T>): OperatorStream<T> {
     if (this.plan.eventTime) return super.withEventTime(options)
     this.plan.eventTime = eventTimeRules(options)
-    return this
+    if (options.maxAhead === undefined) return this
+    this.node.dropsFuture = true
+    return new OperatorStream(this.builder, this.node, { withoutFuture: true })
   }
 }
 
@@ -65,6 +68,7 @@ export class Environment {
   }
 
   from<T, S extends Split, Position>(source: Source<T, S, Position>, options: SourceOptions = {}): OperatorStream<T> {
+    checkOptions(options, ['recordsPerSecond'], 'env.from')
     const { recordsPerSecond } = options
     if (recordsPerSecond !== undefined && !(recordsPerSecond > 0)) {
       throw new InputError(`recordsPerSecond must be above 0, not ${preview(recordsPerSecond)}.`)

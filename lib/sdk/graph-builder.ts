@@ -27,6 +27,8 @@ export interface Feed {
   partitioning?: Partitioning
   keyOf?: KeySelector
   sideOutput?: string
+  /** Whether it came by way of the `maxAhead` of its source. */
+  withoutFuture?: boolean
 }
 
 export interface DraftNode extends Pick<StreamNode, 'id' | 'name' | 'parallelism' | 'slotSharingGroup' | 'chaining'> {
@@ -34,6 +36,8 @@ export interface DraftNode extends Pick<StreamNode, 'id' | 'name' | 'parallelism
   /** The feeds of each input. */
   readonly inputs: Feed[][]
   uid?: string
+  /** Set on a source that applies `maxAhead` itself, and so for all its readers. */
+  dropsFuture?: boolean
 }
 
 /** Collects what a job's builder declares. */
@@ -83,6 +87,13 @@ export class GraphBuilder {
     const feeds = this.nodes.flatMap(({ id, inputs }) =>
       inputs.flatMap((feeds, input) => feeds.map((feed) => ({ ...feed, to: id, input: input as StreamEdge['input'] }))),
     )
+    const deprived = feeds.find((feed) => feed.from.dropsFuture && !feed.withoutFuture && feed.sideOutput === undefined)
+    if (deprived) {
+      throw new InputError(
+        `maxAhead would also keep records from "${this.nodes[deprived.to]?.name}", which reads source ` +
+          `"${deprived.from.name}" without it. Give it the stream that withEventTime returns, with its futureOutput.`,
+      )
+    }
     const edges = feeds.map(({ from, to, input, partitioning, sideOutput }) => ({
       from: from.id,
       to,

@@ -1,5 +1,8 @@
+import { checkOptions, oneOf } from '../connectors/options.js'
 import type { ListState, MapKey, MapState, StateDeclaration, StateOptions, ValueState } from '../engine/api/state.js'
 import { durationMs } from './checks.js'
+
+const LIFETIME_OPTIONS = ['ttl', 'refreshOnRead']
 
 function lifetimeOf({ ttl, refreshOnRead }: StateOptions): { ttlMs?: number; refreshOnRead?: boolean } {
   return ttl === undefined ? {} : { ttlMs: durationMs(ttl, 'ttl', 1), refreshOnRead }
@@ -9,6 +12,7 @@ function lifetimeOf({ ttl, refreshOnRead }: StateOptions): { ttlMs?: number; ref
 function value<T>(options: StateOptions & { initial: T }): StateDeclaration<ValueState<T, never>, 'value'>
 function value<T>(options?: StateOptions): StateDeclaration<ValueState<T>, 'value'>
 function value(options: StateOptions & { initial?: unknown } = {}): StateDeclaration<unknown, 'value'> {
+  checkOptions(options, ['initial', ...LIFETIME_OPTIONS], 'state.value')
   return { kind: 'value', initial: options.initial, ...lifetimeOf(options) }
 }
 
@@ -35,9 +39,12 @@ export interface ListStateOptions extends StateOptions {
 export const state = {
   value,
   list<T>(options: ListStateOptions = {}): StateDeclaration<ListState<T>, 'list'> {
+    checkOptions(options, ['redistribute', ...LIFETIME_OPTIONS], 'state.list')
+    oneOf(options.redistribute ?? 'split', ['split', 'union'], 'redistribute')
     return { kind: 'list', redistribute: options.redistribute, ...lifetimeOf(options) }
   },
   map<K extends MapKey, V>(options: StateOptions = {}): StateDeclaration<MapState<K, V>, 'map'> {
+    checkOptions(options, LIFETIME_OPTIONS, 'state.map')
     return { kind: 'map', ...lifetimeOf(options) }
   },
 }

@@ -28,6 +28,8 @@ import { sameKey, type WindowOptions } from './steps/window.js'
 import { eventTimeRules } from './watermarks.js'
 import { WindowedStream } from './windowed-stream.js'
 
+const WITH_SIDE_OUTPUTS = ['source', 'withEventTime', 'process', 'window', 'join', 'coGroup', 'intervalJoin']
+
 /** Adds a step to the job, behind inputs that are already chosen. */
 export type Attach = <R>(step: Step) => OperatorStream<R>
 
@@ -132,7 +134,7 @@ export class Stream<T> extends BaseStream<T> {
     return new WindowedStream((step) => gathered.attach(step), { keyOf: [], assigner, options })
   }
 
-  union<U = T>(...others: Stream<U>[]): Stream<T | U> {
+  union<Others extends unknown[]>(...others: { [I in keyof Others]: Stream<Others[I]> }): Stream<T | Others[number]> {
     if (!others.every((other) => other instanceof Stream)) throw new InputError('union takes streams with no key.')
     return new Stream(this.builder, [...this.feeds, ...others.flatMap((other) => other.feeds)])
   }
@@ -175,14 +177,19 @@ export class OperatorStream<T> extends Stream<T> implements NodeOptions {
   readonly #node: DraftNode
   readonly #options: NodeOptions
 
-  constructor(builder: GraphBuilder, node: DraftNode) {
-    super(builder, [{ from: node }])
+  constructor(builder: GraphBuilder, node: DraftNode, marks: Pick<Feed, 'withoutFuture'> = {}) {
+    super(builder, [{ from: node, ...marks }])
     this.#node = node
     this.#options = new NodeConfigurator(node)
   }
 
   /** The records that this operator sends to a side output. */
   sideOutput<V>(output: SideOutput<V>): Stream<V> {
+    if (!WITH_SIDE_OUTPUTS.includes(this.#node.step.type)) {
+      throw new InputError(
+        `"${this.#node.name}" has no side outputs. Call sideOutput() on the source, window, join or process that emits it.`,
+      )
+    }
     return new Stream(this.builder, [{ from: this.#node, sideOutput: label(output?.name, "A side output's name") }])
   }
 

@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import type { TimeDomain, Trigger, TriggerAction, TriggerContext } from '../engine/api/windows.js'
 import { requireTimestamp } from '../engine/operators/keyed.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../engine/time/watermark.js'
@@ -45,6 +46,7 @@ function count(records: number): Trigger<unknown, number> {
 }
 
 function every(interval: Duration, options: { time?: TimeDomain } = {}): Trigger<unknown, number> {
+  checkOptions(options, ['time'], 'triggers.every')
   const intervalMs = durationMs(interval, "A trigger's interval", 1)
   const byEventTime = timeDomainOf(options) === 'event'
   // A window's end says nothing about the other kind of time.

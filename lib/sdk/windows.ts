@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import type { TimeDomain, WindowAssigner } from '../engine/api/windows.js'
 import { preview } from '../engine/failure.js'
 import { InputError } from '../protocol/failure.js'
@@ -20,6 +21,7 @@ export function timeDomainOf({ time = 'event' }: TimeOptions): TimeDomain {
 }
 
 function sliding(size: Duration, slide: Duration, options: AlignedOptions = {}): WindowAssigner {
+  checkOptions(options, ['offset', 'time'], 'A tumbling or sliding window')
   const sizeMs = durationMs(size, "A window's size", 1)
   const slideMs = durationMs(slide, "A window's slide", 1)
   const offsetMs = parseDurationMs(options.offset ?? 0, "A window's offset")
@@ -37,24 +39,26 @@ export const windows = {
   tumbling: (size: Duration, options?: AlignedOptions): WindowAssigner => sliding(size, size, options),
   sliding,
   /** Records no further apart than `gap` share a session, which ends `gap` after its last. */
-  session: (gap: Duration, options: TimeOptions = {}): WindowAssigner => ({
-    kind: 'session',
-    time: timeDomainOf(options),
-    gapMs: durationMs(gap, "A session's gap", 1),
-  }),
+  session(gap: Duration, options: TimeOptions = {}): WindowAssigner {
+    checkOptions(options, ['time'], 'windows.session')
+    return { kind: 'session', time: timeDomainOf(options), gapMs: durationMs(gap, "A session's gap", 1) }
+  },
+
   /**
    * Fires after every `slide` records (by default `size`) with the latest `size` of them. Records that are left
    * over at the end of input fire only with `flushAtEnd`.
    */
-  count: (
-    size: number,
-    { slide = size, flushAtEnd = false }: { slide?: number; flushAtEnd?: boolean } = {},
-  ): WindowAssigner => ({
-    kind: 'count',
-    size: wholeNumber(size, "A count window's size"),
-    slide: wholeNumber(slide, "A count window's slide"),
-    flushAtEnd,
-  }),
+  count(size: number, options: { slide?: number; flushAtEnd?: boolean } = {}): WindowAssigner {
+    checkOptions(options, ['slide', 'flushAtEnd'], 'windows.count')
+    const { slide = size, flushAtEnd = false } = options
+    return {
+      kind: 'count',
+      size: wholeNumber(size, "A count window's size"),
+      slide: wholeNumber(slide, "A count window's slide"),
+      flushAtEnd,
+    }
+  },
+
   /** One window for all time. Unless it is given a trigger, it fires at the end of input. */
   global: (): WindowAssigner => ({ kind: 'global' }),
 }

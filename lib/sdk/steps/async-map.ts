@@ -1,3 +1,4 @@
+import { checkOptions } from '../../connectors/options.js'
 import { AsyncMapOperator, type AsyncMapPlan } from '../../engine/operators/async-map.js'
 import { synchronous } from '../../engine/user-functions.js'
 import type { Duration } from '../../settings/units.js'
@@ -17,6 +18,7 @@ export interface AsyncOptions<T, Fallback> {
 
 export function asyncMapStep(apply: unknown, options: AsyncOptions<never, unknown>): Step {
   checkFunction(apply, 'mapAsync')
+  checkOptions(options, ['concurrency', 'ordered', 'timeout', 'onTimeout'], 'mapAsync')
   const onTimeout = options.onTimeout && synchronousFunction(options.onTimeout, 'onTimeout')
   const plan: AsyncMapPlan = {
     apply: apply as AsyncMapPlan['apply'],

@@ -2,8 +2,13 @@ import { preview } from '../../engine/failure.js'
 import { synchronous } from '../../engine/user-functions.js'
 import { InputError } from '../../protocol/failure.js'
 
-/** The names of the fields of `T` that hold a `V`. */
-export type FieldOf<T, V> = { [Name in keyof T]-?: T[Name] extends V ? Name : never }[keyof T]
+type AsIndex<Name> = Name extends `${infer Index extends number}` ? Index : Name
+
+/** The names of the fields of `T` that hold a `V`, or in a tuple their positions. */
+export type FieldOf<T, V> = keyof T &
+  ([T] extends [readonly unknown[]]
+    ? { [Name in keyof T]-?: T[Name] extends V ? AsIndex<Name> : never }[number]
+    : { [Name in keyof T]-?: T[Name] extends V ? Name : never }[keyof T])
 
 export type Summable = number | bigint
 export type Comparable = number | bigint | string | Date

@@ -1,3 +1,4 @@
+import { checkOptions } from '../../connectors/options.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { KeySelector } from '../../engine/keys.js'
 import { IntervalJoinOperator } from '../../engine/operators/interval-join.js'
@@ -19,6 +20,7 @@ export interface Interval<Left, Right> {
 }
 
 export function intervalJoinStep(keyOf: KeySelector[], interval: Interval<unknown, unknown>, joiner: unknown): Step {
+  checkOptions(interval, ['from', 'to', 'leftLateOutput', 'rightLateOutput'], 'intervalJoin')
   const fromMs = parseDurationMs(interval.from, "An interval's from")
   const toMs = parseDurationMs(interval.to, "An interval's to")
   if (fromMs > toMs) throw new InputError(`An interval from ${fromMs} ms to ${toMs} ms is empty.`)

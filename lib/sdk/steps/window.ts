@@ -1,3 +1,4 @@
+import { checkOptions } from '../../connectors/options.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { Trigger, WindowAssigner } from '../../engine/api/windows.js'
 import { preview } from '../../engine/failure.js'
@@ -74,6 +75,7 @@ function shapeOf(assigner: WindowAssigner): string {
 
 export function windowStep(type: string, spec: WindowSpec, given: Accumulation): Step {
   const { keyOf, assigner, options } = spec
+  checkOptions(options, ['trigger', 'early', 'allowedLateness', 'lateOutput'], 'A window')
   const shape = shapeOf(assigner ?? {})
   const byEventTime = 'time' in assigner && assigner.time === 'event'
   if (!byEventTime && (options.allowedLateness !== undefined || options.lateOutput)) {
