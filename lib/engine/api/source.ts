@@ -43,6 +43,7 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
    * inside a batch, and the source is exactly once even with no positions: a restart skips what was emitted.
    */
   readonly replayable?: boolean
+  /** Where a split is first read from. `defineSource` takes the type of positions from it. */
   readonly startPosition?: Position
   /**
    * Makes every subtask of an unbounded source ask `splits` again this often, and when its splits end. The source then
