@@ -83,8 +83,8 @@ async function printResults(api: ApiClient, job: JobAddress): Promise<void> {
   for await (const items of api.results(job)) await printLines(items.map(({ text }) => text))
 }
 
-async function printReceipt(receipt: { applicationId: string }, { json }: RunFlags): Promise<number> {
-  await (json ? printJson(receipt) : printLines([receipt.applicationId]))
+async function printReceipt(id: string, receipt: object, { json }: RunFlags): Promise<number> {
+  await (json ? printJson(receipt) : printLines([id]))
   return 0
 }
 
@@ -108,7 +108,7 @@ async function runInContainer({
   )
   const cutShort = await cluster?.start({ ...receipt, jobFile: prepared.imageFile, interrupted })
   if (cutShort !== undefined) return cutShort
-  if (flags.detached) return printReceipt(receipt, flags)
+  if (flags.detached) return printReceipt(id, receipt, flags)
   const progress = new Progress({ named: true })
   const followed = followApplication(api, id, progress, true)
   local?.attach({ applicationId: id }, followed.ending)
@@ -139,10 +139,12 @@ async function runFromClient(run: Run, sessionId: string | undefined): Promise<n
     return runClientDriver({ api, submitter, program, name, bundle, idempotencyKey, interrupted })
   }
   const receipt = await submitter.submit({ program, graph: plan.streamGraph, idempotencyKey }, plan)
-  if (flags.detached) return printReceipt(receipt, flags)
+  // A later `cancel` or `stop` with a session's id would reach its other jobs too.
+  const id = sessionId ? receipt.jobId : receipt.applicationId
+  if (flags.detached) return printReceipt(id, receipt, flags)
   const progress = new Progress({ named: false })
   return attend({
-    id: sessionId ? receipt.jobId : receipt.applicationId,
+    id,
     followed: submitter.follow(receipt, progress),
     progress,
     interrupted,
