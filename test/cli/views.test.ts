@@ -114,6 +114,7 @@ function application(overrides = {}, jobOverrides = {}) {
     ...jobOverrides,
   }
   return {
+    kind: 'per-job',
     ...{ id: 'application_1_0001', name: 'visits', queue: 'default', state: 'RUNNING', finalStatus: 'UNDEFINED' },
     ...{ diagnostics: '', submittedAtMs: 1000, attempts: [], containers: [], deadLetters: [], jobs: [job] },
     ...overrides,
@@ -127,6 +128,13 @@ describe('status', () => {
     expect(text).toMatch(/Why +The queue is full\./)
     expect(text).toContain('1 dead letter; "millrace redrive application_1_0001"')
     expect(text).toMatch(/\d\d:\d\d:02\.500 {2}\+1\.5 s {2}Accepted\./)
+  })
+
+  test('shows only the end of a long timeline, and says so', () => {
+    const steps = Array.from({ length: 500 }, (_, index) => ({ timeMs: 2000, message: `Step ${index + 1}.` }))
+    const text = drawStatus(application({}), steps).join('\n')
+    expect(text).toMatch(/the latest 200 steps; --json has them all\n.*Step 301\./)
+    expect(text).toMatch(/Step 500\.$/)
   })
 
   test('lets no text from a job reach the terminal as an escape', () => {

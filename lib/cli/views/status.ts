@@ -5,6 +5,9 @@ import { describeDrops, elapsed } from './outcome.js'
 import { describeResources } from './plan.js'
 import { count, dateTime, duration, indent, printable, size, table, timeOfDay } from './text.js'
 
+/** Every handover adds steps, and months of them would bury the rest. */
+const STEPS_SHOWN = 200
+
 function section(title: string, lines: string[]): string[] {
   return lines.length === 0 ? [] : ['', printable(title), ...indent(lines)]
 }
@@ -136,9 +139,11 @@ export function drawStatus(application: ApplicationView, timeline: TimelineEntry
     ...drawDeadLetters(application),
     ...drawPhases(application.kind, timeline),
     ...section(
-      'Timeline',
+      timeline.length > STEPS_SHOWN ? `Timeline: the latest ${STEPS_SHOWN} steps; --json has them all` : 'Timeline',
       table(
-        timeline.map(({ timeMs, message }) => [timeOfDay(timeMs), `+${duration(timeMs - submittedAtMs)}`, message]),
+        timeline
+          .slice(-STEPS_SHOWN)
+          .map(({ timeMs, message }) => [timeOfDay(timeMs), `+${duration(timeMs - submittedAtMs)}`, message]),
       ),
     ),
   ]
