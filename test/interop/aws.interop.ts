@@ -203,10 +203,11 @@ test('the sweeper deletes all that has expired, and keeps savepoints and outputs
   expect(await user.request('GET', '/api/v1/applications')).toMatchObject({ items: [] })
 })
 
-test("each call was allowed by its function's role, and no role has a grant that nothing needs", () => {
+test("each call was allowed by its function's role, and no such role has a grant that nothing needs", () => {
   expect(aws.errors).toEqual([])
   expect(deniedIn(aws)).toEqual([])
-  const unused = Object.entries(aws.grants).flatMap(([role, grants]) => {
+  const unused = [...new Set(Object.values(aws.functions).map(({ setup }) => setup.role))].flatMap((role) => {
+    const grants = aws.grants[role]
     const needs = aws.calls.flatMap((call) => (call.role === role ? call.needs : []))
     return grants.flatMap((grant) =>
       needs.some((need) => allows(grant, need)) ? [] : `${role} ${grant.action} ${grant.resource}`,

@@ -50,7 +50,8 @@ export async function measure(aws: Deployment): Promise<Measurements> {
   setup.timeoutMs = 900_000
   const withHandover = await during(async () => {
     await sleep(WINDOW_MS * 1.5)
-    if (logged('job-running', id) !== 2) throw new Error('The window did not hold exactly one handover.')
+    if (logged('container-launched', id) === 2 && logged('container-released', id) === 1) return
+    throw new Error(`The window did not hold exactly one handover:\n${aws.functions.lifecycle.output.join('\n')}`)
   })
   // The sweep that falls in this minute costs more than an idle one, by what it reads of the job.
   const withSweep = await during(() => Promise.all([sleep(WINDOW_MS), aws.functions.sweeper.invoke({})]))
