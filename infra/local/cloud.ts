@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
+import type { LaunchRequest } from '../../lib/protocol/directive.js'
 import { type CloudStatus, STATUS_PATH } from './discovery.js'
 import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
 import { openFrontDoor } from './front-door.js'
@@ -30,6 +31,8 @@ export interface LocalCloudOptions {
   keepWarm?: boolean
   /** Handle no event, and so resume no job, until a request asks for a change. It suits a command that only reads. */
   dormant?: boolean
+  /** Answer Hadoop RPC on this port, or any if it is 0. Commands then have no deadline. */
+  yarnRpcPort?: number
 }
 
 export interface LocalCloud {
@@ -45,6 +48,8 @@ export interface Deployment {
 }
 
 type Cleanup = () => unknown
+
+const isCommand = (payload: unknown): boolean => (payload as LaunchRequest | null)?.master?.role === 'command'
 
 function hasEventSource({ servesHttp, queueTriggers, schedulesMs }: FunctionDefinition): boolean {
   return servesHttp || queueTriggers.length > 0 || schedulesMs.length > 0
@@ -86,6 +91,11 @@ async function assemble(
   onStop(() => home.release())
   const door = await openFrontDoor(options.port)
   onStop(() => door.close())
+  const yarn =
+    options.yarnRpcPort === undefined
+      ? undefined
+      : await (await import('./yarn-door.js')).openYarnDoor(options.yarnRpcPort, door.endpoint, home.data)
+  onStop(() => yarn?.close())
   const services: Services = await startServices(home.data, stack, (request, response) =>
     lambda.handle(request, response),
   )
@@ -102,9 +112,10 @@ async function assemble(
       .map((definition) => ({ ...definition, timeoutMs: options.leaseMs ?? definition.timeoutMs })),
     runtimeFile,
     directory: home.data,
-    environment: { ...inherited, ...environment },
+    environment: { ...inherited, ...environment, ...yarn?.environment },
     services,
     keepWarm: options.keepWarm ?? false,
+    isUnlimited: yarn && isCommand,
   })
   onStop(() => lambda.stop())
   lambda.reportInterrupted()
@@ -132,11 +143,12 @@ async function assemble(
     home.withdraw()
     stopping.abort()
     door.close()
+    yarn?.close()
     const drained = Promise.all(residents.map((resident) => resident.drained()))
     return Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })])
   })
 
-  const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint }
+  const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint, yarnRpcPort: yarn?.port }
   const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
   door.serve(async (request, response) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') wake()
@@ -144,6 +156,7 @@ async function assemble(
     else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
     else await serveThroughFunction(counted(services, api), request, response)
   })
+  await yarn?.serve()
   home.publish(address)
   return door.endpoint
 }

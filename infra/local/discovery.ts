@@ -17,6 +17,8 @@ export interface CloudAddress {
   id: string
   pid: number
   endpoint: string
+  /** Set if it answers Hadoop RPC. */
+  yarnRpcPort?: number
 }
 
 export interface CloudStatus extends CloudAddress {

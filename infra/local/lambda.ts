@@ -29,6 +29,8 @@ export interface LambdaOptions {
   services: Pick<Services, 'queue' | 'loops'>
   /** Replace each spare process that gets used. Without this, only the first invocation finds one. */
   keepWarm: boolean
+  /** Picks the invocations that may run for as long as they like, which on Lambda none may. */
+  isUnlimited?(payload: unknown): boolean
 }
 
 /** An accepted invocation. It is on disk until it ends, so that one cut short by a crash still gets its record. */
@@ -139,7 +141,7 @@ export class Lambda {
     const spare = this.#spares.get(definition)
     const sandbox = spare?.isAlive ? spare : this.#startSandbox(definition)
     this.#spares.delete(definition)
-    sandbox.invoke(accepted.requestId, accepted.payload, trace)
+    sandbox.invoke(accepted.requestId, accepted.payload, trace, !this.#options.isUnlimited?.(accepted.payload))
     const settled = sandbox.ended
       .then((error) => this.#settle(accepted, error))
       .catch(console.error)

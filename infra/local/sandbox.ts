@@ -57,12 +57,13 @@ export class Sandbox {
   }
 
   /** As on Lambda, loading the bundle does not count against the deadline. */
-  invoke(requestId: string, event: unknown, trace: string | undefined): void {
+  invoke(requestId: string, event: unknown, trace: string | undefined, hasDeadline: boolean = true): void {
     this.#endAfter(LOAD_TIMEOUT_MS)
     void this.#ready.then(() => {
       // A failed send means that the process has died, and its exit says so.
       this.#child.send({ ...beginInvocation(this.#definition, event, requestId), trace }, () => {})
-      this.#endAfter(this.#definition.timeoutMs)
+      if (hasDeadline) this.#endAfter(this.#definition.timeoutMs)
+      else clearTimeout(this.#timer)
     })
   }
 

@@ -57,7 +57,7 @@ function jobCommand(program: Command, name: string, description: string): Comman
 
 function runCommand(program: Command, name: string, description: string): Command {
   return jobCommand(program, name, description)
-    .option('-d, --detached', 'print the application id and return')
+    .option('-d, --detached', "print the application's id, or in a session the job's, and return")
     .option('--json', 'with -d, print the ids as JSON')
     .option('--idempotency-key <key>', 'submitting again with the same key starts no second copy')
     .option('--watch', 'run again whenever the file, or one that it imports, is saved')
@@ -162,12 +162,21 @@ function addCloudCommands(program: Command): void {
     .description('keep a local cloud running on 127.0.0.1')
     .option('--port <port>', 'the port of its HTTP API; 0 takes any that is free', '8088')
     .option('--lease <duration>', 'how long a worker may live', '15m')
+    .addOption(new Option('--yarn-rpc [port]', 'also answer Hadoop RPC, for Spark and Flink').preset('8032'))
     .option('-D, --define <key=value>', 'a cluster setting; may be repeated', collect)
     .addHelpText(
       'after',
       examples('dev', 'dev --port 9000 --lease 5s', 'dev -Dyarn.nodemanager.resource.memory-mb=8192'),
     )
     .action(async (flags) => (await import('./commands/dev.js')).dev(flags))
+
+  program
+    .command('hadoop-conf')
+    .description('write a HADOOP_CONF_DIR that points Spark and Flink at "dev --yarn-rpc"')
+    .argument('<dir>', 'the folder to write')
+    .option('--webhdfs', "make the cloud's WebHDFS the default file system, in place of this machine's disk")
+    .addHelpText('after', examples('hadoop-conf conf', 'hadoop-conf conf --webhdfs'))
+    .action(async (dir, flags) => (await import('./commands/hadoop-conf.js')).hadoopConf(dir, flags))
 
   program
     .command('list')

@@ -9,7 +9,7 @@ import { driverMemoryMbOf } from '../settings/application-settings.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { type JobSettings, parseJobSettings } from '../settings/job-settings.js'
 import { checkLength, checkSize, MAX_PROGRAM_BYTES } from './admission.js'
-import type { CommandSubmission } from './control-plane.js'
+import type { CommandSubmission, LaunchContext } from './control-plane.js'
 
 const MAX_TYPE_LENGTH = 20
 const MAX_TAGS = 10
@@ -142,7 +142,7 @@ export function admitDriver(
   return { ...admitCluster(cluster, 'driver', { name, user, settings, master: size }), master }
 }
 
-function checkLaunchContext({ commands, environment, localResources }: CommandSubmission): void {
+export function checkLaunchContext({ commands, environment, localResources }: LaunchContext): void {
   checkSize(
     'The commands, environment and local resources take',
     [commands, environment, localResources],
@@ -153,8 +153,8 @@ function checkLaunchContext({ commands, environment, localResources }: CommandSu
     throw new InputError(`There are ${localResources.length} local resources, and the limit is ${MAX_LOCAL_RESOURCES}.`)
   }
   for (const [index, { name }] of localResources.entries()) {
-    if (!/^[^/\\\0]{1,255}$/.test(name) || name === '.' || name === '..') {
-      throw new InputError(`A local resource's name must be a plain file name, not "${name}".`)
+    if (name.split('/').some((part) => !/^[^\\\0]{1,255}$/.test(part) || part === '.' || part === '..')) {
+      throw new InputError(`A local resource's name must be a plain file name or a path of them, not "${name}".`)
     }
     if (localResources.findIndex((other) => other.name === name) < index) {
       throw new InputError(`Two local resources are named "${name}".`)
@@ -194,6 +194,7 @@ export function admitCommand(
       maxAttempts: attemptsUnder(cluster, submission.maxAttempts),
       failuresValidityIntervalMs: submission.failuresValidityIntervalMs ?? -1,
       keepContainers: submission.keepContainers ?? false,
+      mustRegister: submission.mustRegister,
     }),
     ending: queue ? undefined : { outcome: 'FAILED', diagnostics: describeUnknown(root, queueName) },
   }

@@ -47,7 +47,13 @@ export interface DriverSubmission extends Submitted {
   program: DriverProgram
 }
 
-export interface CommandSubmission {
+export interface LaunchContext {
+  commands: string[]
+  environment: Record<string, string>
+  localResources: { name: string; type: 'FILE' | 'ARCHIVE'; source: string; timestampMs: number }[]
+}
+
+export interface CommandSubmission extends LaunchContext {
   /** From `reserveApplicationId`. */
   applicationId: string
   name?: string
@@ -62,19 +68,22 @@ export interface CommandSubmission {
   /** Unless it is positive, failures count for ever. */
   failuresValidityIntervalMs?: number
   keepContainers?: boolean
-  commands: string[]
-  environment: Record<string, string>
-  localResources: { name: string; type: 'FILE' | 'ARCHIVE'; source: string; timestampMs: number }[]
+  /** As in YARN, the command runs only once it has registered, and succeeds only if it says so. */
+  mustRegister?: true
 }
 
 /** Where a command's local resources come from. */
 export interface FileSource {
   /**
    * Copies the file at a URL such as `hdfs://host/path` to an object, and describes the very version that it copied.
+   * With `path`, it made no copy, because containers can read the file there.
    * Gives undefined if there is no such file, and rejects with `InputError` if the URL is not one that it serves.
    * With `blocks`, the copy is laid out as `LocalResource` says.
    */
-  copy(source: string, objectKey: string): Promise<{ modifiedAtMs: number; bytes: number; blocks?: number } | undefined>
+  copy(
+    source: string,
+    objectKey: string,
+  ): Promise<{ modifiedAtMs: number; bytes: number; blocks?: number; path?: string } | undefined>
 }
 
 export interface ApplicationReceipt {

@@ -1,6 +1,6 @@
 import { liveContainer, liveContainers } from '../lifecycle/container.js'
 import { type Event, subjectOf } from '../lifecycle/messages.js'
-import type { Application } from '../lifecycle/model.js'
+import type { Application, Container } from '../lifecycle/model.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import { ApplicationStore, type PendingEffect } from './application-store.js'
 import { Effects } from './effects.js'
@@ -13,6 +13,8 @@ import { isSame, isUnclaimed, MAX_WRITES, revise } from './revision.js'
 const CLAIM_MS = 5000
 
 const identityOf = ({ revision, effect }: PendingEffect): string => `${revision} ${subjectOf(effect)}`
+
+const runsProcess = (container?: Container): boolean => Boolean(container?.isMaster || container?.allocation)
 
 /** Runs the application machine: load, step, save if unchanged, carry out the effects. */
 export class Driver {
@@ -83,7 +85,7 @@ export class Driver {
     const ticks = queued.filter((event) => event.type === 'tick')
     const others = queued.filter((event) => event.type !== 'tick' && event.type !== 'nudge')
     const hasMasterDied = others.some(
-      (event) => event.type === 'container-died' && liveContainer(application, event.containerId)?.isMaster,
+      (event) => event.type === 'container-died' && runsProcess(liveContainer(application, event.containerId)),
     )
     if (ticks.length === 0 && !hasMasterDied) return others
     const containerIds = liveContainers(application).map(({ id }) => id)

@@ -11,10 +11,10 @@ export async function launchRequestOf(
   container: Container,
 ): Promise<LaunchRequest> {
   const { id: applicationId, master } = application
-  const { id: containerId, isMaster } = container
+  const { id: containerId, isMaster, allocation } = container
   const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = specOf(application, container)
   const request = { applicationId, containerId, slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs }
-  if (!isMaster || !master) return { version: 1, ...request }
-  const process = await definitions.master(applicationId, master.definitionId)
+  if (!master || !(isMaster || allocation)) return { version: 1, ...request }
+  const process = await definitions.master(applicationId, allocation ? containerId : master.definitionId)
   return { version: 1, ...request, master: { ...process, attempt: attemptNumberOf(containerId) } }
 }

@@ -19,8 +19,7 @@ async function pin(
         "Give the file's present modification time as its timestamp.",
     )
   }
-  const { modifiedAtMs: _checked, ...layout } = copied
-  return { name, type, source, objectKey, ...layout }
+  return { name, type, source, objectKey, ...copied }
 }
 
 /** Copies each file under `prefix`, so that every attempt gets what was submitted. `problem` fails the application. */

@@ -46,9 +46,10 @@ export function jobSummariesOf({ id: applicationId, jobs, endedJobs }: Applicati
 }
 
 /** What stands in the way of the application itself, or how it ended. */
-function troubleOf({ kind, state, ending, attempts }: Application): string | undefined {
+function troubleOf({ kind, state, ending, attempts, master, capacity }: Application): string | undefined {
   if (ending?.outcome === 'KILLED' && kind !== 'per-job') return ending.diagnostics ?? 'The application was killed.'
   if (ending) return ending.diagnostics
+  if (master?.negotiation && capacity.refusal) return `Its master is waiting for a container. ${capacity.refusal}`
   const previous = attempts.at(-2)
   return state === 'ACCEPTED' && previous?.state === 'FAILED' ? `${previous.diagnostics} Trying again.` : undefined
 }
@@ -76,6 +77,7 @@ export function summaryOf(application: Application, nowMs: number, queueWait: Wa
     finalStatus: finalStatusOf(state),
     diagnostics: lines(troubleOf(application), waiting?.message, ...application.jobs.map(diagnosticsOf)),
     waiting,
+    registration: application.master?.negotiation?.registration,
     kubernetes: cluster && {
       clusterId: cluster.clusterId,
       namespace: cluster.namespace,
@@ -94,12 +96,17 @@ export function summaryOf(application: Application, nowMs: number, queueWait: Wa
 
 export const attemptViewOf = ({ containersLaunched, ...view }: Attempt): AttemptView => view
 
+function roleOf({ kind }: Application, { isMaster, allocation }: Container): ContainerView['role'] {
+  if (isMaster) return kind === 'driver' ? 'driver' : 'command'
+  return allocation ? 'executor' : 'taskmanager'
+}
+
 export function containerViewOf(application: Application, container: Container): ContainerView {
-  const { id, isMaster, state, launchedAtMs, processId, deadlineMs, finishedAtMs, exitStatus, diagnostics } = container
+  const { id, state, launchedAtMs, processId, deadlineMs, finishedAtMs, exitStatus, diagnostics } = container
   const { slots, size } = specOf(application, container)
   return {
     id,
-    role: isMaster ? (application.kind === 'driver' ? 'driver' : 'command') : 'taskmanager',
+    role: roleOf(application, container),
     attempt: attemptNumberOf(id),
     state,
     slots,

@@ -1,4 +1,4 @@
-import type { ApplicationKind } from '../lifecycle/model.js'
+import type { ApplicationKind, Registration } from '../lifecycle/model.js'
 import type {
   ApplicationState,
   AttemptState,
@@ -48,6 +48,8 @@ export interface ApplicationSummary {
   diagnostics: string
   /** The limit that holds it, or the first of its jobs that waits. */
   waiting?: Wait
+  /** Where its master says that it listens, once it has registered over Hadoop RPC. */
+  registration?: Registration
   /** Present if its containers are pods. `hasMaster` is true once a master's pod has reported. */
   kubernetes?: { clusterId: string; namespace: string; hasMaster: boolean }
   submittedAtMs: number
@@ -76,7 +78,8 @@ export interface AttemptView {
 
 export interface ContainerView {
   id: string
-  role: 'taskmanager' | 'driver' | 'command'
+  /** `executor` is any that a master asked for over Hadoop RPC. */
+  role: 'taskmanager' | 'driver' | 'command' | 'executor'
   /** The number of the attempt that launched it. */
   attempt: number
   state: ContainerState

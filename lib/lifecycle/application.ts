@@ -10,6 +10,7 @@ import { takeClusterReport, watchCluster } from './kubernetes.js'
 import { advanceMaster } from './master.js'
 import type { Effect, Event } from './messages.js'
 import type { Application, Job } from './model.js'
+import { takeMasterEvent } from './negotiation.js'
 import { activeOperation, endOperation, startOperation } from './operations.js'
 import { endContainer, takeLeases, takeReport, takeRevocation } from './reports.js'
 import { addJob, cancelAsRequested, takeAdmission, takeArchived } from './roster.js'
@@ -27,6 +28,8 @@ export const findJob = ({ jobs }: Application, jobId: string): Job | undefined =
 /** A job that could fit once its neighbours have ended goes on waiting. */
 function takeRefusal(turn: Turn, reason: string): void {
   const { application } = turn
+  // So does a master's ask, until containers of its own have ended.
+  if (application.master?.negotiation) return
   const [job] = jobsInLine(application)
   const operation = job && activeOperation(job)
   if (!job) beginEnding(turn, { outcome: 'FAILED', diagnostics: `The scheduler refused it. ${reason}` })
@@ -91,6 +94,9 @@ function take(turn: Turn, event: Event): void {
       break
     case 'stop-session':
       beginEnding(turn, { outcome: 'FINISHED' })
+      break
+    case 'master':
+      takeMasterEvent(turn, event)
       break
     case 'cluster-report':
       takeClusterReport(turn, event.report)

@@ -12,6 +12,12 @@ export const applicationIdOf = (clusterStartMs: number, count: number): string =
 
 export const isApplicationId = (text: string): boolean => /^application_\d{1,15}_\d{4,15}$/.test(text)
 
+export const containerIdOf = (applicationId: string, attempt: number, count: number): string =>
+  `${applicationId.replace('application', 'container')}_${padded(attempt, 2)}_${padded(count, 6)}`
+
+export const applicationIdOfContainer = (containerId: string): string =>
+  ['application', ...containerId.split('_').slice(1, 3)].join('_')
+
 export const attemptNumberOf = (containerId: string): number => Number(containerId.split('_')[3])
 
 export function currentAttempt({ id, attempts }: Application): Attempt {
@@ -33,8 +39,7 @@ export function startAttempt(turn: Turn): void {
 export function nextContainerId(application: Application): string {
   const attempt = currentAttempt(application)
   if (attempt.state === 'SCHEDULED') move(attemptTransitions, attempt, 'LAUNCHED')
-  const prefix = application.id.replace('application', 'container')
-  return `${prefix}_${padded(attempt.number, 2)}_${padded(++attempt.containersLaunched, 6)}`
+  return containerIdOf(application.id, attempt.number, ++attempt.containersLaunched)
 }
 
 export function runAttempt(application: Application): void {

@@ -11,6 +11,7 @@ import {
   times,
 } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'
+import { allocatedResources, nextAsk } from './asks.js'
 import { liveContainers, taskManagersOf } from './container.js'
 import { isActive } from './job-status.js'
 import type { Application, Job, Workers } from './model.js'
@@ -89,10 +90,13 @@ function taskManagersToHold(application: Application, workers: Workers): { kept:
 function demandOf(application: Application): { kept: Resources; wanted: Resources } {
   const { workers, ending, capacity } = application
   if (ending && liveContainers(application).length === 0) return { kept: NOTHING, wanted: NOTHING }
-  const master = masterSizeOf(application)
+  const master = plus(masterSizeOf(application), allocatedResources(application))
   const { kept = 0, wanted = 0 } = workers ? taskManagersToHold(application, workers) : {}
   const costOf = (count: number): Resources => plus(master, times(workers?.spec.size ?? NOTHING, count))
-  return { kept: least(capacity.granted, costOf(kept)), wanted: costOf(wanted) }
+  return {
+    kept: least(capacity.granted, costOf(kept)),
+    wanted: plus(costOf(wanted), nextAsk(application)?.size ?? NOTHING),
+  }
 }
 
 export function capacityRequestOf({ id, queue, priority, capacity, master }: Application): CapacityRequest {
@@ -128,7 +132,8 @@ export function requestCapacity(turn: Turn): void {
   if (!isWaiting(application)) return
   if (wantsOtherwise) {
     const [next] = jobsInLine(application)
-    const purpose = next ? counted(lackingSlots(next), 'slot') : 'its master'
+    const container = nextAsk(application) ? 'a container' : 'its master'
+    const purpose = next ? counted(lackingSlots(next), 'slot') : container
     turn.note(
       'resources-requested',
       `Asked queue "${queue}" for ${purpose}: ${describeResources(minus(wanted, kept))}.`,

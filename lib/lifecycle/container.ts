@@ -1,8 +1,8 @@
 import type { ContainerReport } from '../protocol/report.js'
 import { counted, megabytes, plus, type Resources, times } from '../scheduler/resources.js'
-import { nextContainerId } from './attempt.js'
+import { attemptNumberOf, currentAttempt, nextContainerId } from './attempt.js'
 import type { Lease } from './messages.js'
-import type { Application, Container, ContainerSpec } from './model.js'
+import type { Allocation, Application, Container, ContainerSpec } from './model.js'
 import { containerTransitions, move } from './states.js'
 import type { Turn } from './turn.js'
 
@@ -21,9 +21,14 @@ export const liveContainer = ({ containers }: Application, containerId: string):
   containers.find(({ id, state }) => id === containerId && state !== 'COMPLETE')
 
 export const taskManagersOf = (application: Application): Container[] =>
-  liveContainers(application).filter(({ isMaster }) => !isMaster)
+  liveContainers(application).filter(({ isMaster, allocation }) => !isMaster && !allocation)
 
-export function specOf({ master, workers }: Application, { id, isMaster }: Container): ContainerSpec {
+/** Those that a master asked for and started. */
+export const allocatedContainers = (application: Application): Container[] =>
+  liveContainers(application).filter(({ allocation }) => allocation)
+
+export function specOf({ master, workers }: Application, { id, isMaster, allocation }: Container): ContainerSpec {
+  if (master && allocation) return { ...master.spec, size: allocation.size, memoryMb: allocation.size.memoryMb }
   const spec = (isMaster ? master : workers)?.spec
   if (!spec) throw new Error(`The application of ${id} has no such containers.`)
   return spec
@@ -33,9 +38,14 @@ export function specOf({ master, workers }: Application, { id, isMaster }: Conta
 export const chargeOf = (application: Application, container: Container, nowMs: number): Resources =>
   times(specOf(application, container).size, Math.max(0, nowMs - container.launchedAtMs) / 1000)
 
-function launch(turn: Turn, { size }: ContainerSpec, purpose: string, isMaster?: true): string {
-  const id = nextContainerId(turn.application)
-  turn.application.containers.push({ id, isMaster, state: 'LAUNCHING', launchedAtMs: turn.nowMs, directiveRevision: 0 })
+function launch(
+  turn: Turn,
+  { size }: Pick<ContainerSpec, 'size'>,
+  purpose: string,
+  role: Pick<Container, 'isMaster' | 'allocation'> = {},
+  id: string = nextContainerId(turn.application),
+): string {
+  turn.application.containers.push({ id, ...role, state: 'LAUNCHING', launchedAtMs: turn.nowMs, directiveRevision: 0 })
   turn.emit({ type: 'launch', containerId: id })
   turn.note('container-launched', `Launched ${id} with ${megabytes(size.memoryMb)} ${purpose}.`)
   return id
@@ -45,7 +55,10 @@ export const launchTaskManager = (turn: Turn, spec: ContainerSpec): string =>
   launch(turn, spec, `and ${counted(spec.slots, 'slot')}`)
 
 export const launchMaster = (turn: Turn, spec: ContainerSpec): string =>
-  launch(turn, spec, `for the ${turn.application.kind}`, true)
+  launch(turn, spec, `for the ${turn.application.kind}`, { isMaster: true })
+
+export const launchAllocated = (turn: Turn, id: string, allocation: Allocation): string =>
+  launch(turn, allocation, "for its master's command", { allocation }, id)
 
 /** Takes in a container's first report. */
 export function registerContainer(turn: Turn, container: Container, report: ContainerReport): void {
@@ -57,6 +70,7 @@ export function registerContainer(turn: Turn, container: Container, report: Cont
     const { id, isMaster } = container
     const process = `(process ${report.processId})`
     if (isMaster) turn.note('master-started', `The ${turn.application.kind} has started in ${id} ${process}.`)
+    else if (container.allocation) turn.note('container-started', `${id} has started ${process}.`)
     else turn.note('slots-registered', `${id} registered ${counted(report.slots, 'slot')} ${process}.`)
   } else {
     // It was told to stop while it started, perhaps before it had an inbox.
@@ -72,6 +86,14 @@ export function stopContainer(turn: Turn, container: Container): void {
   container.stopByMs = turn.nowMs + STOP_TIMEOUT_MS
 }
 
+/** A master hears of an earlier attempt's containers only if they were kept for it. */
+function tellMaster(application: Application, { id, allocation, diagnostics }: Container, exitStatus: number): void {
+  const { master } = application
+  if (!allocation || !master?.negotiation) return
+  if (!master.keepContainers && attemptNumberOf(id) < currentAttempt(application).number) return
+  master.negotiation.completions.push({ id, exitStatus, diagnostics })
+}
+
 /** `cause` is a sentence without its subject, for a container that did not end as it was told to. */
 export function completeContainer(turn: Turn, container: Container, exitStatus: number, cause?: string): void {
   const { application } = turn
@@ -81,6 +103,7 @@ export function completeContainer(turn: Turn, container: Container, exitStatus: 
   container.tenants = undefined
   application.charged = plus(application.charged, chargeOf(application, container, turn.nowMs))
   container.diagnostics = cause && `It ${cause}`
+  tellMaster(application, container, exitStatus)
   turn.emit({ type: 'release', containerId: container.id })
   if (cause) turn.note('container-lost', `${container.id} ${cause}`)
   else turn.note('container-released', `Released ${container.id}.`)

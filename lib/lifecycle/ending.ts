@@ -14,7 +14,7 @@ export function beginEnding(turn: Turn, ending: Ending): void {
   const { application } = turn
   if (!isOpen(application)) return
   if (application.kind === 'per-job' && !application.jobs.some(isActive)) return
-  application.ending = ending
+  application.ending = application.master?.negotiation?.verdict?.ending ?? ending
   for (const job of application.jobs) cancelJob(turn, job)
   for (const container of liveContainers(application)) stopContainer(turn, container)
 }

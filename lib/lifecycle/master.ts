@@ -1,11 +1,12 @@
 import { counted, covers } from '../scheduler/resources.js'
 import { currentAttempt, endAttempt, startAttempt } from './attempt.js'
-import { launchMaster, stopContainer, taskManagersOf } from './container.js'
+import { allocatedContainers, launchMaster, stopContainer, taskManagersOf } from './container.js'
 import { beginEnding } from './ending.js'
 import { suspendJob } from './failover.js'
 import { isActive } from './job-status.js'
 import type { Exit } from './messages.js'
 import type { Container, Master } from './model.js'
+import { advanceNegotiation } from './negotiation.js'
 import type { Turn } from './turn.js'
 
 const MAX_FAILED_LAUNCHES = 6
@@ -14,10 +15,11 @@ const MAX_LAUNCH_BACKOFF_MS = 16_000
 /** SIGHUP, SIGINT, SIGKILL and SIGTERM come from outside. An abort or a segmentation fault does not. */
 const KILLED_CODES = [129, 130, 137, 143]
 
-/** Launches the attempt's master once the queue has room for it. */
+/** Launches the attempt's master once the queue has room for it, and then serves what it asks for. */
 export function advanceMaster(turn: Turn, master: Master): void {
   const { application } = turn
   const attempt = currentAttempt(application)
+  if (master.negotiation) advanceNegotiation(turn, master.negotiation, master.spec.size)
   if (application.ending || attempt.masterContainerId) return
   if (!covers(application.capacity.granted, master.spec.size) || !turn.due(master.launchAtMs ?? 0)) return
   attempt.masterContainerId = launchMaster(turn, master.spec)
@@ -66,12 +68,15 @@ export function loseMaster(turn: Turn, master: Master, container: Container, cau
   const { application } = turn
   master.requests = []
   master.progress = undefined
-  if (exit?.reason === 'exited' && exit.code === 0) {
+  const isClean = exit?.reason === 'exited' && exit.code === 0
+  if (master.negotiation?.verdict || (isClean && !master.mustRegister && !master.negotiation)) {
     turn.note('master-finished', `The ${application.kind} has finished.`)
     beginEnding(turn, { outcome: 'FINISHED' })
     return
   }
-  const diagnostics = `The ${application.kind} in ${container.id} ${cause}`
+  master.negotiation = undefined
+  const silence = isClean ? ' A master must register, and give its final status before it exits.' : ''
+  const diagnostics = `The ${application.kind} in ${container.id} ${cause}${silence}`
   const verdict = verdictOn(turn, master, container, exit)
   if (verdict) {
     turn.note('attempt-failed', `${diagnostics} ${verdict}`)
@@ -84,5 +89,5 @@ export function loseMaster(turn: Turn, master: Master, container: Container, cau
   startAttempt(turn)
   if (master.keepContainers || isRoutine || container.sequence === undefined) return
   for (const job of application.jobs.filter(isActive)) suspendJob(turn, job)
-  for (const each of taskManagersOf(application)) stopContainer(turn, each)
+  for (const each of [...taskManagersOf(application), ...allocatedContainers(application)]) stopContainer(turn, each)
 }

@@ -2,7 +2,7 @@ import type { CheckpointPart } from '../protocol/checkpoint.js'
 import type { JobAnswer } from '../protocol/master.js'
 import type { ContainerExit, ContainerReport } from '../protocol/report.js'
 import type { CapacityAnswer } from '../scheduler/ledger.js'
-import type { Job, OperationIntent, TimelineEntry } from './model.js'
+import type { Ask, Ending, Job, OperationIntent, Registration, TimelineEntry } from './model.js'
 
 /** How a container ended, by its own account or by the platform's. */
 export type Exit = Omit<ContainerExit, 'reason'> & { reason: ContainerExit['reason'] | PlatformReason }
@@ -26,6 +26,25 @@ export interface ClusterReport {
 /** What only the platform can tell of a container's end. `interrupted`: the whole local cloud stopped. */
 export type PlatformReason = 'memory' | 'interrupted'
 
+export interface Heartbeat {
+  /** Of the last answer that the master got. */
+  responseId: number
+  progress: number
+  trackingUrl?: string
+  /** Only the kinds whose number has changed. */
+  asks: Ask[]
+  releases: string[]
+}
+
+/** A call from a master that asks for containers. `containerId` is its own, or else the one to start or stop. */
+export type MasterEvent = { type: 'master'; containerId: string } & (
+  | { call: 'register'; registration: Registration }
+  | { call: 'allocate'; heartbeat: Heartbeat }
+  | { call: 'finish'; ending: Ending }
+  | { call: 'start' }
+  | { call: 'stop' }
+)
+
 /** What goes into the machine. Any event may come twice, late or out of order. */
 export type Event =
   /** Time has passed, and these are the containers' leases. `dueAtMs` names the timer, if one caused it. */
@@ -37,6 +56,7 @@ export type Event =
   | { type: 'manifest-stored'; jobId: string; prefix: string }
   | { type: 'cancel'; diagnostics?: string }
   | { type: 'stop-session' }
+  | MasterEvent
   | { type: 'cluster-report'; report: ClusterReport }
   | { type: 'reschedule'; queue?: { name: string; maxSlots?: number }; priority?: number }
   /** `seenArchived` is what `jobsArchived` was before the archive was searched for the job. */

@@ -95,6 +95,60 @@ export interface Master {
   progress?: number
   /** As the present driver last listed them. `answer` is for one whose job is not in `jobs`. */
   requests: (JobRequest & { answer?: JobAnswer })[]
+  /** As in YARN, it runs only once it has registered, and succeeds only if it says so. */
+  mustRegister?: true
+  /** Present once this attempt's master has registered. */
+  negotiation?: Negotiation
+}
+
+/** Where a master's own clients find it. */
+export interface Registration {
+  host: string
+  rpcPort: number
+  trackingUrl?: string
+}
+
+/** A container that a master asked for. The priority and the id are the master's, and lower ones go first. */
+export interface Allocation {
+  size: Resources
+  priority: number
+  requestId: number
+}
+
+/** How many more containers of one kind a master wants. */
+export interface Ask extends Allocation {
+  key: string
+  count: number
+}
+
+/** A container that is charged to the queue, and that its master has not started. */
+export interface Offer extends Allocation {
+  id: string
+  askKey: string
+  startByMs: number
+  /** The id of the answer that carried it. */
+  toldIn?: number
+}
+
+/** Kept until the master is known to have heard of it. */
+export interface Completion {
+  id: string
+  exitStatus: number
+  diagnostics?: string
+  toldIn?: number
+}
+
+/** The dealings with a master that asks for containers itself. */
+export interface Negotiation {
+  registration: Registration
+  /** Of the latest answer to a heartbeat. */
+  responseId: number
+  /** In the order in which they are served. */
+  asks: Ask[]
+  offers: Offer[]
+  completions: Completion[]
+  /** The master's final status. It stands, however the master then exits. */
+  verdict?: { ending: Ending; exitByMs: number }
 }
 
 export interface Attempt {
@@ -132,6 +186,8 @@ export interface ContainerSpec {
 export interface Container {
   id: string
   isMaster?: true
+  /** Set if its master asked for it. It then runs the command that is defined under its id. */
+  allocation?: Allocation
   state: ContainerState
   launchedAtMs: number
   /** Of the latest report that was taken in. */

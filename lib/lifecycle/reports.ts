@@ -78,7 +78,10 @@ export function takeReport(turn: Turn, report: ContainerReport): void {
   if (!container || report.sequence <= (container.sequence ?? -1)) return
   if (container.sequence === undefined) registerContainer(turn, container, report)
   container.sequence = report.sequence
-  if (container.state === 'RUNNING' && (container.isMaster || !master)) {
+  if (
+    container.state === 'RUNNING' &&
+    (master ? container.isMaster && !master.mustRegister && !master.negotiation : true)
+  ) {
     if (application.state === 'ACCEPTED') runAttempt(application)
     if (master) {
       master.progress = report.progress && Math.min(Math.max(report.progress, 0), 1)

@@ -7,7 +7,7 @@ export type DriverProgram = Omit<Program, 'graphFingerprint'>
 
 /** A copy that was taken at submission, so every attempt gets the same bytes. */
 export interface LocalResource {
-  /** One path segment: what it is called in the working directory. */
+  /** A relative path: what it is called in the working directory. */
   name: string
   type: 'FILE' | 'ARCHIVE'
   /** The URL as submitted. Its suffix says how an archive is unpacked. */
@@ -16,6 +16,10 @@ export interface LocalResource {
   bytes: number
   /** If set, the copy is this many objects, `<objectKey>/0` and on, of at most 8 MiB each. */
   blocks?: number
+  /** Of the source, when it was pinned. */
+  modifiedAtMs?: number
+  /** If set, there is no copy. The container reads this file of its own machine, which must not have changed. */
+  path?: string
 }
 
 /** YARN's launch context. `{{VAR}}`, `<CPS>` and `<LOG_DIR>` are left for the container to expand. */

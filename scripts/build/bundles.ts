@@ -50,6 +50,7 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
     [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
     ['infra/kubernetes/pod.ts', 'dist/functions/pod.mjs'] as const,
     ['infra/kubernetes/master-pod.ts', 'dist/functions/master-pod.mjs'] as const,
+    ['infra/local/yarn-gateway.ts', 'dist/local/yarn-gateway.mjs'] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
   ]
   return [

@@ -16,6 +16,7 @@ const HOME_RETRY_MS = 300
 export interface DevFlags extends SettingFlags {
   port: string
   lease: string
+  yarnRpc?: string
 }
 
 function parseLease(text: string): number {
@@ -38,15 +39,21 @@ async function onceHomeIsFree<Cloud>(start: () => Promise<Cloud>): Promise<Cloud
 export async function dev(flags: DevFlags): Promise<void> {
   const port = types.integer(0, 65_535).parse(flags.port, '--port')
   const leaseMs = parseLease(flags.lease)
+  const yarnRpcPort =
+    flags.yarnRpc === undefined ? undefined : types.integer(0, 65_535).parse(flags.yarnRpc, '--yarn-rpc')
   const { cluster: clusterSettings } = await gatherSettings('cluster', flags, '.')
   const home = homeDirectory()
   const { startLocalCloud } = await import('../../../infra/local/index.js')
-  const starting = onceHomeIsFree(() => startLocalCloud({ home, port, leaseMs, clusterSettings, keepWarm: true }))
+  const starting = onceHomeIsFree(() =>
+    startLocalCloud({ home, port, leaseMs, clusterSettings, keepWarm: true, yarnRpcPort }),
+  )
   beforeExit(async () => (await starting).stop())
   const { endpoint } = await starting
   const interrupted = new Promise((resolve) => onInterrupt(resolve))
   await printLines([`Millrace is running at ${endpoint}`])
   await tell(`Its data is in ${home}. Ctrl-C stops it, and unfinished jobs go on at its next start.`)
+  if (yarnRpcPort !== undefined)
+    await tell('It answers Hadoop RPC. "millrace hadoop-conf DIR" points Spark and Flink at it.')
   await interrupted
   await exit(0)
 }

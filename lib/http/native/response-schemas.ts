@@ -50,6 +50,7 @@ export const applicationSummarySchema = z
     finalStatus: z.enum(['UNDEFINED', 'SUCCEEDED', 'FAILED', 'KILLED']),
     diagnostics: z.string().describe('Why it waits, restarts or ended badly. Empty when there is nothing to say.'),
     waiting: wait.optional(),
+    registration: z.object({ host: z.string(), rpcPort: z.int(), trackingUrl: z.string().optional() }).optional(),
     kubernetes: z.object({ clusterId: z.string(), namespace: z.string(), hasMaster: z.boolean() }).optional(),
     submittedAtMs: epochMs,
     finishedAtMs: epochMs.optional(),
@@ -75,7 +76,7 @@ const attempt = z.object({
 const container = z.object({
   id: z.string(),
   state: z.enum(['LAUNCHING', 'RUNNING', 'STOPPING', 'COMPLETE']),
-  role: z.enum(['taskmanager', 'driver', 'command']),
+  role: z.enum(['taskmanager', 'driver', 'command', 'executor']),
   attempt: z.int(),
   slots: z.int(),
   freeSlots: z.int(),

@@ -70,7 +70,7 @@ export function containerInfo(container: ContainerView, applicationId: string, o
     allocatedMB: String(container.memoryMb),
     allocatedVCores: String(container.vcores),
     assignedNodeId: nodeOf(origin),
-    priority: container.role === 'taskmanager' ? '1' : '0',
+    priority: container.role === 'driver' || container.role === 'command' ? '0' : '1',
     startedTime: String(launchedAtMs),
     finishedTime: String(finishedAtMs ?? 0),
     elapsedTime: String((finishedAtMs ?? Date.now()) - launchedAtMs),

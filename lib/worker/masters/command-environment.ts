@@ -24,7 +24,7 @@ function withPlaces(text: string, { logs }: Folders): string {
   return text.replaceAll('<LOG_DIR>', () => logs).replaceAll('<CPS>', delimiter)
 }
 
-/** What a NodeManager sets whatever the submission says. No port listens, because workers accept no connections. */
+/** What a NodeManager sets whatever the submission says. */
 function injected({ user }: Command, { request, folders }: CommandSetting): Variables {
   return {
     CONTAINER_ID: request.containerId,
@@ -42,12 +42,13 @@ function injected({ user }: Command, { request, folders }: CommandSetting): Vari
 function defaults({ folders, inherited }: CommandSetting): Variables {
   const passed = Object.entries(inherited).filter(([name, value]) => value !== undefined && !WITHHELD.test(name))
   return {
-    ...(Object.fromEntries(passed) as Variables),
-    HOME: folders.work,
-    TMPDIR: folders.local,
+    // No port listens, unless the cloud has a gateway for Hadoop RPC and says so.
     NM_HOST: 'localhost',
     NM_PORT: '0',
     NM_HTTP_PORT: '0',
+    ...(Object.fromEntries(passed) as Variables),
+    HOME: folders.work,
+    TMPDIR: folders.local,
     // Or an AWS client in the command would look for the machine's credentials by itself.
     AWS_EC2_METADATA_DISABLED: 'true',
   }

@@ -1,4 +1,5 @@
-import { mkdir, rm, writeFile } from 'node:fs/promises'
+import { createReadStream } from 'node:fs'
+import { mkdir, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { LocalResource } from '../../protocol/master.js'
 import type { ObjectStore } from '../../protocol/services.js'
@@ -34,6 +35,17 @@ async function* rangesOf(
   }
 }
 
+/** As a NodeManager does, it refuses a file that is not the one that was submitted. */
+async function checkUnchanged(path: string, { modifiedAtMs, bytes }: LocalResource): Promise<void> {
+  const { mtimeMs, size } = await stat(path, { bigint: true })
+  if (Number(mtimeMs) !== modifiedAtMs || Number(size) !== bytes)
+    throw new Error('it has changed since it was submitted.')
+}
+
+async function* chunksOf(path: string, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  yield* createReadStream(path, { highWaterMark: RANGE_BYTES, signal })
+}
+
 function formatOf({ type, source }: LocalResource): 'zip' | 'tar' | 'plain' {
   const path = source.replace(/[?#].*/s, '')
   if (type === 'ARCHIVE' && /\.(zip|jar)$/i.test(path)) return 'zip'
@@ -47,15 +59,17 @@ export async function localise(
   folders: Folders,
   signal: AbortSignal,
 ): Promise<void> {
-  const ranges = rangesOf(resource, objects, signal)
+  const ranges = resource.path ? chunksOf(resource.path, signal) : rangesOf(resource, objects, signal)
   const format = formatOf(resource)
   try {
+    if (resource.path) await checkUnchanged(resource.path, resource)
     const path = pathInside(folders.work, resource.name)
     await mkdir(dirname(path), { recursive: true })
     if (format === 'plain') return await writeFile(path, ranges, { flag: 'wx', mode: 0o755 })
     await mkdir(path)
     const folder = new ArchiveFolder(path, resource.bytes, signal)
     if (format === 'tar') await unpackTar(ranges, folder)
+    else if (resource.path) await unpackZip(resource.path, folder)
     else {
       // A zip's directory is at its end, so it is read from a file.
       const download = join(folders.local, 'download.zip')

@@ -1,4 +1,5 @@
 // The entry point of what a worker loads only to run a master.
+import { GATEWAY_PORT_VARIABLE } from '../../protocol/yarn-rpc.js'
 import { type ContainerOptions, runContainer } from '../container.js'
 import { CommandRole } from './command-role.js'
 import { DriverRole } from './driver-role.js'
@@ -10,7 +11,9 @@ export interface MasterOptions extends ContainerOptions {
 }
 
 export function runMaster(options: MasterOptions): Promise<void> {
-  return runContainer(options, (context) => {
+  // A cloud that hosts YARN's engines gives commands no deadline.
+  const isUnlimited = options.request.master?.role === 'command' && process.env[GATEWAY_PORT_VARIABLE]
+  return runContainer(isUnlimited ? { ...options, remainingMs: undefined } : options, (context) => {
     const { master } = context.request
     if (master?.role === 'command') return new ProcessWorkload(context, new CommandRole(context, master.command))
     if (master?.role === 'driver')
