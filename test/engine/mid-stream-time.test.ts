@@ -43,3 +43,24 @@ test('a watermark generator sees a record as it was before the next operator cha
   await clicks.send({ user: 'Mary', at: 9 })
   expect(counts.take()).toMatchObject([{ start: 0, value: 1 }])
 })
+
+test.each([2, 3])('its watermark outlasts a restart, from parallelism 2 to %i', async (parallelism) => {
+  const [quiet, busy, counts] = [testSource(), testSource(), testSink()]
+  const job = await startJob(
+    (env) =>
+      env
+        .from(quiet)
+        .map(Number)
+        .withEventTime({ timestampMs: (at) => at, watermarks: watermarks.punctuated((at) => at) })
+        .union(env.from(busy))
+        .windowAll(windows.tumbling(10))
+        .count()
+        .to(counts),
+    { parallelism: 2 },
+  )
+  await quiet.send(100, 1000)
+  await job.restart({ parallelism })
+  await busy.sendAt(5, 'a')
+  await busy.watermark(5000)
+  expect(counts.take()).toMatchObject([{ start: 0, value: 1 }])
+})

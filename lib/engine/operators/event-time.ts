@@ -4,7 +4,7 @@ import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, publicTimestamp } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 
-type Stored = Partial<StoredAdvance> & { silentMs?: number }
+type Stored = Partial<StoredAdvance> & { jobId: string; watermarkMs: number; silentMs: number }
 
 /** `withEventTime` anywhere but straight on a source. Its watermarks replace those from upstream. */
 export class EventTimeOperator extends Operator {
@@ -20,14 +20,19 @@ export class EventTimeOperator extends Operator {
   }
 
   override open(states: unknown[]): void {
-    const { subtask, parallelism } = this.context.task
+    const { jobId, subtask, parallelism } = this.context.task
     const stored = states as Stored[]
-    this.assigner.advance?.restore(stored.filter((each): each is StoredAdvance => 'advancedToMs' in each))
-    if (stored.length === parallelism) this.assigner.resumeSilence(this.lane, stored[subtask]?.silentMs)
+    this.assigner.advance?.restore(stored.filter((each): each is Stored & StoredAdvance => 'advancedToMs' in each))
+    // A job that starts from another's savepoint may read other input, or stamp it in another way.
+    if (stored[0]?.jobId !== jobId) return
+    const own = stored.length === parallelism ? stored[subtask] : undefined
+    this.lane.emitWatermark(own?.watermarkMs ?? Math.min(...stored.map(({ watermarkMs }) => watermarkMs)))
+    this.assigner.resumeSilence(this.lane, own?.silentMs)
   }
 
   override snapshot(): Stored {
-    return { ...this.assigner.advance?.snapshot()[0], silentMs: this.lane.silentMs }
+    const { watermarkMs, silentMs } = this.lane
+    return { ...this.assigner.advance?.snapshot()[0], jobId: this.context.task.jobId, watermarkMs, silentMs }
   }
 
   override timeMetrics(): TimeMetrics {
