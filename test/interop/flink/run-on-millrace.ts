@@ -72,7 +72,8 @@ function describe(record) {
 function jobOf(testCase: Case, source: TestSource<Event>) {
   return (env: Environment) => {
     const results = operate(env.from(source), testCase)
-    const sides = [late, lateRight, marked].map((side) => [side.name, results.sideOutput<unknown>(side)] as const)
+    const tags = testCase.operation.kind === 'rolling' ? [] : [late, lateRight, marked]
+    const sides = tags.map((side) => [side.name, results.sideOutput<unknown>(side)] as const)
     const [first, ...rest] = [['main', results] as const, ...sides].map(([output, stream]) => {
       const rows = stream.process({
         onRecord: (record, { timestampMs, watermarkMs }): Row[] => [
