@@ -156,6 +156,8 @@ export interface ControlPlane {
    * plan, the capacity, the bundle and any savepoint before it stores anything.
    */
   submit(submission: Submission): Promise<SubmissionReceipt>
+  /** Rejects as `submit` would for the job itself, its settings and its size, and stores nothing. */
+  checkSubmission(submission: Submission): Promise<void>
   startSession(submission: SessionSubmission): Promise<ApplicationReceipt>
   /** The newest session that takes jobs. */
   currentSession(): Promise<ApplicationSummary>

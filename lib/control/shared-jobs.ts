@@ -54,6 +54,19 @@ function parseRequest(bytes: Uint8Array, what: string): { program: RequestedJob[
   }
 }
 
+/** A session's settings are the defaults of its jobs. */
+function definitionIn(
+  { id, kind }: Application,
+  defaults: Record<string, string> | undefined,
+  { program, graph }: Submission,
+): JobDefinition {
+  if (!defaults) throw new InputError(`${id} is a ${kind} application, not a session.`)
+  const inherited = Object.entries(defaults).filter(
+    ([key]) => !NOT_INHERITED.includes(key) && !(key in program.settings),
+  )
+  return definitionOf({ ...program, settings: { ...Object.fromEntries(inherited), ...program.settings } }, graph)
+}
+
 /** Brings jobs into an application that is already there: a session or a driver's. */
 export class SharedJobs {
   private readonly archive: JobArchive
@@ -66,6 +79,11 @@ export class SharedJobs {
   ) {
     this.archive = new JobArchive(ports.table)
     this.log = new ApplicationLog(ports.table)
+  }
+
+  async check(application: Application, submission: Submission): Promise<void> {
+    const definition = definitionIn(application, await this.definitions.sessionSettings(application.id), submission)
+    await this.admit(application, this.ports.randomId(), definition)
   }
 
   /** A warm session's job waits for this, so all that can be read at once is. */
@@ -82,14 +100,7 @@ export class SharedJobs {
       new Bundles(this.ports).require(program.bundleHash),
     ])
     let { application } = stored
-    if (!defaults) throw new InputError(`${applicationId} is a ${application.kind} application, not a session.`)
-    const inherited = Object.entries(defaults).filter(
-      ([key]) => !NOT_INHERITED.includes(key) && !(key in program.settings),
-    )
-    const definition = definitionOf(
-      { ...program, settings: { ...Object.fromEntries(inherited), ...program.settings } },
-      graph,
-    )
+    const definition = definitionIn(application, defaults, { program, graph })
     const define = async (): Promise<void> => {
       const first = await this.definitions.defineJob(applicationId, jobId, definition)
       if (digestOf(first.program) === digestOf(definition.program)) return

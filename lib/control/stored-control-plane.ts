@@ -111,6 +111,13 @@ export class StoredControlPlane implements ControlPlane {
     return this.started(await this.submissions.submitJob(submission))
   }
 
+  async checkSubmission(submission: Submission): Promise<void> {
+    const sessionId = submission.program.settings[jobSettings.sessionId.key]
+    if (sessionId === undefined) return this.submissions.checkJob(submission)
+    const { application } = await this.inspector.load(sessionId)
+    await new SharedJobs(this.ports, this.settings, this.definitions).check(application, submission)
+  }
+
   async startSession(submission: SessionSubmission): Promise<ApplicationReceipt> {
     return this.started(await this.submissions.startSession(submission))
   }

@@ -1,6 +1,6 @@
 import { isApplicationId } from '../lifecycle/attempt.js'
 import type { Job } from '../lifecycle/model.js'
-import { type AdmittedApplication, newJob, submit } from '../lifecycle/submission.js'
+import { type AdmittedApplication, type AdmittedJob, newJob, submit } from '../lifecycle/submission.js'
 import { InputError } from '../protocol/failure.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
@@ -19,7 +19,7 @@ import type {
   Submission,
   SubmissionReceipt,
 } from './control-plane.js'
-import { Definitions, definitionOf, digestOf, sha256 } from './definitions.js'
+import { Definitions, definitionOf, digestOf, type JobDefinition, sha256 } from './definitions.js'
 import { ConflictError } from './errors.js'
 import { pinLocalResources } from './local-resources.js'
 import type { Attribute, Ports } from './ports.js'
@@ -60,9 +60,7 @@ export class Submissions {
   async submitJob({ program, graph, user, jobId, idempotencyKey = jobId }: Submission): Promise<SubmissionReceipt> {
     const definition = definitionOf(program, graph)
     const prepare = async (): Promise<Draft> => {
-      const job = await admitJob(this.ports, definition)
-      const admitted = admitPerJob(this.cluster, job.plan.name, job.settings, user)
-      checkRoom(this.cluster, admitted, job.plan)
+      const { job, admitted } = await this.admit(definition, user)
       const define = async ({ applicationId, definitionId }: Ids): Promise<Job[]> => {
         await this.definitions.defineJob(applicationId, definitionId, definition)
         return [newJob(definitionId, job, this.ports.now())]
@@ -71,6 +69,10 @@ export class Submissions {
     }
     const { definitionId, ...receipt } = await this.once(idempotencyKey, digestOf(definition.program), prepare, jobId)
     return { ...receipt, jobId: definitionId }
+  }
+
+  async checkJob({ program, graph, user }: Submission): Promise<void> {
+    await this.admit(definitionOf(program, graph), user)
   }
 
   async startSession({ settings, user, idempotencyKey }: SessionSubmission): Promise<ApplicationReceipt> {
@@ -116,6 +118,16 @@ export class Submissions {
       return []
     }
     return { applicationId, created: await this.create({ applicationId, definitionId }, { admitted, define }) }
+  }
+
+  private async admit(
+    definition: JobDefinition,
+    user?: string,
+  ): Promise<{ job: AdmittedJob; admitted: AdmittedApplication }> {
+    const job = await admitJob(this.ports, definition)
+    const admitted = admitPerJob(this.cluster, job.plan.name, job.settings, user)
+    checkRoom(this.cluster, admitted, job.plan)
+    return { job, admitted }
   }
 
   private async once(

@@ -5,7 +5,7 @@ import { parseJobSettings } from '../../lib/settings/job-settings.js'
 import { bounded, Story, stream } from '../control/story.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 import { PARTITIONS } from '../simulation/model-worker.js'
-import { submissionOf } from '../simulation/stage.js'
+import { programOf, submissionOf } from '../simulation/stage.js'
 import { crash } from '../simulation/world.js'
 
 test.each([
@@ -57,17 +57,34 @@ test('an upgrade whose state does not fit is refused while the old job still run
   const story = await Story.begin()
   const receipt = await story.run(stream())
   await story.reach(receipt, 'RUNNING')
-  const api = { application: story.view, job: story.job, plan: (address) => story.call((c) => c.plan(address)) }
+  const api = {
+    checkSubmission: (submission) => story.call((c) => c.checkSubmission(submission)),
+    application: story.view,
+    job: story.job,
+    plan: (address) => story.call((c) => c.plan(address)),
+  }
   const check = (graph, settings = {}, flags = {}) => {
     const plan = planJob(graph, parseJobSettings(settings))
-    return checkReplacement(api, receipt.applicationId, { name: 'copy', plan, settings }, flags)
+    return checkReplacement(
+      api,
+      receipt.applicationId,
+      { name: 'copy', plan, program: programOf(stream(), settings) },
+      flags,
+    )
   }
   const [read, write] = copyGraph.nodes
   const changed = { ...copyGraph, nodes: [read, { ...write, state: ['another sink'] }] }
   await expect(check(changed)).rejects.toThrow(
     /"write" \(uid write\) stored sink, but now keeps another sink.*--fresh-start/,
   )
-  await expect(check(copyGraph, { 'parallelism.default': '200' })).rejects.toThrow(/200.*128|128.*200/)
+  const wide = { 'parallelism.default': '200' }
+  await expect(check(copyGraph, wide)).rejects.toThrow('can never exceed')
+  await expect(check(copyGraph, { 'yarn.application.queue': 'hvie' })).rejects.toThrow('"hvie"')
+  const small = await story.session({ 'slotmanager.number-of-slots.max': '2' })
+  await expect(check(copyGraph, { ...wide, 'yarn.application.id': small })).rejects.toThrow('at most 2')
+  await expect(check(copyGraph, { ...wide, 'taskmanager.numberOfTaskSlots': '50' })).rejects.toThrow(
+    /200.*128|128.*200/,
+  )
   const { applicationId, jobId } = receipt
   expect(await check(changed, {}, { freshStart: true })).toEqual({ applicationId, jobId })
   expect(await check(copyGraph)).toEqual({ applicationId, jobId })

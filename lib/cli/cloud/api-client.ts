@@ -88,6 +88,10 @@ export class ApiClient {
     return this.post(path, submission, idempotencyKey)
   }
 
+  async checkSubmission(submission: Submission): Promise<void> {
+    await this.post('/applications/check', submission)
+  }
+
   submitDriver({ idempotencyKey, ...submission }: DriverSubmission): Promise<ApplicationReceipt> {
     return this.post('/drivers', submission, idempotencyKey)
   }

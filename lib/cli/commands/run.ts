@@ -165,14 +165,6 @@ async function prepareCluster(connection: Connection, job: Intent, flags: RunFla
   return NewCluster.prepare(connection, job.settings, flags.idempotencyKey)
 }
 
-/** Comes after every other check and the upload, so that a job is stopped only for a successor that is good. */
-async function replaceJob({ api }: Connection, job: Prepared, flags: RunFlags): Promise<Record<string, string>> {
-  if (flags.replace === undefined) return job.settings
-  const { checkReplacement, stopReplaced } = await import('../running/replace.js')
-  const address = await checkReplacement(api, flags.replace, job, flags)
-  return { ...job.settings, ...(await stopReplaced(api, address, flags)) }
-}
-
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
   checkFlags(flags)
   if (flags.watch) return (await import('./watch.js')).watch(file, flags)
@@ -192,10 +184,14 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   const sessionId = await choosing
   const cluster = await prepareCluster(connection, compiled, flags)
   const { job: prepared, bundleHash } = await stage(connection, compiled, file, flags)
-  const { args, mode } = prepared
-  const settings = await replaceJob(connection, prepared, flags)
+  const { args, settings, mode } = prepared
   const workingDirectory = prepared.imageFile ? posix.dirname(prepared.imageFile) : process.cwd()
   const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory }
+  // Last of all, so that a job is stopped only for a successor that has passed every check.
+  if (flags.replace !== undefined) {
+    const { replaceJob } = await import('../running/replace.js')
+    program.settings = await replaceJob(api, flags.replace, { ...prepared, program, sessionId }, flags)
+  }
   if (isExiting()) return
 
   // From here on a job may exist, so an interrupt waits to learn its id.

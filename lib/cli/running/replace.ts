@@ -1,4 +1,4 @@
-import type { JobAddress } from '../../control/control-plane.js'
+import type { JobAddress, Submission } from '../../control/control-plane.js'
 import { planJob } from '../../graph/plan.js'
 import { findMisfits, statefulNodes } from '../../graph/state-fit.js'
 import { InputError } from '../../protocol/failure.js'
@@ -14,19 +14,26 @@ export interface ReplaceFlags {
   freshStart?: boolean
 }
 
-/** Refuses a job that could not start from the running one's state. It changes nothing. */
+interface Successor extends Pick<Prepared, 'name' | 'plan'> {
+  program: Submission['program']
+  sessionId?: string
+}
+
+/** Refuses a job that would not be accepted, or could not start from the running one's state. It changes nothing. */
 export async function checkReplacement(
   api: ApiClient,
   id: string,
-  { name, plan, settings }: Pick<Prepared, 'name' | 'plan' | 'settings'>,
+  { name, plan, program, sessionId }: Successor,
   { freshStart }: ReplaceFlags,
 ): Promise<Required<JobAddress>> {
   if (!plan) throw new InputError(`--replace takes one job, and "${name}" is a program. Name one of its jobs with -c.`)
-  const parsed = parseJobSettings(settings)
+  const parsed = parseJobSettings(program.settings)
   if (parsed.savepointPath !== undefined) throw new InputError('--replace takes a savepoint itself, so leave out -s.')
   const address = await resolveJob(api, id, undefined)
   const { state } = await api.job(address)
   if (state !== 'RUNNING') throw new InputError(`${id} is ${state}, and only a running job can be replaced.`)
+  const settings = { ...program.settings, ...(sessionId && { [jobSettings.sessionId.key]: sessionId }) }
+  await api.checkSubmission({ program: { ...program, settings }, graph: plan.streamGraph })
   if (freshStart) return address
   const running = await api.plan(address)
   const misfits = findMisfits(statefulNodes(running.streamGraph), plan.streamGraph)
@@ -42,13 +49,16 @@ export async function checkReplacement(
   return address
 }
 
-/** Stops the job with a savepoint, and gives the settings that its successor needs. */
-export async function stopReplaced(
+/** Checks the successor, stops the job with a savepoint, and gives the settings to submit the successor with. */
+export async function replaceJob(
   api: ApiClient,
-  address: Required<JobAddress>,
-  { freshStart }: ReplaceFlags,
+  id: string,
+  successor: Successor,
+  flags: ReplaceFlags,
 ): Promise<Record<string, string>> {
+  const address = await checkReplacement(api, id, successor, flags)
+  const { settings } = successor.program
   const { location = '' } = await completeOperation(api, address, { kind: 'stop', drain: false })
   await tell(`Stopped job ${address.jobId}. Its savepoint, for run -s, is ${location}`)
-  return freshStart ? {} : { [jobSettings.savepointPath.key]: location }
+  return flags.freshStart ? settings : { ...settings, [jobSettings.savepointPath.key]: location }
 }

@@ -1,4 +1,4 @@
-import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
 import type { ControlPlane } from '../../control/control-plane.js'
 import type { ApplicationView } from '../../control/views.js'
 import { parseJobSettings } from '../../settings/job-settings.js'
@@ -30,6 +30,15 @@ const submit = createRoute({
     201: json(receiptSchema, 'Submitted.'),
     ...errorResponses,
   },
+})
+
+const check = createRoute({
+  method: 'post',
+  path: '/applications/check',
+  operationId: 'checkSubmission',
+  summary: 'Ask whether a job would be accepted, without submitting it',
+  request: { body: { ...json(submissionSchema, 'Its bundle need not be stored.'), required: true } },
+  responses: { 200: json(z.object({ acceptable: z.literal(true) }), 'It would.'), ...errorResponses },
 })
 
 const submitDriver = createRoute({
@@ -101,6 +110,13 @@ export function addApplicationRoutes(api: OpenAPIHono, control: ControlPlane): v
     const receipt = await control.submit({ program, graph, user, idempotencyKey })
     context.header('Location', `${context.req.path}/${receipt.applicationId}`)
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
+  })
+
+  api.openapi(check, async (context) => {
+    const submission = context.req.valid('json')
+    checkGraphSize(submission.graph, parseJobSettings(submission.program.settings))
+    await control.checkSubmission(submission)
+    return context.json({ acceptable: true as const }, 200)
   })
 
   api.openapi(submitDriver, async (context) => {
