@@ -38,7 +38,7 @@ const host: DriverHost = {
 
 /** Another attempt would find a job's outcome unchanged, so a driver that does not catch it is not run again. */
 function failureOf(error: unknown): Failure {
-  if (error instanceof JobCancelledError) return { kind: 'input', message: error.message }
+  if (error instanceof JobCancelledError) return { kind: 'input', message: error.message, cancelled: true }
   if (!(error instanceof JobFailedError)) return describeFailure(error)
   return {
     ...error.failure,

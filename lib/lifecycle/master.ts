@@ -74,6 +74,10 @@ export function loseMaster(turn: Turn, master: Master, container: Container, cau
     beginEnding(turn, { outcome: 'FINISHED' })
     return
   }
+  if (exit?.failure?.cancelled) {
+    beginEnding(turn, { outcome: 'KILLED', diagnostics: exit.failure.message })
+    return
+  }
   master.negotiation = undefined
   const silence = isClean ? ' A master must register, and give its final status before it exits.' : ''
   const diagnostics = `The ${application.kind} in ${container.id} ${cause}${silence}`

@@ -154,6 +154,18 @@ describe('a driver', () => {
     })
   })
 
+  test('that ends because its job was cancelled is KILLED, and is not run again', async () => {
+    const story = await Story.begin()
+    const id = await story.driver({ jobs: [], thinkMs: 60_000 })
+    const failure = { kind: 'input', message: 'Job "copy" was cancelled.', cancelled: true } as const
+    ;(await story.master(id, 1)).end({ reason: 'exited', code: 1, failure })
+    expect(await story.end(id)).toMatchObject({
+      state: 'KILLED',
+      diagnostics: failure.message,
+      attempts: [{ state: 'KILLED' }],
+    })
+  })
+
   test('whose launches vanish uses up no attempt, and gives up after six', async () => {
     const story = await Story.begin()
     story.cloud.startWorker = () => {}

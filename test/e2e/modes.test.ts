@@ -220,8 +220,9 @@ describe.concurrent('attempts', () => {
       (await cloud.get(`/applications/${id}/logs`)).entries.find(({ containerId }) => containerId === successor),
     )
     expect(Number(/^tick (\d+)/.exec(first.text)[1])).toBeGreaterThan(1)
-    await user.ok(`cancel ${id}`)
-    expect((await cloud.application(id)).jobs).toHaveLength(1)
+    await user.ok(`cancel ${(await cloud.application(id)).jobs[0].id}`)
+    const ended = await cloud.until(id, 'its end', ({ finishedAtMs }) => finishedAtMs)
+    expect(ended).toMatchObject({ state: 'KILLED', jobs: [{ state: 'CANCELED' }] })
   })
 
   test('a driver that asks for something else under the same key is told so, and not run again', async () => {
