@@ -111,8 +111,38 @@ test('rolls by age', async () => {
     await writer.write(record)
     vi.advanceTimersByTime(40_000)
   }
-  await writer.flush(1)
+  await writer.flush(1, true)
   expect(Object.values(contentsOf(folder)).map(String)).toEqual(['a\nb\n', 'c\n'])
+})
+
+test('with an age, a file stays open across checkpoints, and no crash loses or doubles a record', async () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: 1 })
+  onTestFinished(() => vi.useRealTimers())
+  const folder = folderOf()
+  const input = testSource()
+  const job = await startJob((env) => env.from(input).to(files.csvSink(folder, { maxFileAge: '1m', gzip: true })))
+  const committed = () => Object.values(contentsOf(folder, /^part/)).map((bytes) => String(gunzipSync(bytes)))
+  const checkpointWith = async (...numbers) => {
+    for (const n of numbers) {
+      await input.send({ n })
+      await job.checkpoint()
+    }
+  }
+  await checkpointWith(1, 2, 3)
+  await job.checkpoint()
+  expect(committed()).toEqual([])
+  vi.advanceTimersByTime(60_000)
+  await job.checkpoint()
+  expect(committed()).toEqual(['n\n1\n2\n3\n'])
+
+  await checkpointWith(4, 5)
+  await input.send({ n: 6 })
+  await job.crash()
+  await job.crash()
+  await checkpointWith(7)
+  await job.finish()
+  expect(committed()).toEqual(['n\n1\n2\n3\n', 'n\n4\n5\n', 'n\n6\n7\n'])
+  expect([contentsOf(folder, /^\./), job.warnings]).toEqual([{}, []])
 })
 
 test('partitions stay inside the folder and in sight', async () => {

@@ -16,10 +16,17 @@ const MAX_HELD_BYTES = 48 * 1024 * 1024
 const MAX_OPEN_PARTS = 10_000
 const LINE_FEED = 10
 
-/** Complete, durable and hidden files, each with the name that its commit gives it. */
+/** A durable and hidden file, and the name that its commit gives it. */
+export interface Move {
+  from: string
+  /** What follows `from`, in a file that stayed open across checkpoints. */
+  rest?: string[]
+  to: string
+}
+
 export interface FileTransaction extends Versioned {
   folder: string
-  moves: { from: string; to: string }[]
+  moves: Move[]
 }
 
 export interface WritePlan<T> {
@@ -32,7 +39,10 @@ export interface WritePlan<T> {
 interface Part {
   partition: string
   name: string
-  upload: Upload
+  /** The hidden names of what earlier checkpoints have made durable. */
+  pieces: string[]
+  /** What has been written since. */
+  current: { name: string; upload: Upload } | undefined
   text: TextBuffer
   /** Before compression. */
   spilledBytes: number
@@ -69,39 +79,66 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
     const { partitionBy, maxFileAgeMs } = this.plan
     const partition = partitionBy ? partitionBy(record, timestampMs) : ''
     const part = this.open.get(partition) ?? this.openPart(partition, record)
-    if (maxFileAgeMs !== undefined && part.openedMs > 0 && Date.now() - part.openedMs >= maxFileAgeMs) {
+    if (maxFileAgeMs !== undefined && part.openedMs > 0 && this.isDue(part)) {
       return this.roll(part).then(() => this.append(this.openPart(partition, record), record))
     }
     return this.append(part, record)
   }
 
-  async flush(): Promise<FileTransaction | undefined> {
-    await inParallel([...this.open.values()], (part) => this.roll(part))
+  async flush(_checkpointId: number, everything: boolean): Promise<FileTransaction | undefined> {
+    await inParallel([...this.open.values()], async (part) => {
+      if (everything || this.isDue(part)) return this.roll(part)
+      await this.finishCurrent(part)
+      if (part.current) part.pieces.push(part.current.name)
+      part.current = undefined
+    })
     if (this.abandoned) throw new Error('The sink was closed in the middle of a checkpoint.')
-    const moves = this.closed.map(({ partition, name }) => ({
-      from: `.${name}`,
-      to: partitionFolder(partition) + name,
-    }))
-    this.closed = []
-    return moves.length === 0 ? undefined : { version: VERSION, folder: this.folder, moves }
+    return this.transactionOf(this.closed.splice(0))
+  }
+
+  heldBack(): FileTransaction | undefined {
+    return this.transactionOf([...this.open.values()])
   }
 
   /** Removes what no checkpoint has. The next epoch would too, but a cancelled job has none. */
   async close(): Promise<void> {
     this.abandoned = true
     await Promise.allSettled([
-      inParallel([...this.open.values()], ({ upload }) => upload.abort()),
-      inParallel(this.closed, ({ name }) => this.storage.remove(childPath(this.folder, `.${name}`))),
+      inParallel([...this.open.values()], async ({ current }) => current?.upload.abort()),
+      inParallel(
+        this.closed,
+        async ({ current }) => current && this.storage.remove(childPath(this.folder, current.name)),
+      ),
     ])
+  }
+
+  /** With no `maxFileAge`, a file lasts until the next checkpoint. */
+  private isDue({ openedMs }: Part): boolean {
+    const { maxFileAgeMs } = this.plan
+    return maxFileAgeMs === undefined || Date.now() - openedMs >= maxFileAgeMs
+  }
+
+  private transactionOf(parts: Part[]): FileTransaction | undefined {
+    const moves = parts.map(({ partition, name, pieces, current }): Move => {
+      const [from, ...rest] = (current ? [...pieces, current.name] : pieces) as [string, ...string[]]
+      return { from, ...(rest.length > 0 && { rest }), to: partitionFolder(partition) + name }
+    })
+    return moves.length === 0 ? undefined : { version: VERSION, folder: this.folder, moves }
   }
 
   private openPart(partition: string, first: T): Part {
     if (typeof partition !== 'string') throw new InputError(`partitionBy must return text, not ${preview(partition)}.`)
-    const name = this.nextName()
     const text = new TextBuffer()
     text.text(this.lines.preamble?.(first) ?? '')
-    const upload = this.storage.create(childPath(this.folder, `.${name}`))
-    const part = { partition, name, upload, text, spilledBytes: 0, openedMs: 0 }
+    const part = {
+      partition,
+      name: this.nextName(),
+      pieces: [],
+      current: undefined,
+      text,
+      spilledBytes: 0,
+      openedMs: 0,
+    }
     this.open.set(partition, part)
     this.heldBytes += text.length
     return part
@@ -120,24 +157,31 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
   }
 
   private async spill(part: Part, more: boolean): Promise<void> {
-    const { upload, text } = part
-    const bytes = text.take(more)
+    const name = `.${part.name}${part.pieces.length === 0 ? '' : `.${part.pieces.length}`}`
+    part.current ??= { name, upload: this.storage.create(childPath(this.folder, name)) }
+    const { upload } = part.current
+    const bytes = part.text.take(more)
     this.heldBytes -= bytes.length + upload.heldBytes
     part.spilledBytes += bytes.length
     await upload.append(this.plan.gzip ? await promisify(gzip)(bytes) : bytes)
     this.heldBytes += upload.heldBytes
   }
 
-  private async roll(part: Part): Promise<void> {
+  /** Makes all that the part holds durable. */
+  private async finishCurrent(part: Part): Promise<void> {
     if (part.text.length > 0) await this.spill(part, false)
-    this.heldBytes -= part.upload.heldBytes
-    await part.upload.finish()
+    this.heldBytes -= part.current?.upload.heldBytes ?? 0
+    await part.current?.upload.finish()
+  }
+
+  private async roll(part: Part): Promise<void> {
+    await this.finishCurrent(part)
     this.open.delete(part.partition)
     this.closed.push(part)
   }
 
   private rollLargerHalf(): Promise<void> {
-    const held = ({ text, upload }: Part): number => text.length + upload.heldBytes
+    const held = ({ text, current }: Part): number => text.length + (current?.upload.heldBytes ?? 0)
     const parts = [...this.open.values()].sort((a, b) => held(b) - held(a))
     return inParallel(parts.slice(0, Math.ceil(parts.length / 2)), (part) => this.roll(part))
   }

@@ -12,6 +12,7 @@ import { notePath } from '../storage/path-uses.js'
 import { childPath, isHidden, type Storage } from '../storage/storage.js'
 import { checkVersion } from '../stored-version.js'
 import { type FileTransaction, PartWriter, type WritePlan } from './part-writer.js'
+import { publish } from './publish.js'
 
 /** S3 copies at most 5 GB in one request, and a part may run a little over its size. */
 const MAX_S3_FILE_BYTES = 4 * 1024 ** 3
@@ -19,9 +20,9 @@ const MAX_S3_FILE_BYTES = 4 * 1024 ** 3
 export interface FileSinkOptions<T> {
   /** The subfolder for a record, such as `day=2024-05-17`. It may have several levels. */
   partitionBy?: (record: T, timestampMs: number | undefined) => string
-  /** Starts a new file at about this size, before compression. 128 MB by default. Each checkpoint starts one too. */
+  /** Starts a new file at about this size, before compression. 128 MB by default. */
   maxFileSize?: Size
-  /** Starts a new file for records that come this long after a file's first. */
+  /** Ends a file this long after its first record. Without it, each checkpoint ends the open files. */
   maxFileAge?: Duration
   gzip?: boolean
   aws?: AwsOptions
@@ -87,9 +88,9 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
       checkVersion(transaction, 'the file sink')
       const { folder, moves } = transaction
       const storage = await locate(folder, context)
-      await inParallel(moves, async ({ from, to }) => {
-        const target = childPath(folder, to)
-        if ((await storage.move(childPath(folder, from), target)) || (await storage.stat(target))) return
+      await inParallel(moves, async (move) => {
+        if (await publish(storage, folder, move, context.epoch)) return
+        const target = childPath(folder, move.to)
         context.warn(`${target} is missing. Unless it was moved away after its commit, its records are lost.`)
       })
     },

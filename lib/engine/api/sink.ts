@@ -7,8 +7,14 @@ export interface SinkWriter<T, Transaction = void> {
   /**
    * Called at each checkpoint, the last of which follows the end of input. Make all that was written durable. To
    * commit in two phases, keep it out of sight and return plain data that tells `commit` how to publish it.
+   * `everything` is true at a savepoint and at the task's last checkpoint, when nothing may be held back.
    */
-  flush?(checkpointId: number): Awaitable<Transaction | undefined>
+  flush?(checkpointId: number, everything: boolean): Awaitable<Transaction | undefined>
+  /**
+   * For a writer that publishes less often than checkpoints come. It is asked after each `flush` for what is durable
+   * but held back, which is committed only if the job is restored from that checkpoint.
+   */
+  heldBack?(): Transaction | undefined
   /** Called when the task stops, unless its worker dies. What was written since the last `flush` may be dropped. */
   close?(): unknown
 }

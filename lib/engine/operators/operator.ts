@@ -1,3 +1,4 @@
+import type { CheckpointRequest } from '../../protocol/checkpoint.js'
 import type { OperatorMetrics } from '../../protocol/report.js'
 import type { JobSettings } from '../../settings/job-settings.js'
 import type { SideOutput } from '../api/side-output.js'
@@ -92,7 +93,7 @@ export abstract class Operator {
   drain(): Awaitable<void> {}
 
   /** The subtask's state apart from `store`, as plain data. */
-  snapshot(_checkpointId: number): Awaitable<unknown> {
+  snapshot(_request: CheckpointRequest): Awaitable<unknown> {
     return undefined
   }
 

@@ -1,3 +1,4 @@
+import type { CheckpointRequest } from '../../protocol/checkpoint.js'
 import type { Sink, SinkWriter } from '../api/sink.js'
 import { copy } from '../codec/copy.js'
 import { publicTimestamp } from '../time/watermark.js'
@@ -55,11 +56,17 @@ export class SinkOperator extends Operator {
     await this.writing
   }
 
-  override async snapshot(checkpointId: number): Promise<PendingTransaction[] | undefined> {
-    const transaction = await this.writer?.flush?.(checkpointId)
+  override async snapshot(request: CheckpointRequest): Promise<PendingTransaction[] | undefined> {
+    const { id: checkpointId, purpose, savepointPrefix } = request
+    // A savepoint may be restored while this job runs on, so the two must have nothing unpublished in common.
+    const transaction = await this.writer?.flush?.(
+      checkpointId,
+      purpose !== 'periodic' || savepointPrefix !== undefined,
+    )
     if (!this.sink.commit) return undefined
     if (transaction !== undefined) this.pending.push({ checkpointId, transaction: copy(transaction) })
-    return this.pending
+    const heldBack = this.writer?.heldBack?.()
+    return heldBack === undefined ? this.pending : [...this.pending, { checkpointId, transaction: heldBack }]
   }
 
   override async commit(checkpointId: number, last: boolean): Promise<void> {

@@ -1,3 +1,4 @@
+import type { CheckpointRequest } from '../../protocol/checkpoint.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
@@ -144,7 +145,7 @@ export class SourceOperator extends Operator {
     if (this.discovery && nowMs >= this.discovery.dueMs) this.discovery.look()
   }
 
-  override async snapshot(checkpointId: number): Promise<SourceState> {
+  override async snapshot({ id: checkpointId }: CheckpointRequest): Promise<SourceState> {
     const states = [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
     const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
     const receipts = this.receipts.snapshot(checkpointId)

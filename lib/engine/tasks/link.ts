@@ -111,11 +111,11 @@ export class Link implements Output {
     await operator.open(states)
   }
 
-  async snapshot({ id, purpose }: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
+  async snapshot(request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
     const { operator } = this
     const { uid } = this.node
-    const keyGroups = purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
-    const state = await operator.snapshot(id)
+    const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
+    const state = await operator.snapshot(request)
     const stored: SubtaskRecord = { ...this.counts(), watermarkMs: this.finiteWatermarkMs, state }
     return [
       { uid, scope: 'subtask', index: operator.context.task.subtask, bytes: encodeValues([stored]) },
