@@ -4,7 +4,7 @@
 FROM node:24-bookworm-slim
 
 WORKDIR /opt/millrace
-COPY dist/functions/pod.mjs dist/functions/master-pod.mjs ./
+COPY dist/functions/pod.mjs dist/functions/master-pod.mjs dist/functions/dashboard.json ./
 COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions/master.mjs dist/functions/driver.mjs ./
 
 # By number, or Kubernetes could not tell that it is not root.

@@ -1,76 +1,35 @@
-import { readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { afterAll, beforeAll, describe, test } from 'vitest'
-import { mintToken } from '../../lib/access/tokens.js'
-import { createTokenStore } from '../../lib/aws/gate.js'
-import { example, isAlive, openSandbox } from '../support/cli.js'
+import { afterAll, describe, test } from 'vitest'
+import { example } from '../support/cli.js'
 import { waitFor } from '../support/wait-for.js'
-import { ApiServer } from './api-server.js'
-import { buildImage } from './image.js'
-import { Node } from './node.js'
+import { COUNTS, committedLines, EVERY_ROLLING_COUNT, namesOf, startTestCluster } from './test-cluster.js'
 
-const LINES = Array.from({ length: 120 }, (_, line) => `every w${line % 10} w${line % 3}`)
-const COUNTS = {}
-for (const word of LINES.join(' ').split(' ')) COUNTS[word] = (COUNTS[word] ?? 0) + 1
+const { sandbox, api, node, get, readToken, image, book, env, flagsFor, podsOf, emptied, stop } =
+  await startTestCluster()
 
-const SECRET_KEYS = ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', 'MILLRACE_TOKEN_TABLE']
-const reader = mintToken({ name: 'reader', role: 'read', createdAtMs: 0 })
+afterAll(stop)
 
-let sandbox
-let api
-let node
-let env
-let image
-let book
+/** WordCount that holds some lines back until a file exists, so it cannot finish before its pod is deleted. */
+const GATED_WORDCOUNT = `
+import { existsSync } from 'node:fs'
+import { arg, defineJob, files } from 'millrace'
 
-beforeAll(async () => {
-  sandbox = await openSandbox()
-  api = await new ApiServer().listen()
-  node = new Node(api, join(sandbox.directory, 'pods'))
-  book = await sandbox.write('book.txt', LINES.join('\n'))
-  const { endpoint } = await sandbox.dev()
-  env = { MILLRACE_ENDPOINT: endpoint, KUBECONFIG: await sandbox.write('kubeconfig', api.kubeconfig()) }
-  image = buildImage(join(sandbox.directory, 'image'))
-  const deployment = await get('/kubernetes/environment')
-  // The local cloud has no table of tokens, so its one table holds them too.
-  const secret = {
-    AWS_ACCESS_KEY_ID: 'local',
-    AWS_SECRET_ACCESS_KEY: 'local',
-    MILLRACE_TOKEN_TABLE: deployment.MILLRACE_TABLE,
-  }
-  node.secrets.set('aws', secret)
-  await createTokenStore({ ...deployment, ...secret }).add(reader.record)
+const args = { input: arg.path('Text'), output: arg.path('Counts'), gate: arg.string('A file') }
+
+export default defineJob('wordcount', args, (env, { input, output, gate }) => {
+  env
+    .from(files.text(input))
+    .setParallelism(1)
+    .mapAsync(async (line) => {
+      while (line === 'every w9 w2' && !existsSync(gate)) await new Promise((resolve) => setTimeout(resolve, 50))
+      return line
+    }, { timeout: '10m' })
+    .flatMap((line) => line.split(' ').map((word) => ({ word, count: 1 })))
+    .keyBy(({ word }) => word)
+    .sum('count')
+    .to(files.jsonLinesSink(output))
 })
-
-afterAll(async () => {
-  await node.stop()
-  api.close()
-  await sandbox.dispose()
-})
-
-const get = async (path) => (await fetch(`${env.MILLRACE_ENDPOINT}/api/v1${path}`)).json()
-const namesOf = (objects) => objects.map(({ metadata }) => metadata.name).sort()
-const podsOf = (namespace, component) =>
-  api.list(namespace, 'Pod').filter(({ metadata }) => metadata.labels.component === component)
-
-/** Each test has a namespace, and an image of the same name. */
-const clusterFlags = (namespace) =>
-  [
-    'kubernetes.cluster-id=counts',
-    `kubernetes.namespace=${namespace}`,
-    `kubernetes.container.image=${namespace}:1`,
-    'kubernetes.jobmanager.service-account=millrace',
-    `kubernetes.env.secretKeyRef=${SECRET_KEYS.map((key) => `env:${key},secret:aws,key:${key}`).join(';')}`,
-    'rest.bind-address=127.0.0.1',
-    'heartbeat.timeout=40s',
-  ].map((setting) => `-D${setting}`)
-
-async function expectNothingLeft(expect, namespace) {
-  await waitFor(`namespace ${namespace} to empty`, () => api.list(namespace).length === 0)
-  const own = [...node.processes.values()].filter((each) => each.namespace === namespace)
-  expect(own.length).toBeGreaterThan(0)
-  expect(own.filter(({ child }) => isAlive(child.pid))).toEqual([])
-}
+`
 
 describe.concurrent('on Kubernetes', () => {
   test('an application runs a job from its image, survives a deleted pod, and leaves nothing', async ({
@@ -80,20 +39,29 @@ describe.concurrent('on Kubernetes', () => {
     onTestFailed(() => console.log(node.logs()))
     const jobFile = join(image.directory, 'wordcount.mjs')
     const output = join(sandbox.directory, 'counts')
-    await sandbox.run(['bundle', example('wordcount.ts'), '-o', jobFile])
+    await sandbox.run(['bundle', await sandbox.write('gated.ts', GATED_WORDCOUNT), '-o', jobFile])
     node.images.set('application:1', image)
     api.bound.add('application')
     const flags = [
-      ...['-p', '8', '-t', 'kubernetes-application', ...clusterFlags('application')],
+      ...['-p', '8', '-t', 'kubernetes-application', ...flagsFor('application')],
       ...[
         '-Dtaskmanager.numberOfTaskSlots=4',
         '-Dtaskmanager.memory.process.size=4096m',
         '-Dkubernetes.taskmanager.cpu=2',
       ],
-      '-Dexecution.checkpointing.interval=1s',
     ]
     const run = sandbox.start(
-      ['run', ...flags, `local://${jobFile}`, '--input', book, '--output', output, '--rate', '40'],
+      [
+        'run',
+        ...flags,
+        `local://${jobFile}`,
+        '--input',
+        book,
+        '--output',
+        output,
+        '--gate',
+        join(sandbox.directory, 'gate'),
+      ],
       env,
     )
     const [, id] = await run.waitForOutput(/as (application_\w+)/)
@@ -107,19 +75,16 @@ describe.concurrent('on Kubernetes', () => {
     expect(pods[0].spec.containers[0].resources.limits).toEqual({ cpu: '2000m', memory: '4096Mi' })
 
     api.delete(pods[1])
+    await node.processOf(pods[1]).exited
+    await sandbox.write('gate', '')
     const { code, stderr } = await run.exited
     expect(code, stderr).toBe(0)
     expect(namesOf(api.received)).toContain('counts-taskmanager-1-3')
     const [job] = (await get(`/applications/${id}`)).jobs
     expect(job.restarts).toBe(1)
     expect(job.failures[0].message).toContain('its pod was deleted or evicted')
-    const parts = (await readdir(output)).filter((name) => !/^[._]/.test(name))
-    const text = (await Promise.all(parts.map((name) => readFile(join(output, name), 'utf8')))).join('')
-    const everyRollingCount = Object.entries(COUNTS).flatMap(([word, total]) =>
-      Array.from({ length: total }, (_, index) => JSON.stringify({ word, count: index + 1 })),
-    )
-    expect(text.trim().split('\n').sort()).toEqual(everyRollingCount.sort())
-    await expectNothingLeft(expect, 'application')
+    expect(await committedLines(output)).toEqual(EVERY_ROLLING_COUNT)
+    await emptied('application')
   })
 
   test('a session says what it waits for, runs jobs, outlives its master, and removes itself', async ({
@@ -127,7 +92,7 @@ describe.concurrent('on Kubernetes', () => {
     onTestFailed,
   }) => {
     onTestFailed(() => console.log(node.logs()))
-    const flags = [...clusterFlags('session'), '-Dresourcemanager.taskmanager-timeout=10min']
+    const flags = [...flagsFor('session'), '-Dresourcemanager.taskmanager-timeout=10min']
     const starting = sandbox.start(['session', 'start', '-t', 'kubernetes-session', ...flags], env)
     await starting.waitForOutput(/Waiting for Kubernetes: Pod counts-\S+ cannot start: ImagePullBackOff/)
     await waitFor('the reason', async () =>
@@ -160,14 +125,15 @@ describe.concurrent('on Kubernetes', () => {
     const ask = (path, token?, method = 'GET') =>
       fetch(`http://127.0.0.1:${port}${path}`, { method, headers: token ? { authorization: `Bearer ${token}` } : {} })
     for (const path of ['/', '/overview', '/api/v1/health']) expect((await ask(path)).status).toBe(401)
-    expect((await ask(`/api/v1/applications/${id}/cancel`, reader.token, 'POST')).status).toBe(403)
-    expect(await (await ask('/overview', reader.token)).json()).toHaveProperty('slots-total')
-    const { state, containers } = await (await ask(`/api/v1/applications/${id}`, reader.token)).json()
+    expect((await ask(`/api/v1/applications/${id}/cancel`, readToken, 'POST')).status).toBe(403)
+    expect(await (await ask('/', readToken)).text()).toMatch(/<!doctype html>/i)
+    expect(await (await ask('/overview', readToken)).json()).toHaveProperty('slots-total')
+    const { state, containers } = await (await ask(`/api/v1/applications/${id}`, readToken)).json()
     expect([state, ...containers.map((each) => each.state)]).toEqual(['RUNNING', 'RUNNING'])
     expect(podsOf('session', 'taskmanager')).toEqual([taskManager])
 
     // With no kubeconfig, so only the master can clear the cluster away.
     expect((await sandbox.run(['session', 'stop', id], { ...env, KUBECONFIG: book })).code).toBe(0)
-    await expectNothingLeft(expect, 'session')
+    await emptied('session')
   })
 })
