@@ -29,7 +29,13 @@ export function shapeOf({ parallelism, slots, taskManagers, jobGraph }: Plan): S
 export function newMaster(
   rules: Pick<
     Master,
-    'spec' | 'definitionId' | 'maxAttempts' | 'failuresValidityIntervalMs' | 'keepContainers' | 'mustRegister' | 'startTimeoutMs'
+    | 'spec'
+    | 'definitionId'
+    | 'maxAttempts'
+    | 'failuresValidityIntervalMs'
+    | 'keepContainers'
+    | 'mustRegister'
+    | 'startTimeoutMs'
   >,
 ): Master {
   return { ...rules, failuresAtMs: [], failedLaunches: 0, fruitlessAttempts: 0, requests: [] }

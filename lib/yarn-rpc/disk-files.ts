@@ -3,27 +3,37 @@ import { fileURLToPath } from 'node:url'
 import type { FileSource } from '../control/control-plane.js'
 import { InputError } from '../protocol/failure.js'
 
-function pathOf(source: string): string {
+type Found = ReturnType<FileSource['copy']>
+
+function pathOf(url: string): string {
   try {
-    return fileURLToPath(source)
+    return fileURLToPath(url)
   } catch {
-    throw new InputError(`Cannot read ${source}. A file on this machine is named as file:///path.`)
+    throw new InputError(`Cannot read ${url}. A file on this machine is named as file:///path.`)
   }
 }
 
-/** Adds `file://` to a source. Containers share this machine's disk, so such a file is only described, not copied. */
+async function describe(url: string): Found {
+  const path = pathOf(url)
+  const found = await stat(path, { bigint: true }).catch((error) => {
+    if (error.code !== 'ENOENT') throw new InputError(`Cannot read ${url}: ${error.message}`)
+  })
+  if (!found) return undefined
+  if (!found.isFile()) throw new InputError(`${url} is not a file. Pack a directory, and submit it as an ARCHIVE.`)
+  return { path, modifiedAtMs: Number(found.mtimeMs), bytes: Number(found.size) }
+}
+
+/**
+ * Adds `file://` to a source. Containers share this machine's disk, so such a file is only described, not copied.
+ * A bare path is in the client's default file system, which may be either. Its timestamp catches a wrong guess.
+ */
 export function withDiskFiles(stored: FileSource): FileSource {
   return {
-    async copy(source: string, objectKey: string): ReturnType<FileSource['copy']> {
-      if (!/^file:/i.test(source)) return stored.copy(source, objectKey)
-      const path = pathOf(source)
-      const found = await stat(path, { bigint: true }).catch((error) => {
-        if (error.code !== 'ENOENT') throw new InputError(`Cannot read ${source}: ${error.message}`)
-      })
-      if (!found) return undefined
-      if (!found.isFile())
-        throw new InputError(`${source} is not a file. Pack a directory, and submit it as an ARCHIVE.`)
-      return { path, modifiedAtMs: Number(found.mtimeMs), bytes: Number(found.size) }
+    async copy(source: string, objectKey: string): Found {
+      if (/^file:/i.test(source)) return describe(source)
+      return (
+        (await stored.copy(source, objectKey)) ?? (source.startsWith('/') ? describe(`file://${source}`) : undefined)
+      )
     },
   }
 }

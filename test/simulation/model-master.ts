@@ -3,6 +3,7 @@ import { objectKeys } from '../../lib/protocol/object-keys.js'
 import type { ContainerExit } from '../../lib/protocol/report.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 import { ModelContainer } from './model-container.js'
+import { type ModelWork, runNegotiator } from './model-negotiator.js'
 import type { ModelJob } from './model-worker.js'
 
 /** A driver's only argument. It runs the jobs under their indexes as keys, and throws if one does not finish. */
@@ -17,6 +18,8 @@ export interface ModelProgram {
 export interface ModelCommand {
   runMs: number
   code: number
+  /** If set, it asks for containers to do this, and then ends. */
+  work?: ModelWork
 }
 
 export class ModelMaster extends ModelContainer {
@@ -37,12 +40,19 @@ export class ModelMaster extends ModelContainer {
     const { master } = this.request
     this.followedRevision = this.directive.revision
     if (master?.role === 'command') {
-      const { runMs, code }: ModelCommand = JSON.parse(String(master.command.commands[0]))
-      if (this.hasWaited(runMs)) await this.leave({ reason: 'exited', code })
+      const { runMs, code, work }: ModelCommand = JSON.parse(String(master.command.commands[0]))
+      if (work) this.negotiate(work)
+      else if (this.hasWaited(runMs)) await this.leave({ reason: 'exited', code })
     } else if (master) {
       const model: ModelProgram = JSON.parse(String(master.program.args[0]))
       if (this.hasWaited(model.thinkMs ?? 0)) await this.drive(master.program, model)
     }
+  }
+
+  private negotiate(work: ModelWork) {
+    if (this.started++ > 0) return
+    const ended = runNegotiator(this.cloud, this.actor, this.request.containerId, work)
+    this.cloud.world.spawn(ended.then((code) => this.leave({ reason: 'exited', code })))
   }
 
   private hasWaited(delayMs: number) {

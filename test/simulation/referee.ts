@@ -106,12 +106,20 @@ export class Referee {
     this.check(live.length === 0 || !isApplicationOver(state), () => `${id} ended with live containers.`)
     this.check(live.filter(({ isMaster }) => isMaster).length <= 1, () => `${id} has two masters.`)
     this.slotsSaved(application)
+    this.allocationsSaved(application)
     for (const job of jobs) {
       const earlier = before?.jobs.find((each) => each.id === job.id)
       this.check(earlier || !this.jobs.has(job.id), () => `Job ${job.id} of ${id} ran twice.`)
       this.jobs.set(job.id, job)
       this.jobSaved(application, job, earlier)
     }
+  }
+
+  private allocationsSaved({ id, containers, capacity, master }: Application) {
+    const started = containers.flatMap(({ state, allocation }) => (state !== 'COMPLETE' && allocation) || [])
+    const sizesMb = [...started, ...(master?.negotiation?.offers ?? [])].map(({ size }) => size.memoryMb)
+    const heldMb = sizesMb.reduce((sum, each) => sum + each, master?.spec.size.memoryMb ?? 0)
+    this.check(sizesMb.length === 0 || heldMb <= capacity.granted.memoryMb, () => `${id} allocated beyond its grant.`)
   }
 
   private slotsSaved({ id, kind, containers, capacity, jobs, workers, master }: Application) {

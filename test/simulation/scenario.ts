@@ -69,6 +69,7 @@ export class Scenario extends Stage {
     if (kind === 'per-job') await new JobUser(this).useAJob()
     else if (kind === 'session') await this.useASession()
     else if (kind === 'driver') await this.useADriver()
+    else if (this.world.chance(0.5)) await this.useANegotiator()
     else await this.useACommand()
   }
 
@@ -146,6 +147,20 @@ export class Scenario extends Stage {
     await this.maybeKill(applicationId)
     const { state } = await this.awaitEnd(applicationId)
     world.check(state !== 'FINISHED' || model.code === 0, () => 'A command that failed is FINISHED.')
+  }
+
+  private async useANegotiator() {
+    const { world } = this
+    const work = { pieces: world.pick([1, 2, 3, 9]), runMs: world.between(0, 2500) }
+    const applicationId = await this.ask((controlPlane) => controlPlane.reserveApplicationId())
+    const rules = { maxAttempts: world.between(1, 4), keepContainers: world.chance(0.5), mustRegister: true } as const
+    const submission = { ...commandOf(applicationId, { runMs: 0, code: 0, work }), ...rules }
+    await this.ask((controlPlane) => controlPlane.submitCommand(submission, NO_FILES))
+    await this.maybeKill(applicationId)
+    const { state } = await this.awaitEnd(applicationId)
+    this.count(`negotiator ${state}`)
+    const verdict = this.referee.applications.get(applicationId)?.master?.negotiation?.verdict
+    world.check((state === 'FINISHED') === Boolean(verdict), () => `A master's last word does not fit ${state}.`)
   }
 
   private async maybeKill(applicationId: string) {

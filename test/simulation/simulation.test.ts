@@ -12,7 +12,14 @@ test('every invariant holds under seeded faults', { timeout: 3_600_000 }, async 
   if (process.env.MILLRACE_SIMULATION_SEEDS) console.info(tally)
   const paths = ['FINISHED', 'FAILED', 'CANCELED', 'poisoned', 'restarts', 'handovers', 'restores', 'dead letters']
   const operations = ['savepoint COMPLETED', 'stop COMPLETED', 'rescale COMPLETED']
-  const kinds = ['session FINISHED', 'driver FINISHED', 'driver FAILED', 'command FINISHED', 'further attempts']
+  const kinds = [
+    'session FINISHED',
+    'driver FINISHED',
+    'driver FAILED',
+    'command FINISHED',
+    'negotiator FINISHED',
+    'further attempts',
+  ]
   expect(only ? [] : [...paths, ...operations, ...kinds].filter((path) => !tally[path])).toEqual([])
 })
 
