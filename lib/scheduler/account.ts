@@ -18,3 +18,6 @@ export const waits = ({ granted, wanted }: Account): boolean => !covers(granted,
 export const lackOf = ({ granted, wanted }: Account): Resources => minus(wanted, granted)
 
 export const holdsMaster = ({ granted, master }: Account): boolean => master !== undefined && covers(granted, master)
+
+export const holdsOnlyMaster = ({ granted, master }: Account): boolean =>
+  master !== undefined && covers(granted, master) && covers(master, granted)

@@ -1,8 +1,9 @@
 import { type ClusterSettings, clusterSettings } from '../settings/cluster-settings.js'
-import { type Account, waits } from './account.js'
-import { describeUnknown, findLeaf, type Queue, rootQueue } from './queues.js'
+import { type Account, holdsOnlyMaster, lackOf, waits } from './account.js'
+import { describeUnknown, findLeaf, lineageOf, type Queue, rootQueue } from './queues.js'
 import { covers, describeResources, least, NOTHING, type Resources } from './resources.js'
 import { Schedule } from './schedule.js'
+import { Usage } from './usage.js'
 import type { Wait } from './wait.js'
 
 /** Wanting nothing releases the account. */
@@ -43,8 +44,31 @@ function crowding({ queue }: Account, others: Account[], root: Queue): string | 
   return `Queue "${queue}" already has ${neighbours} applications, the most that its maximum-applications allows.`
 }
 
+/** Masters that wait with nothing else to give back are stuck for good, if none would fit once all others had ended. */
+function deadlock(account: Account, accounts: Map<string, Account>, cluster: ClusterSettings): string | undefined {
+  if (!holdsOnlyMaster(account)) return undefined
+  const rivals = [...accounts.values()].filter(
+    (other) => other.applicationId !== account.applicationId && holdsOnlyMaster(other) && waits(other),
+  )
+  const stuck = [...rivals, account]
+  const usage = new Usage(cluster, stuck)
+  const wouldFit = (each: Account): boolean =>
+    lineageOf(usage.leafOf(each) ?? usage.root).every((queue) => covers(usage.roomIn(queue), lackOf(each)))
+  const [rival] = rivals
+  if (!rival || stuck.some(wouldFit)) return undefined
+  return (
+    `It needs ${describeResources(lackOf(account))} more, which cannot come free while ${rival.applicationId} waits ` +
+    'in turn for what this master holds. Run them one after the other, or lower the parallelism.'
+  )
+}
+
 /** Changes `accounts` in place, and gives the reason if the request is refused. */
-function enter(accounts: Map<string, Account>, { kept, ...request }: CapacityRequest, root: Queue): string | undefined {
+function enter(
+  accounts: Map<string, Account>,
+  { kept, ...request }: CapacityRequest,
+  root: Queue,
+  cluster: ClusterSettings,
+): string | undefined {
   const { applicationId, revision, wanted } = request
   const known = accounts.get(applicationId)
   if (known && revision < known.revision) return undefined
@@ -52,7 +76,8 @@ function enter(accounts: Map<string, Account>, { kept, ...request }: CapacityReq
   const account = { ...request, granted: least(held, wanted) }
   // A request is judged each time it is repeated, because the cluster may have shrunk while it waited.
   const reason = waits(account)
-    ? (misfit(account, root) ?? (known ? undefined : crowding(account, [...accounts.values()], root)))
+    ? (misfit(account, root) ??
+      (known ? deadlock(account, accounts, cluster) : crowding(account, [...accounts.values()], root)))
     : undefined
   if (reason) account.wanted = account.granted
   const keepsPlace = known?.queue === account.queue && (waits(known) || !waits(account))
@@ -66,7 +91,7 @@ function enter(accounts: Map<string, Account>, { kept, ...request }: CapacityReq
 export function stepLedger(before: Ledger, requests: CapacityRequest[], cluster: ClusterSettings): LedgerStep {
   const root = rootQueue(cluster)
   const byId = new Map(before.accounts.map((account) => [account.applicationId, { ...account }]))
-  const refusals = requests.map((request) => enter(byId, request, root))
+  const refusals = requests.map((request) => enter(byId, request, root, cluster))
   const accounts = [...byId.values()]
   const schedule = new Schedule(accounts, cluster)
   const answers = requests.map(({ applicationId }, index): CapacityAnswer => {

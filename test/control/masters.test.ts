@@ -166,6 +166,18 @@ describe('a driver', () => {
     })
   })
 
+  test("whose job needs another driver's share, and the other way round, does not wait for ever", async () => {
+    const story = await Story.begin({
+      'yarn.nodemanager.resource.memory-mb': '8192',
+      'yarn.scheduler.capacity.maximum-am-resource-percent': '0.5',
+    })
+    const start = (thinkMs: number) =>
+      story.driver({ jobs: [{ job: bounded(), settings: { 'parallelism.default': '3' } }], thinkMs })
+    const [first, second] = [await start(5000), await start(10_000)]
+    expect((await story.end(second)).jobs[0]?.rootCause?.message).toContain(`cannot come free while ${first} waits`)
+    expect((await story.end(first)).state).toBe('FINISHED')
+  })
+
   test('whose launches vanish uses up no attempt, and gives up after six', async () => {
     const story = await Story.begin()
     story.cloud.startWorker = () => {}
