@@ -59,6 +59,8 @@ functions:
       - sqs:
           arn: { Fn::GetAtt: [EventsQueue, Arn] }
           batchSize: 10
+          # Beyond its reserved concurrency the function is throttled, and each throttled delivery counts as a failed one.
+          maximumConcurrency: 100
           functionResponseType: ReportBatchItemFailures
 
   # Each size reserves enough to fill the cluster's memory twice, since old and new workers overlap at a handover.
@@ -102,6 +104,8 @@ functions:
       - sqs:
           arn: { Fn::GetAtt: [DeadLetterQueue, Arn] }
           batchSize: 10
+          # Leaves room for the schedule.
+          maximumConcurrency: 5
           functionResponseType: ReportBatchItemFailures
 
 resources:

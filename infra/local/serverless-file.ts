@@ -45,6 +45,7 @@ const serverlessFunction = z.object({
           .strictObject({
             arn: queueOfArn,
             batchSize: z.number().max(10).default(10),
+            maximumConcurrency: z.number().optional(),
             functionResponseType: z.literal('ReportBatchItemFailures').optional(),
           })
           .optional(),
