@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { attend } from '../../lib/cli/running/attend.js'
 import { followApplication } from '../../lib/cli/running/follow.js'
 import { Progress } from '../../lib/cli/views/progress.js'
@@ -6,6 +6,8 @@ import { ApplicationLog } from '../../lib/control/application-log.js'
 import { bounded, Story, stream } from '../control/story.js'
 import { diagnosisOf } from '../diagnosis/observed-job.js'
 import { crash } from '../simulation/world.js'
+
+vi.mock('../../lib/cli/output.js', async (original) => ({ ...(await original()), tell: async () => {} }))
 
 /** What `run` exits with, given the API's last answer. */
 function exitCodeFor(view) {
