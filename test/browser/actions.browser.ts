@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { openGuardedDoor } from './guarded-door.js'
 import { expectText, PATIENT, useStage } from './stage.js'
 
 const stage = useStage()
@@ -90,4 +91,33 @@ test('a bundle is submitted, after a source file and a wrong setting have been r
   await expectText(page.getByRole('heading', { level: 1 }), /^greeting$/)
   await page.getByRole('link', { name: 'Logs' }).click()
   await expectText(page.getByRole('log'), 'Hello, the mill')
+})
+
+test('behind tokens, a reader sees all and is refused a cancel, which a submitter may make', async () => {
+  const { application } = await stage.submit('orders.ts')
+  const { origin, tokens } = await openGuardedDoor(stage.endpoint())
+  expect((await fetch(origin)).status).toBe(401)
+  const cancelWith = async (password: string) => {
+    const visit = { httpCredentials: { username: 'anyone', password }, expectedErrors: /403.*cancel/ }
+    const page = await stage.visit(`${origin}/#${application}`, visit)
+    await press(page, 'Cancel')
+    await press(page, 'Cancel the application')
+    return page
+  }
+  await expectText((await cancelWith(tokens.read)).getByRole('alert'), 'This token may only read.')
+  await expectText(stateOn(await cancelWith(tokens.submit)), 'KILLED')
+})
+
+test('dead letters are offered for a redrive', async () => {
+  const application = `/applications/${await stage.cli('session', 'start')}`
+  const page = await stage.visit('/')
+  // A real one takes five failed deliveries, so it is added to the API's answer.
+  const deadLetters = [{ id: '1', type: 'tick', recordedAtMs: 0 }]
+  const json = { ...(await stage.api(application)), deadLetters }
+  await page.route(`**/api/v1${application}`, (route) => route.fulfill({ json }))
+  await page.goto(new URL(`#${application}`, page.url()).href)
+  await expectText(page.getByRole('main'), 'It has 1 dead letter: events (tick)')
+  await press(page, 'Redrive')
+  const [response] = await Promise.all([page.waitForResponse(`**${application}/redrive`), press(page, 'Queue them')])
+  expect(await response.json()).toEqual({ redriven: 0 })
 })

@@ -59,13 +59,14 @@ export function useStage() {
     get,
     api,
     cli,
+    endpoint: () => endpoint,
     pathOf: (file: string) => `${sandbox.directory}/${file}`,
 
     /** Each path is that of a page and of its data. */
     async submit(...args: string[]) {
-      const id = await cli('run', '-d', `-D${PATIENT}`, ...args)
+      const { applicationId: id, jobId } = JSON.parse(await cli('run', '-d', '--json', `-D${PATIENT}`, ...args))
       const application = `/applications/${id}`
-      return { id, application, job: `${application}/jobs/${(await api(application)).jobs.at(-1).id}` }
+      return { id, application, job: `${application}/jobs/${jobId}` }
     },
 
     reach: (path: string, state: string) =>
@@ -76,6 +77,7 @@ export function useStage() {
       const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options })
       context.setDefaultTimeout(60_000)
       const page = await context.newPage()
+      const url = new URL(path.startsWith('http') ? path : `${endpoint}/#${path}`)
       const problems: string[] = []
       page.on('console', (message) => {
         const text = `${message.text()} ${message.location().url}`
@@ -87,7 +89,7 @@ export function useStage() {
         void dialog.dismiss()
       })
       page.on('request', (request) => {
-        if (new URL(request.url()).origin !== endpoint) problems.push(`It asked for ${request.url()}`)
+        if (new URL(request.url()).origin !== url.origin) problems.push(`It asked for ${request.url()}`)
       })
       await page.addInitScript(() =>
         addEventListener('securitypolicyviolation', (event) =>
@@ -98,7 +100,7 @@ export function useStage() {
         await context.close()
         expect(problems).toEqual([])
       })
-      await page.goto(path.startsWith('http') ? path : `${endpoint}/#${path}`)
+      await page.goto(url.href)
       return page
     },
   }

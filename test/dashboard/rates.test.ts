@@ -5,7 +5,7 @@ const CHAIN = { vertexId: 0, nodeIds: [0, 1] }
 
 /** A source chained to a sink, which gets half of what it reads. */
 const task = (sampledAtMs: number, records: number, { watermarkMs, ...rest }: Record<string, unknown> = {}) => ({
-  ...{ vertexId: 0, subtask: 0, state: 'RUNNING', busyMs: 0, backpressuredMs: 0, sampledAtMs },
+  ...{ vertexId: 0, subtask: 0, state: 'RUNNING', sampledAtMs },
   operators: [
     { nodeId: 0, recordsIn: records, recordsOut: records, watermarkMs },
     { nodeId: 1, recordsIn: records / 2, recordsOut: 0, watermarkMs },
@@ -40,8 +40,8 @@ test('a vertex has the sum of its rates, its worst shares and its lowest waterma
   const meter = meterOf(
     job([task(0, 0), task(500, 0, { subtask: 1 })]),
     job([
-      task(2000, 200, { busyMs: 500, watermarkMs: 1500 }),
-      task(4500, 200, { subtask: 1, backpressuredMs: 9000, watermarkMs: 1000 }),
+      task(2000, 200, { recent: { spanMs: 2000, busyMs: 500, backpressuredMs: 0 }, watermarkMs: 1500 }),
+      task(4500, 200, { subtask: 1, recent: { spanMs: 4000, busyMs: 0, backpressuredMs: 4001 }, watermarkMs: 1000 }),
     ]),
   )
   expect(read(meter, CHAIN)).toEqual({

@@ -4,7 +4,10 @@ import type { Scope } from './rates.js'
 import type { Host } from './slots.js'
 
 export const LEVELS = {
-  stream: { name: 'Stream', meaning: 'The operators as the job declares them.' },
+  stream: {
+    name: 'Stream',
+    meaning: 'The operators as the job declares them. Those in one chain share a colour, and its busy time.',
+  },
   job: { name: 'Job', meaning: 'Operators chained into tasks, with the exchanges between them.' },
   execution: { name: 'Execution', meaning: 'Every subtask, and the subtasks that it reads.' },
   physical: { name: 'Physical', meaning: 'Subtasks in their TaskManagers. Dashed lines cross from one to another.' },

@@ -7,18 +7,17 @@ const USUAL_SPAN_MS = 5500
 const GAP_MS = 15_000
 const POINTS_KEPT = 900
 
-interface TaskRates {
-  /** Shares of the time, from 0 to 1. */
-  busy: number
-  backpressured: number
-  operators: { nodeId: number; inPerSecond: number; outPerSecond: number }[]
+interface OperatorRates {
+  inPerSecond: number
+  outPerSecond: number
 }
 
 interface TaskMeter {
   latest: TaskView
   /** Oldest first. Rates are measured from the first to the last. */
   samples: TaskView[]
-  rates?: TaskRates
+  /** In the order of the task's operators. */
+  rates?: OperatorRates[]
 }
 
 export interface Point {
@@ -45,7 +44,7 @@ export interface Scope {
 export interface Reading {
   inPerSecond?: number
   outPerSecond?: number
-  /** Those of the worst subtask. */
+  /** The worst subtask's shares of its recent time, from 0 to 1, as the diagnosis has them. */
   busy?: number
   backpressured?: number
   watermarkMs?: number
@@ -64,17 +63,12 @@ function combine(values: (number | undefined)[], by: (a: number, b: number) => n
 const total = (values: (number | undefined)[]): number | undefined =>
   values.includes(undefined) ? undefined : combine(values, (a, b) => a + b)
 
-function ratesBetween(before: TaskView, after: TaskView, spanMs: number): TaskRates {
-  const perMs = (from: number | undefined, to: number): number => Math.max(0, to - (from ?? to)) / spanMs
-  return {
-    busy: Math.min(1, perMs(before.busyMs, after.busyMs)),
-    backpressured: Math.min(1, perMs(before.backpressuredMs, after.backpressuredMs)),
-    operators: after.operators.map(({ nodeId, recordsIn, recordsOut }, index) => ({
-      nodeId,
-      inPerSecond: 1000 * perMs(before.operators[index]?.recordsIn, recordsIn),
-      outPerSecond: 1000 * perMs(before.operators[index]?.recordsOut, recordsOut),
-    })),
-  }
+function ratesBetween(before: TaskView, after: TaskView, spanMs: number): OperatorRates[] {
+  const perSecond = (from: number | undefined, to: number): number => (1000 * Math.max(0, to - (from ?? to))) / spanMs
+  return after.operators.map(({ recordsIn, recordsOut }, index) => ({
+    inPerSecond: perSecond(before.operators[index]?.recordsIn, recordsIn),
+    outPerSecond: perSecond(before.operators[index]?.recordsOut, recordsOut),
+  }))
 }
 
 function advanceTask(meter: TaskMeter | undefined, task: TaskView): TaskMeter {
@@ -92,9 +86,7 @@ function advanceTask(meter: TaskMeter | undefined, task: TaskView): TaskMeter {
 function rateOf(tasks: TaskMeter[], nodeIds: number[], side: 'inPerSecond' | 'outPerSecond'): number | undefined {
   return total(
     tasks.flatMap(({ latest, rates }) =>
-      latest.operators.flatMap(({ nodeId }, index) =>
-        nodeIds.includes(nodeId) ? [rates?.operators[index]?.[side]] : [],
-      ),
+      latest.operators.flatMap(({ nodeId }, index) => (nodeIds.includes(nodeId) ? [rates?.[index]?.[side]] : [])),
     ),
   )
 }
@@ -138,16 +130,16 @@ export function read(meter: Meter, { vertexId, subtask, nodeIds }: Scope): Readi
   const watermarks = tasks.flatMap(({ latest }) =>
     latest.operators.filter(({ nodeId }) => nodeIds.includes(nodeId)).map(({ watermarkMs }) => watermarkMs),
   )
-  const worst = (share: 'busy' | 'backpressured'): number | undefined =>
+  const worst = (share: 'busyMs' | 'backpressuredMs'): number | undefined =>
     combine(
-      tasks.map(({ rates }) => rates?.[share]),
+      tasks.map(({ latest: { recent } }) => (recent?.spanMs ? Math.min(1, recent[share] / recent.spanMs) : undefined)),
       Math.max,
     )
   return {
     inPerSecond: rateOf(tasks, nodeIds.slice(0, 1), 'inPerSecond'),
     outPerSecond: rateOf(tasks, nodeIds.slice(-1), 'outPerSecond'),
-    busy: worst('busy'),
-    backpressured: worst('backpressured'),
+    busy: worst('busyMs'),
+    backpressured: worst('backpressuredMs'),
     watermarkMs: combine(watermarks, Math.min),
   }
 }

@@ -7,7 +7,7 @@ import { type Column, Table } from '../../components/table.js'
 import { Ago, Elapsed } from '../../components/time.js'
 import { counted, formatClock, formatMemory, NONE } from '../../model/format.js'
 
-const ROLES: Record<string, string> = { taskmanager: 'TaskManager', driver: 'Driver', command: 'Command' }
+const ROLES = { taskmanager: 'TaskManager', driver: 'Driver', command: 'Command', executor: 'Executor' }
 const EXITS: Record<number, string> = {
   [-100]: 'lost',
   [-102]: 'deadline',
@@ -31,7 +31,7 @@ const identify = ({ id, diagnostics }: ContainerView | AttemptView): VNode => (
 const CONTAINER_COLUMNS: Column<ContainerView>[] = [
   { name: 'Container', kind: 'main', cell: identify },
   { name: 'State', cell: ({ state }) => <Badge state={state} /> },
-  { name: 'Role', cell: ({ role }) => ROLES[role] ?? role },
+  { name: 'Role', cell: ({ role }) => ROLES[role] },
   { name: 'Size', cell: ({ memoryMb, vcores }) => `${formatMemory(memoryMb)}, ${counted(vcores, 'vcore')}` },
   {
     name: 'Slots in use',

@@ -5,7 +5,7 @@ import type { Drawing, DrawnNode } from '../../model/drawings.js'
 import { type Box, type Layout, layOut } from '../../model/layout.js'
 
 /** Smaller text is hard to read, so a wider graph scrolls until the reader zooms out. */
-const SMALLEST_FIT = 0.75
+const SMALLEST_FIT = 0.66
 const ZOOM = { step: 1.25, least: 0.15, most: 2 }
 const NARROW_PX = 640
 

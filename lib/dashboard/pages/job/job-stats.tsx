@@ -36,7 +36,7 @@ export function JobStats({ job, meter }: { job: JobView; meter: Meter }): VNode 
         {
           name: 'Checkpoints',
           value: formatCount(checkpoints.completed),
-          note: last ? since('latest', last.completedAtMs) : 'none completed',
+          note: last ? since('the latest', last.completedAtMs) : 'none completed',
         },
         { name: 'Restarts', value: formatCount(restarts), note: `and ${counted(handovers, 'handover')}` },
       ]}
