@@ -17,7 +17,8 @@ export interface HadoopConf {
 
 type Properties = Record<string, string>
 
-function filesOf({ gatewayPort, endpoint, webHdfs, classPath = '' }: HadoopConf): Record<string, Properties> {
+function filesOf(directory: string, conf: HadoopConf): Record<string, Properties> {
+  const { gatewayPort, endpoint, webHdfs, classPath = '' } = conf
   const gateway = `${NODE_HOST}:${gatewayPort}`
   const { host: http } = new URL(endpoint)
   const jars = classPath.split(delimiter).filter(Boolean)
@@ -36,7 +37,8 @@ function filesOf({ gatewayPort, endpoint, webHdfs, classPath = '' }: HadoopConf)
       'yarn.resourcemanager.connect.max-wait.ms': '30000',
       'yarn.resourcemanager.connect.retry-interval.ms': '10000',
       ...(jars.length > 0 && {
-        'yarn.application.classpath': ['$HADOOP_CONF_DIR', ...jars.map((jar) => resolve(jar))].join(),
+        // A master reads this again for its own containers, so it must find this very folder.
+        'yarn.application.classpath': [directory, ...jars].map((path) => resolve(path)).join(),
       }),
     },
   }
@@ -55,7 +57,8 @@ function xmlOf(properties: Properties): string {
 
 /** Writes a HADOOP_CONF_DIR. If it would replace a file that is someone else's, it writes nothing. */
 export async function writeHadoopConf(directory: string, conf: HadoopConf): Promise<void> {
-  const files = Object.entries(filesOf(conf)).map(([name, properties]) => ({ path: join(directory, name), properties }))
+  const contents = Object.entries(filesOf(directory, conf))
+  const files = contents.map(([name, properties]) => ({ path: join(directory, name), properties }))
   try {
     await mkdir(directory, { recursive: true })
     for (const { path } of files) {

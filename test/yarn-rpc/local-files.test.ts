@@ -34,7 +34,7 @@ test("Hadoop's configuration replaces only itself", async () => {
   const conf = { gatewayPort: 8032, endpoint: 'http://127.0.0.1:8088' }
   await writeHadoopConf(folder, conf)
   await writeHadoopConf(folder, { ...conf, classPath: '/a&b/*' })
-  expect(await readFile(join(folder, 'yarn-site.xml'), 'utf8')).toContain('<value>$HADOOP_CONF_DIR,/a&#38;b/*</value>')
+  expect(await readFile(join(folder, 'yarn-site.xml'), 'utf8')).toContain(`<value>${folder},/a&#38;b/*</value>`)
   await rm(join(folder, 'core-site.xml'))
   await writeFile(join(folder, 'yarn-site.xml'), '<configuration/>')
   await expect(writeHadoopConf(folder, conf)).rejects.toThrow('Millrace did not write')
