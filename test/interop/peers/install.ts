@@ -60,3 +60,15 @@ export function installFromMaven(name: string, artifacts: string[]): Promise<str
     await runCommand('mvn', ['-B', '-q', '-f', pom, goal, `-DoutputDirectory=${directory}`], { needs: 'Maven' })
   })
 }
+
+/** Installs one jar (`group:artifact:version[:jar:classifier]`) and nothing that it depends on, and gives its path. */
+export async function installJar(name: string, artifact: string): Promise<string> {
+  const directory = await installOnce(name, artifact, (unfinished) => {
+    // Later versions of the plugin read the parent POM, which Flink does not publish for its examples.
+    const goal = 'org.apache.maven.plugins:maven-dependency-plugin:2.8:copy'
+    const args = ['-B', '-q', goal, `-Dartifact=${artifact}`, `-DoutputDirectory=${unfinished}`]
+    return runCommand('mvn', args, { needs: 'Maven' })
+  })
+  const [, id, version, , classifier] = artifact.split(':')
+  return join(directory, `${[id, version, classifier].filter(Boolean).join('-')}.jar`)
+}
