@@ -36,8 +36,12 @@ function describePace({ recent: { records, spanMs } }: Measured): string {
   return `takes ${count(rate < 10 ? Number(rate.toPrecision(2)) : Math.round(rate), 'record')} a second`
 }
 
-function rescaling(job: RunningJob, { nodeIds, parallelism }: JobVertex): string {
-  const isFixed = nodeIds.some((id) => job.plan.streamGraph.nodes[id]?.parallelism !== undefined)
+/** A rescale takes a chain apart, so it helps as long as one of the operators to blame follows it. */
+function rescaling(job: RunningJob, { nodeIds, parallelism }: JobVertex, culprit?: string): string {
+  const nodes = nodeIds.map((id) => job.plan.streamGraph.nodes[id])
+  const isFixed = nodes.every(
+    (node) => node?.parallelism !== undefined || (culprit !== undefined && node?.name !== culprit),
+  )
   if (isFixed) return `raise its own parallelism, which is fixed at ${parallelism} (rebalance() first, after a source)`
   if (parallelism >= job.plan.maxParallelism) return 'start it afresh with a higher pipeline.max-parallelism'
   return `give it more subtasks: millrace rescale ${job.view.id} -p ${Math.min(2 * parallelism, job.plan.maxParallelism)}`
@@ -67,7 +71,7 @@ function explainWait(job: RunningJob, vertex: JobVertex, task: Measured): Explan
     nextStep:
       records === 0
         ? 'A call seems to hang. Check the service that it calls, and give the call a time-out.'
-        : `Batch its writes, raise the concurrency of mapAsync, or ${rescaling(job, vertex)}.`,
+        : `Batch its writes, raise the concurrency of mapAsync, or ${rescaling(job, vertex, waitingOn)}.`,
   }
 }
 

@@ -138,3 +138,11 @@ test('a thread that has stopped reporting is named, and its old figures are not 
     { code: 'thread-blocked', summary: expect.stringMatching(/c1 has not paused for 42.0 s.*loop/) },
   ])
 })
+
+test('a rescale is advised for a slow operator that is chained to one of fixed parallelism', async () => {
+  const job = await observe((env, spend) =>
+    env.from(flood()).rebalance().map(slowly(spend, 20)).to(discard).setParallelism(1),
+  )
+  await job.pass(30_000)
+  expect(troubleIn(job.diagnose())).toMatchObject([{ nextStep: expect.stringMatching(/millrace rescale \w+ -p 2/) }])
+})
