@@ -12,6 +12,7 @@ import { scaling } from './sections/scaling.js'
 import { cold, command, warm } from './sections/start.js'
 import { stored } from './sections/stored.js'
 import { throughputOf } from './sections/throughput.js'
+import { yarn } from './sections/yarn.js'
 import { WORKLOADS } from './workloads.js'
 
 const SECTIONS: Record<string, Section> = {
@@ -29,6 +30,7 @@ const SECTIONS: Record<string, Section> = {
   burst: burstOf({ drain: false }),
   stored,
   handlers,
+  yarn,
 }
 
 /** These run only when --only names them. */

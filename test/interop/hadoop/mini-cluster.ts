@@ -30,6 +30,8 @@ export interface MiniCluster {
   webHdfs: string
   /** `hdfs://host:port`, for local resources. */
   hdfs: string
+  /** `host:port` of the ResourceManager's client protocol. */
+  yarnRpc: string
   pid: number
   stop(): Promise<void>
 }
@@ -60,11 +62,11 @@ export async function startMiniCluster(
   })
   const exited = once(child, 'exit').finally(() => rm(directory, { recursive: true, force: true, maxRetries: 5 }))
   let output = ''
-  const [, yarn, webHdfs, hdfs] = await new Promise<string[]>((resolve, reject) => {
+  const [, yarn, webHdfs, hdfs, rpc] = await new Promise<string[]>((resolve, reject) => {
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text) => {
         output = (output + text).slice(-KEPT_OUTPUT_CHARACTERS)
-        const ports = /bound yarn=([1-9]\d*) webhdfs=(\d+) hdfs=(\d+)\n/.exec(output)
+        const ports = /bound yarn=([1-9]\d*) webhdfs=(\d+) hdfs=(\d+) rpc=([1-9]\d*)\n/.exec(output)
         if (ports) resolve(ports)
       })
     }
@@ -74,6 +76,7 @@ export async function startMiniCluster(
     yarn: `http://${LOOPBACK}:${yarn}`,
     webHdfs: `http://${LOOPBACK}:${webHdfs}`,
     hdfs: `hdfs://${LOOPBACK}:${hdfs}`,
+    yarnRpc: `${LOOPBACK}:${rpc}`,
     pid: child.pid as number,
     async stop(): Promise<void> {
       child.stdin.end()

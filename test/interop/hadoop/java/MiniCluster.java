@@ -40,10 +40,11 @@ public class MiniCluster {
     startWithRestApi(yarn);
     if (!yarn.waitForNodeManagersToConnect(120_000)) throw new IllegalStateException("No NodeManager connected.");
     System.out.printf(
-        "bound yarn=%s webhdfs=%d hdfs=%d%n",
+        "bound yarn=%s webhdfs=%d hdfs=%d rpc=%s%n",
         yarn.getConfig().get(YarnConfiguration.RM_WEBAPP_ADDRESS).replaceAll(".*:", ""),
         hdfs.getNameNode().getHttpAddress().getPort(),
-        hdfs.getNameNodePort());
+        hdfs.getNameNodePort(),
+        yarn.getConfig().get(YarnConfiguration.RM_ADDRESS).replaceAll(".*:", ""));
     while (System.in.read() >= 0) {}
     yarn.stop();
     hdfs.shutdown();
