@@ -8,6 +8,11 @@ const source = (path: string): string => fileURLToPath(new URL(path, import.meta
 const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
 /** Tests with a script of their own, because they need a registry or many minutes. */
 const PACKAGE = ['test/e2e/package.test.ts']
+const SCENARIOS = [
+  'test/e2e/{modes,recovery}.test.ts',
+  'test/kubernetes/cluster.e2e.test.ts',
+  'test/reports/first-project.e2e.test.ts',
+]
 const CHAOS = ['test/chaos/**/*.test.ts']
 
 const built = { globalSetup: ['test/support/build-first.ts'], testTimeout: 120_000, hookTimeout: 60_000 }
@@ -50,11 +55,23 @@ export default defineConfig({
       {
         extends: true,
         // Each of these files starts a cloud and its workers.
-        test: { ...built, name: 'e2e', include: BUILT, exclude: PACKAGE, maxWorkers: 2, sequence: { groupOrder: 1 } },
+        test: {
+          ...built,
+          name: 'e2e',
+          include: BUILT,
+          exclude: [...PACKAGE, ...SCENARIOS],
+          maxWorkers: 2,
+          sequence: { groupOrder: 1 },
+        },
       },
       {
         extends: true,
         test: { ...built, name: 'package', include: PACKAGE, testTimeout: 600_000, sequence: { groupOrder: 2 } },
+      },
+      {
+        extends: true,
+        // One file at a time, since each keeps both cores of a small machine busy.
+        test: { ...built, name: 'scenarios', include: SCENARIOS, maxWorkers: 1, sequence: { groupOrder: 4 } },
       },
       { extends: true, test: { ...built, name: 'chaos', include: CHAOS, maxWorkers: 1, sequence: { groupOrder: 3 } } },
     ],

@@ -4,7 +4,7 @@ import { runSeeds, Scenario } from './scenario.js'
 // Compression has no bearing on what is simulated, and would take a third of the time.
 vi.mock('../../lib/control/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
 
-const { MILLRACE_SIMULATION_SEED: only, MILLRACE_SIMULATION_SEEDS: count = '150' } = process.env
+const { MILLRACE_SIMULATION_SEED: only, MILLRACE_SIMULATION_SEEDS: count = '200' } = process.env
 const firstSeeds = (length: number) => Array.from({ length }, (_, seed) => seed)
 
 test('every invariant holds under seeded faults', { timeout: 3_600_000 }, async () => {
