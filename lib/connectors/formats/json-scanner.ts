@@ -1,7 +1,18 @@
 import { isUtf8 } from 'node:buffer'
 
-const [LF, CR, SPACE, QUOTE, COMMA, MINUS, DOT, ZERO, BACKSLASH] = [10, 13, 32, 34, 44, 45, 46, 48, 92]
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125]
+const LF = 10
+const CR = 13
+const SPACE = 32
+const QUOTE = 34
+const COMMA = 44
+const MINUS = 45
+const DOT = 46
+const ZERO = 48
+const BACKSLASH = 92
+const OPEN_ARRAY = 91
+const CLOSE_ARRAY = 93
+const OPEN_OBJECT = 123
+const CLOSE_OBJECT = 125
 
 const MAX_SHAPES = 256
 const MAX_KEYS = 100

@@ -1,7 +1,16 @@
 import { toJson } from '../../engine/json.js'
 
-const [SPACE, QUOTE, COMMA, MINUS, ZERO, COLON, BACKSLASH] = [32, 34, 44, 45, 48, 58, 92]
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125]
+const SPACE = 32
+const QUOTE = 34
+const COMMA = 44
+const MINUS = 45
+const ZERO = 48
+const COLON = 58
+const BACKSLASH = 92
+const OPEN_ARRAY = 91
+const CLOSE_ARRAY = 93
+const OPEN_OBJECT = 123
+const CLOSE_OBJECT = 125
 
 const FIRST_CAPACITY = 256
 /** Beyond this, Node's own encoder is faster than a loop. */
