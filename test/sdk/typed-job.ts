@@ -198,13 +198,11 @@ const job = defineJob(
       clicks.connect(rules).process({ onLeft: (click) => [click.url], onRight: (rule) => [rule.limit] }),
     )
     is<number>()(
-      keyed
-        .connect(keyedRules)
-        .process({
-          state: { limit: state.value<number>() },
-          onLeft: (_, { state }) => [state.limit.get() ?? 0],
-          onRight: (rule, { state }) => state.limit.set(rule.limit),
-        }),
+      keyed.connect(keyedRules).process({
+        state: { limit: state.value<number>() },
+        onLeft: (_, { state }) => [state.limit.get() ?? 0],
+        onRight: (rule, { state }) => state.limit.set(rule.limit),
+      }),
     )
     is<Click>()(
       keyed.connect(rules.broadcast()).process({
