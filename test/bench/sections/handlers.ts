@@ -20,8 +20,10 @@ export const handlers: Section = async (bench) => {
   const stack: Stack = JSON.parse(readFileSync('dist/local/stack.json', 'utf8'))
   const services = createServer((_, response) => response.writeHead(503).end()).unref()
   const port = await listenOnLoopback(services, 0)
-  const env = functionEnvironment(stack, `http://127.0.0.1:${port}`)
-  for (const { file, exportName } of stack.functions) {
+  // With a table of tokens, as when it is deployed.
+  const env = { ...functionEnvironment(stack, `http://127.0.0.1:${port}`), MILLRACE_TOKEN_TABLE: 'tokens' }
+  // The worker sizes share a bundle.
+  for (const [file, exportName] of new Map(stack.functions.map(({ file, exportName }) => [file, exportName]))) {
     const args = ['--input-type=module', '--eval', LOAD, pathToFileURL(resolve(file)).href, exportName]
     const timesMs: number[] = []
     while (timesMs.length < bench.rounds(5)) {
