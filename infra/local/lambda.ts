@@ -8,7 +8,6 @@ import { ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES, type FunctionError, toFunctionError }
 import { traceOf } from './loop-detection.js'
 import { readBody, sendJson } from './loopback.js'
 import { Sandbox } from './sandbox.js'
-import { lambdaEnvironment } from './sandbox-environment.js'
 import type { Services } from './services.js'
 import { type FunctionDefinition, functionArn } from './stack.js'
 
@@ -60,12 +59,15 @@ function failureRecord({ requestId, functionName, payload }: Accepted, error: Fu
   }
 }
 
+const codeOf = ({ file, exportName }: FunctionDefinition): string => `${file}#${exportName}`
+
 /** Lambda's asynchronous Invoke: a process for each invocation, no retries, and an on-failure destination. */
 export class Lambda {
   readonly #options: LambdaOptions
   readonly #journal: string
   readonly #scratch: string
-  readonly #spares = new Map<FunctionDefinition, Sandbox>()
+  /** By bundle, so that one serves a worker of any size. */
+  readonly #spares = new Map<string, Sandbox>()
   readonly #running = new Map<Sandbox, { payload: unknown; settled: Promise<void> }>()
   #spareTimer: NodeJS.Timeout | undefined
   #stopped = false
@@ -78,10 +80,10 @@ export class Lambda {
     for (const folder of [this.#journal, this.#scratch]) mkdirSync(folder, { recursive: true })
   }
 
-  /** Loads a process ahead of the next invocation, for the first function only: it has the default size. */
+  /** Loads a process ahead of the next invocation, for the first function's bundle only. */
   startSpares(): void {
     for (const definition of this.#options.definitions.slice(0, 1)) {
-      if (!this.#spares.has(definition)) this.#spares.set(definition, this.#startSandbox(definition))
+      if (!this.#spares.has(codeOf(definition))) this.#spares.set(codeOf(definition), this.#startSandbox(definition))
     }
   }
 
@@ -138,10 +140,10 @@ export class Lambda {
 
   #run(definition: FunctionDefinition, accepted: Accepted, trace: string | undefined): void {
     writeJsonAtomically(this.#journalPath(accepted), accepted)
-    const spare = this.#spares.get(definition)
+    const spare = this.#spares.get(codeOf(definition))
     const sandbox = spare?.isAlive ? spare : this.#startSandbox(definition)
-    this.#spares.delete(definition)
-    sandbox.invoke(accepted.requestId, accepted.payload, trace, !this.#options.isUnlimited?.(accepted.payload))
+    this.#spares.delete(codeOf(definition))
+    sandbox.invoke(definition, accepted, trace, !this.#options.isUnlimited?.(accepted.payload))
     const settled = sandbox.ended
       .then((error) => this.#settle(accepted, error))
       .catch(console.error)
@@ -164,6 +166,6 @@ export class Lambda {
   #startSandbox(definition: FunctionDefinition): Sandbox {
     const { runtimeFile, environment } = this.#options
     const options = { definition, runtimeFile, scratch: this.#scratch }
-    return new Sandbox(options, { ...environment, ...lambdaEnvironment(definition) })
+    return new Sandbox(options, environment)
   }
 }

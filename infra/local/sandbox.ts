@@ -3,7 +3,8 @@ import { mkdtempSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { beginInvocation, type FunctionError, timeoutError, toFunctionError } from './invocation.js'
-import type { RuntimeMessage } from './runtime.js'
+import type { RuntimeInvocation, RuntimeMessage } from './runtime.js'
+import { lambdaEnvironment } from './sandbox-environment.js'
 import type { FunctionDefinition } from './stack.js'
 
 /** Lambda allows ten seconds, but there a function does not share two cores with twenty others. */
@@ -20,7 +21,6 @@ export interface SandboxOptions {
 export class Sandbox {
   /** Resolves once the process is gone, to the reason if it failed. */
   readonly ended: Promise<FunctionError | undefined>
-  readonly #definition: FunctionDefinition
   readonly #child: ChildProcess
   readonly #ready: Promise<void>
   #timer: NodeJS.Timeout | undefined
@@ -28,7 +28,6 @@ export class Sandbox {
 
   constructor({ definition, runtimeFile, scratch }: SandboxOptions, environment: Record<string, string>) {
     const temporary = mkdtempSync(join(scratch, 'sandbox-'))
-    this.#definition = definition
     this.#child = fork(runtimeFile, [definition.file, definition.exportName], {
       execArgv: [],
       env: { ...environment, TMPDIR: temporary, TEMP: temporary, TMP: temporary },
@@ -57,12 +56,19 @@ export class Sandbox {
   }
 
   /** As on Lambda, loading the bundle does not count against the deadline. */
-  invoke(requestId: string, event: unknown, trace: string | undefined, hasDeadline: boolean = true): void {
+  invoke(
+    definition: FunctionDefinition,
+    { requestId, payload }: { requestId: string; payload: unknown },
+    trace: string | undefined,
+    hasDeadline: boolean = true,
+  ): void {
     this.#endAfter(LOAD_TIMEOUT_MS)
     void this.#ready.then(() => {
+      const environment = lambdaEnvironment(definition)
+      const message: RuntimeInvocation = { ...beginInvocation(definition, payload, requestId), trace, environment }
       // A failed send means that the process has died, and its exit says so.
-      this.#child.send({ ...beginInvocation(this.#definition, event, requestId), trace }, () => {})
-      if (hasDeadline) this.#endAfter(this.#definition.timeoutMs)
+      this.#child.send(message, () => {})
+      if (hasDeadline) this.#endAfter(definition.timeoutMs)
       else clearTimeout(this.#timer)
     })
   }
