@@ -14,7 +14,8 @@ import { notePath } from '../storage/path-uses.js'
 import type { Storage, StoredFile } from '../storage/storage.js'
 import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
 import { listFiles } from './listing.js'
-import { type FileRange, type Place, type ReadPlan, readRange } from './range-reader.js'
+import { type Place, type ReadPlan, readRange } from './range-reader.js'
+import { type RangeSplit, rangesOf } from './ranges.js'
 
 /** A file that is still being written holds up one of these, and leaves the others free. */
 const WATCHED_FILES_AT_ONCE = 4
@@ -37,8 +38,6 @@ export interface FileSourceOptions<T> {
 
 export const FILE_SOURCE_OPTIONS = ['schema', 'badRecords', 'encoding', 'watch', 'maxLineSize', 'minSplitSize', 'aws']
 
-interface RangeSplit extends Split, FileRange, Versioned {}
-
 /** A watched file is pinned when it is first read, not when it is listed, since it may still be growing then. */
 interface WatchedPosition extends Versioned {
   file: StoredFile
@@ -48,27 +47,6 @@ interface WatchedPosition extends Versioned {
 interface FileSourcePlan<T> extends ReadPlan<T> {
   paths: string[]
   locate: StorageLocator
-}
-
-/**
- * Ranges that wait their turn hold event time back, so a file is cut no finer than the subtasks need. At parallelism
- * 1 it is not cut at all.
- */
-function rangesOf(files: StoredFile[], splittable: boolean, minBytes: number, parallelism: number): RangeSplit[] {
-  const totalBytes = files.reduce((sum, { size }) => sum + size, 0)
-  const targetBytes = Math.max(minBytes, totalBytes / parallelism / 2)
-  return files.flatMap((file) => {
-    const pieces = splittable && !/\.gz$/i.test(file.path) ? Math.floor(file.size / targetBytes) : 1
-    const count = file.size === 0 ? 0 : Math.min(Math.max(pieces, 1), parallelism)
-    const cut = (index: number): number => Math.round((file.size * index) / count)
-    return Array.from({ length: count }, (_, index) => ({
-      version: VERSION,
-      id: `${file.path}#${index}`,
-      file,
-      start: cut(index),
-      end: cut(index + 1),
-    }))
-  })
 }
 
 function boundedSource<T>(plan: FileSourcePlan<T>, minSplitBytes: number): Source<T, RangeSplit, Place | undefined> {

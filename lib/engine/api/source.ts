@@ -9,6 +9,8 @@ export interface Split {
    * that another subtask reads, that takes until the next checkpoint.
    */
   readonly parentIds?: readonly string[]
+  /** How much work it is beside the others, such as its bytes. The first splits are shared out by this. 1 by default. */
+  readonly weight?: number
 }
 
 export interface SourceBatch<T, Position = undefined> {

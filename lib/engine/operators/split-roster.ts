@@ -1,10 +1,15 @@
 import { InputError } from '../../protocol/failure.js'
 import type { Split } from '../api/source.js'
 import { decodeValues, encodeValues } from '../codec/values.js'
-import { fromHost } from '../failure.js'
+import { fromHost, preview } from '../failure.js'
 import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'
 import type { SplitState } from './split-reader.js'
+
+function weightOf({ id, weight = 1 }: Split): number {
+  if (weight > 0 && Number.isFinite(weight)) return weight
+  throw new InputError(`Split ${id} has the weight ${preview(weight)}, which is not a number above 0.`)
+}
 
 /**
  * Says which subtask reads which split, and whose parents have ended. There is no coordinator: each subtask works out
@@ -21,15 +26,13 @@ export class SplitRoster {
 
   constructor(private readonly context: OperatorContext) {}
 
-  /** Deals the splits out in turn, except that a child stays with a parent. Gives this subtask's. */
+  /** Shares the splits out evenly, except that a child stays with a parent. Gives this subtask's. */
   deal(all: SplitState[], bounded: boolean): SplitState[] {
-    const { subtask, parallelism } = this.context.task
+    const { subtask } = this.context.task
     this.known = new Map(all.map(({ split }) => [split.id, split]))
     for (const { split, finished } of all) if (finished) this.ended.add(split.id)
     const ready = all.filter(({ split, finished }) => !finished && (bounded || this.isReady(split)))
-    for (const states of [ready, all.filter(({ finished }) => finished)]) {
-      for (const [index, { split }] of states.entries()) this.owners.set(split.id, index % parallelism)
-    }
+    for (const states of [ready, all.filter(({ finished }) => finished)]) this.share(states.map(({ split }) => split))
     for (const { split } of all) this.assign(split.id, (parent) => this.isOpen(parent))
     return all.filter(({ split }) => this.owners.get(split.id) === subtask)
   }
@@ -89,6 +92,17 @@ export class SplitRoster {
     const { hasNews } = this
     this.hasNews = false
     return hasNews
+  }
+
+  /** The heaviest first, each to the subtask that has least so far. Splits of one weight are so dealt in turn. */
+  private share(splits: Split[]): void {
+    const loads: number[] = new Array(this.context.task.parallelism).fill(0)
+    for (const split of splits.toSorted((a, b) => weightOf(b) - weightOf(a))) {
+      const least = Math.min(...loads)
+      const owner = loads.indexOf(least)
+      loads[owner] = least + weightOf(split)
+      this.owners.set(split.id, owner)
+    }
   }
 
   private isOpen(id: string): boolean {
