@@ -1,4 +1,11 @@
 import { isUtf8 } from 'node:buffer'
+import {
+  compileShapeReader,
+  type JsonCursor,
+  type MemberModel,
+  OVERRUN_BYTES,
+  type ShapeReader,
+} from './json-shape-reader.js'
 
 const LF = 10
 const CR = 13
@@ -30,66 +37,59 @@ const WORDS: [text: string, value: boolean | null][] = [
   ['null', null],
 ]
 
-/** Reads the members of an object with certain keys, in a certain order. Undefined if the text is anything else. */
-type ShapeReader = (scanner: JsonScanner, depth: number) => object | undefined
+/** Blocks are copied here, so that compiled code has one buffer of a known size. A longer one has very long lines. */
+const MAX_BLOCK_BYTES = 256 * 1024
 
-/** Compares each key four bytes at a time, and makes the object with a literal. */
-function compileShape(keys: string[]): ShapeReader {
-  const members = keys.map((key, index) => {
-    const expected = Buffer.from(`${JSON.stringify(key)}:`)
-    const offsets = Array.from({ length: Math.ceil(expected.length / 4) }, (_, n) =>
-      Math.min(n * 4, expected.length - 4),
-    )
-    const differs = offsets.map((offset) => `view.getInt32(at + ${offset}, true) !== ${expected.readInt32LE(offset)}`)
-    return `
-      at = ${index === 0 ? 'scanner.at' : 'scanner.afterComma()'}
-      if (at + ${expected.length} > end || ${differs.join(' || ')}) return
-      scanner.at = at + ${expected.length}
-      const value${index} = scanner.value(depth)
-      if (value${index} === undefined) return`
+function modelOf(value: object, line: string): MemberModel[] {
+  return Object.entries(value).map(([key, member], index) => {
+    const name = JSON.stringify(key)
+    const before = index === 0 ? '{' : line.includes(`, ${name}:`) ? ', ' : ','
+    const isCount = Number.isInteger(member) && member >= 0
+    return {
+      key,
+      label: `${before}${name}:${line.includes(`${name}: `) ? ' ' : ''}`,
+      likely: typeof member === 'string' ? 'string' : isCount ? 'count' : 'other',
+    }
   })
-  const fields = keys.map((key, index) => `${JSON.stringify(key)}: value${index}`)
-  const body = `const { view, end } = scanner; let at; ${members.join('')}
-    if (scanner.bytes[scanner.at++] === ${CLOSE_OBJECT}) return { ${fields.join(', ')} }`
-  return new Function('scanner', 'depth', body) as ShapeReader
+}
+
+/** A hash of the brace and the three bytes after it. */
+function shapeSlot(firstBytes: number): number {
+  return Math.imul(firstBytes, 0x9e3779b1) >>> 24
 }
 
 /**
  * A fast path for JSON Lines, whose records mostly have the same few shapes. It learns them from the lines that it
  * could not read, which it leaves to the general parser. Whatever it does read is what `JSON.parse` would give.
  */
-export class JsonScanner {
-  bytes: Buffer = Buffer.alloc(0)
-  view: DataView = new DataView(new ArrayBuffer(0))
+export class JsonScanner implements JsonCursor {
   at = 0
-  end = 0
-  /** The block as Latin-1, which ASCII strings are cut from. */
-  private text = ''
-  /** By a hash of the start of their first key. */
+  text = ''
+  private readonly bytes = Buffer.alloc(MAX_BLOCK_BYTES + OVERRUN_BYTES)
+  private readonly view = new DataView(this.bytes.buffer)
   private readonly shapes: ShapeReader[][] = Array.from({ length: 256 }, () => [])
   private readonly learnt = new Set<string>()
   private blocksToSitOut = 0
 
   /** A value for each line. Undefined if the block is not UTF-8 with LF or CRLF, or if most lines have been misses. */
-  scan(bytes: Uint8Array, parseLine: (line: string) => unknown): unknown[] | undefined {
-    const block = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
-    if (this.blocksToSitOut-- > 0 || block.at(-1) !== LF || !isUtf8(block)) return undefined
-    this.bytes = block
-    this.view = new DataView(block.buffer, block.byteOffset, block.length)
-    this.text = block.toString('latin1')
-    this.end = block.length
+  scan(block: Uint8Array, parseLine: (line: string) => unknown): unknown[] | undefined {
+    const { bytes } = this
+    const end = block.length
+    if (this.blocksToSitOut-- > 0 || end > MAX_BLOCK_BYTES || block.at(-1) !== LF || !isUtf8(block)) return undefined
+    bytes.set(block)
+    this.text = bytes.toString('latin1', 0, end)
     const values: unknown[] = []
     let misses = 0
-    for (this.at = 0; this.at < this.end; this.at++) {
+    for (this.at = 0; this.at < end; this.at++) {
       const start = this.at
       let value = this.value(0)
-      if (value !== undefined && block[this.at] === CR) this.at++
-      if (value === undefined || block[this.at] !== LF) {
-        this.at = block.indexOf(LF, start)
-        const line = block.toString('utf8', start, this.at)
+      if (value !== undefined && bytes[this.at] === CR) this.at++
+      if (value === undefined || bytes[this.at] !== LF) {
+        this.at = bytes.indexOf(LF, start)
+        const line = bytes.toString('utf8', start, this.at)
         if (/\r(?!$)/.test(line)) return undefined
         value = parseLine(line)
-        this.learn(value, 0)
+        this.learn(value, line, 0)
         misses++
       }
       values.push(value)
@@ -102,18 +102,11 @@ export class JsonScanner {
   value(depth: number): unknown {
     let first = this.bytes[this.at] as number
     if (first === SPACE) first = this.bytes[++this.at] as number
-    if (first === QUOTE) return this.string()
     if (first === OPEN_OBJECT) return depth < MAX_DEPTH ? this.object(depth + 1) : undefined
+    if (first === QUOTE) return this.string()
     if (first > ZERO && first <= ZERO + 9) return this.wholeNumber()
     if (first === OPEN_ARRAY) return depth < MAX_DEPTH ? this.array(depth + 1) : undefined
     return first === ZERO || first === MINUS ? this.anyNumber() : this.word()
-  }
-
-  /** Where the next member starts, or the end of the block if no comma is there. */
-  afterComma(): number {
-    const { bytes, at } = this
-    if (bytes[at] !== COMMA) return this.end
-    return bytes[at + 1] === SPACE ? at + 2 : at + 1
   }
 
   private string(): string | undefined {
@@ -191,35 +184,27 @@ export class JsonScanner {
   }
 
   private object(depth: number): object | undefined {
-    const start = ++this.at
-    if (this.bytes[start] === CLOSE_OBJECT) {
-      this.at++
-      return {}
-    }
-    if (start + 4 > this.end) return undefined
-    const rivals = this.shapes[shapeSlot(this.view.getInt32(start, true))] as ShapeReader[]
+    const { at } = this
+    const rivals = this.shapes[shapeSlot(this.view.getInt32(at, true))] as ShapeReader[]
     for (let i = 0; i < rivals.length; i++) {
-      const object = (rivals[i] as ShapeReader)(this, depth)
+      const object = (rivals[i] as ShapeReader)(this, at, depth)
       if (object !== undefined) return object
-      this.at = start
     }
-    return undefined
+    this.at = at + 2
+    return this.bytes[at + 1] === CLOSE_OBJECT ? {} : undefined
   }
 
-  private learn(value: unknown, depth: number): void {
+  private learn(value: unknown, line: string, depth: number): void {
     if (typeof value !== 'object' || value === null || depth >= MAX_DEPTH || this.learnt.size >= MAX_SHAPES) return
-    for (const member of Object.values(value)) this.learn(member, depth + 1)
+    for (const member of Object.values(value)) this.learn(member, line, depth + 1)
     const keys = Array.isArray(value) ? [] : Object.keys(value)
-    // An empty key is too short to compare, and in a literal `__proto__` would set the prototype.
-    if (keys.length === 0 || keys.length > MAX_KEYS || keys.includes('') || keys.includes('__proto__')) return
-    const signature = JSON.stringify(keys)
-    const rivals = this.shapes[shapeSlot(Buffer.from(`${JSON.stringify(keys[0])}:`).readInt32LE(0))] as ShapeReader[]
+    // In a literal, `__proto__` would set the prototype.
+    if (keys.length === 0 || keys.length > MAX_KEYS || keys.includes('__proto__')) return
+    const members = modelOf(value, line)
+    const signature = members.map(({ label }) => label).join('')
+    const rivals = this.shapes[shapeSlot(Buffer.from(signature).readInt32LE(0))] as ShapeReader[]
     if (this.learnt.has(signature) || rivals.length >= MAX_RIVAL_SHAPES) return
     this.learnt.add(signature)
-    rivals.push(compileShape(keys))
+    rivals.push(compileShapeReader(members, this.bytes))
   }
-}
-
-function shapeSlot(firstBytes: number): number {
-  return Math.imul(firstBytes, 0x9e3779b1) >>> 24
 }

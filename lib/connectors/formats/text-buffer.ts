@@ -1,11 +1,10 @@
+import { type Shape, ShapeTree } from '../../engine/codec/shape.js'
 import { toJson } from '../../engine/json.js'
+import { writeWholeNumber } from './digits.js'
 
 const SPACE = 32
 const QUOTE = 34
 const COMMA = 44
-const MINUS = 45
-const ZERO = 48
-const COLON = 58
 const BACKSLASH = 92
 const OPEN_ARRAY = 91
 const CLOSE_ARRAY = 93
@@ -16,29 +15,48 @@ const FIRST_CAPACITY = 256
 /** Beyond this, Node's own encoder is faster than a loop. */
 const LONG_TEXT = 64
 const MAX_DEPTH = 8
+/** Room for any number that `writeWholeNumber` takes, and for what it writes past the end. */
+const NUMBER_BYTES = 24
+
+/** A comma, a quoted key and a colon, padded to whole floats, which are the widest thing that can be copied at once. */
+interface Label {
+  length: number
+  words: number[]
+}
+
+const labels = new ShapeTree<Label>()
+
+function labelOf(key: string): Label {
+  const text = Buffer.from(`,${JSON.stringify(key)}:`)
+  const count = Math.ceil(text.length / 8)
+  const padded = Buffer.concat([text], count * 8)
+  return { length: text.length, words: Array.from({ length: count }, (_, index) => padded.readDoubleLE(index * 8)) }
+}
 
 /** Gathers UTF-8. Writing JSON straight into it is several times faster than building and encoding strings. */
 export class TextBuffer {
   length = 0
-  private bytes = Buffer.allocUnsafe(FIRST_CAPACITY)
+  private capacity = 0
+  private bytes: Buffer = Buffer.alloc(0)
+  private view: DataView = new DataView(this.bytes.buffer)
 
   /** Hands over all that was written. `more` keeps as much room for what follows. */
   take(more: boolean): Uint8Array {
     const written = this.bytes.subarray(0, this.length)
-    this.bytes = Buffer.allocUnsafe(more ? this.length + FIRST_CAPACITY : 0)
+    this.use(Buffer.allocUnsafe(more ? this.length + FIRST_CAPACITY : 0))
     this.length = 0
     return written
   }
 
   byte(byte: number): void {
     this.reserve(1)
-    this.bytes[this.length++] = byte
+    this.view.setUint8(this.length++, byte)
   }
 
   text(text: string): void {
-    if (text.length <= LONG_TEXT && this.plainAscii(text)) return
     this.reserve(text.length * 3)
-    this.length += this.bytes.write(text, this.length)
+    if (text.length <= LONG_TEXT && this.copyPlain(text, this.length)) this.length += text.length
+    else this.length += this.bytes.write(text, this.length)
   }
 
   /** The same text as `toJson` gives, which it leaves everything but plain data to. */
@@ -50,22 +68,29 @@ export class TextBuffer {
   }
 
   private reserve(count: number): void {
-    if (this.length + count <= this.bytes.length) return
-    const larger = Buffer.allocUnsafe(Math.max(this.length * 2, this.length + count))
-    this.bytes.copy(larger, 0, 0, this.length)
-    this.bytes = larger
+    if (this.length + count > this.capacity) this.grow(count)
   }
 
-  /** Writes nothing unless the text is ASCII that JSON need not escape. */
-  private plainAscii(text: string): boolean {
-    this.reserve(text.length)
-    const { bytes, length } = this
-    for (let i = 0; i < text.length; i++) {
+  private grow(count: number): void {
+    const larger = Buffer.allocUnsafe(Math.max(this.length * 2, this.length + count, FIRST_CAPACITY))
+    this.bytes.copy(larger, 0, 0, this.length)
+    this.use(larger)
+  }
+
+  private use(bytes: Buffer): void {
+    this.bytes = bytes
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+    this.capacity = bytes.length
+  }
+
+  /** False unless the text is ASCII that JSON need not escape. */
+  private copyPlain(text: string, at: number): boolean {
+    const { view } = this
+    for (let i = 0, count = text.length; i < count; i++) {
       const code = text.charCodeAt(i)
       if (code < SPACE || code > 126 || code === QUOTE || code === BACKSLASH) return false
-      bytes[length + i] = code
+      view.setUint8(at + i, code)
     }
-    this.length += text.length
     return true
   }
 
@@ -74,68 +99,60 @@ export class TextBuffer {
     else if (typeof value === 'number') this.number(value)
     else if (typeof value === 'boolean' || value === null) this.text(String(value))
     else if (typeof value !== 'object' || depth >= MAX_DEPTH) return false
-    else if (value.constructor === Object) return this.object(value as Record<string, unknown>, depth + 1)
-    else return value.constructor === Array && this.array(value as unknown[], depth + 1)
+    else if (value.constructor === Object) return this.object(value as Record<string, unknown>, depth)
+    else return value.constructor === Array && this.array(value as unknown[], depth)
     return true
   }
 
   private string(text: string): void {
-    this.byte(QUOTE)
-    if (this.plainAscii(text)) this.byte(QUOTE)
-    else {
-      this.length--
-      this.text(JSON.stringify(text))
-    }
+    this.reserve(text.length + 2)
+    const { view, length } = this
+    if (this.copyPlain(text, length + 1)) {
+      view.setUint8(length, QUOTE)
+      view.setUint8(length + 1 + text.length, QUOTE)
+      this.length = length + text.length + 2
+    } else this.text(JSON.stringify(text))
   }
 
   private number(value: number): void {
-    if (!Number.isInteger(value) || Math.abs(value) >= 1e15) {
-      this.text(JSON.stringify(value))
-      return
-    }
-    if (value < 0) this.byte(MINUS)
-    const magnitude = Math.abs(value)
-    // Two halves of at most nine digits keep the division in 32-bit integers.
-    const high = Math.floor(magnitude / 1e9)
-    if (high > 0) this.digits(high | 0, 1)
-    this.digits((magnitude - high * 1e9) | 0, high > 0 ? 9 : 1)
-  }
-
-  private digits(value: number, atLeast: number): void {
-    let count = 1
-    for (let limit = 10; limit <= value; limit *= 10) count++
-    count = Math.max(count, atLeast)
-    this.reserve(count)
-    const { bytes, length } = this
-    for (let i = count - 1, rest = value; i >= 0; i--) {
-      const tenth = (rest / 10) | 0
-      bytes[length + i] = ZERO + rest - tenth * 10
-      rest = tenth
-    }
-    this.length += count
+    if (Math.floor(value) === value && Math.abs(value) < 1e15) {
+      this.reserve(NUMBER_BYTES)
+      this.length = writeWholeNumber(this.view, this.length, value)
+    } else this.text(JSON.stringify(value))
   }
 
   private object(members: Record<string, unknown>, depth: number): boolean {
-    let separator = OPEN_OBJECT
+    const start = this.length
+    let shape: Shape<Label> = labels.root(depth)
     for (const key in members) {
       const member = members[key]
       if (member === undefined) continue
-      this.byte(separator)
-      separator = COMMA
-      this.string(key)
-      this.byte(COLON)
-      if (!this.plainValue(member, depth)) return false
+      shape = shape.with(key)
+      shape.note ??= labelOf(key)
+      this.label(shape.note)
+      if (typeof member === 'number') this.number(member)
+      else if (typeof member === 'string') this.string(member)
+      else if (!this.plainValue(member, depth + 1)) return false
     }
-    if (separator === OPEN_OBJECT) this.byte(OPEN_OBJECT)
+    // The brace takes the place of the first label's comma.
+    if (this.length === start) this.byte(OPEN_OBJECT)
+    else this.view.setUint8(start, OPEN_OBJECT)
     this.byte(CLOSE_OBJECT)
     return true
+  }
+
+  private label({ length, words }: Label): void {
+    this.reserve(length + 8)
+    const { view, length: at } = this
+    for (let i = 0; i < words.length; i++) view.setFloat64(at + i * 8, words[i] as number, true)
+    this.length = at + length
   }
 
   private array(items: unknown[], depth: number): boolean {
     this.byte(OPEN_ARRAY)
     for (let i = 0; i < items.length; i++) {
       if (i > 0) this.byte(COMMA)
-      if (!this.plainValue(items[i], depth)) return false
+      if (!this.plainValue(items[i], depth + 1)) return false
     }
     this.byte(CLOSE_ARRAY)
     return true
