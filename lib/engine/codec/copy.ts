@@ -1,5 +1,17 @@
 import { InputError } from '../../protocol/failure.js'
+import { objectLiteral } from './object-literal.js'
+import { ShapeTree } from './shape.js'
 import { MAX_DEPTH } from './tags.js'
+
+interface Copier {
+  uses: number
+  copy(value: object, depth: number): object
+}
+
+/** Compiling costs about as much as this many copies by spreading. */
+const USES_BEFORE_COMPILING = 200
+
+const copiers = new ShapeTree<Copier>()
 
 /**
  * A deep copy, for a record that two owners might change. Instances of other classes are shared: they may pass
@@ -8,8 +20,27 @@ import { MAX_DEPTH } from './tags.js'
 export function copy<T>(value: T, depth = 0): T {
   if (typeof value !== 'object' || value === null) return value
   if (depth >= MAX_DEPTH) throw new InputError(`A record is circular, or over ${MAX_DEPTH} levels deep.`)
-  if (value.constructor === Object) return copyMembers({ ...value }, depth + 1)
-  return copyBuiltIn(value, depth + 1) as T
+  return (value.constructor === Object ? copyObject(value, depth + 1) : copyBuiltIn(value, depth + 1)) as T
+}
+
+function copyObject(value: object, depth: number): object {
+  let shape = copiers.root(depth)
+  for (const key in value) shape = shape.with(key)
+  shape.note ??= { uses: 0, copy: copyAnyShape }
+  const copier = shape.note
+  if (++copier.uses === USES_BEFORE_COMPILING) copier.copy = compileCopier(shape.keys()) ?? copyAnyShape
+  return copier.copy(value, depth)
+}
+
+function compileCopier(keys: string[]): Copier['copy'] | undefined {
+  const memberOf = (key: string): string =>
+    `typeof (member = value[${key}]) === 'object' ? copy(member, depth) : member`
+  const literal = objectLiteral(keys, memberOf)
+  return literal && new Function('copy', `return (value, depth) => { let member; return ${literal} }`)(copy)
+}
+
+function copyAnyShape(value: object, depth: number): object {
+  return copyMembers({ ...value }, depth)
 }
 
 function copyMembers<T>(shallow: T, depth: number): T {

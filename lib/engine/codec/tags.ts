@@ -6,27 +6,27 @@
  * The body is a run of tagged values, little-endian. An object is the index of its shape (its list of keys) and then
  * its values. A short Latin-1 string lies in the body; any other is the next entry of `texts`.
  */
-export const Tag = {
-  undefined: 0,
-  null: 1,
-  false: 2,
-  true: 3,
-  int32: 4,
-  float64: 5,
-  bigint: 6,
-  text: 7,
-  date: 8,
-  array: 9,
-  object: 10,
-  bareObject: 11,
-  map: 12,
-  set: 13,
-  binary: 14,
+export enum Tag {
+  undefined = 0,
+  null = 1,
+  false = 2,
+  true = 3,
+  int32 = 4,
+  float64 = 5,
+  bigint = 6,
+  text = 7,
+  date = 8,
+  array = 9,
+  object = 10,
+  bareObject = 11,
+  map = 12,
+  set = 13,
+  binary = 14,
   /** Plus the length. */
-  shortText: 16,
+  shortText = 16,
   /** Plus the value. */
-  smallInteger: 32,
-} as const
+  smallInteger = 32,
+}
 
 /** V8 copies substrings up to this length. A longer one would keep its whole batch alive from inside keyed state. */
 export const SHORT_TEXT_LENGTH = 12

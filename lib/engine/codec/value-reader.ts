@@ -1,22 +1,18 @@
+import { objectLiteral } from './object-literal.js'
 import { BINARY_TYPES, Tag } from './tags.js'
 
 type ObjectBuilder = (reader: ValueReader) => object
 
 const MAX_COMPILED_SHAPES = 1024
-const MAX_COMPILED_KEYS = 64
 const compiledBuilders = new Map<string, ObjectBuilder>()
 
-/** An object literal for each shape is several times faster than setting properties one by one. */
 function builderFor(keys: string[]): ObjectBuilder {
   const signature = JSON.stringify(keys)
   let builder = compiledBuilders.get(signature)
   if (builder) return builder
-  if (keys.length > MAX_COMPILED_KEYS || compiledBuilders.size >= MAX_COMPILED_SHAPES) {
-    return (reader) => Object.fromEntries(keys.map((key) => [key, reader.read()]))
-  }
-  // Only a computed key makes `__proto__` an ordinary property.
-  const fields = keys.map((key) => `${key === '__proto__' ? '["__proto__"]' : JSON.stringify(key)}: reader.read()`)
-  builder = new Function('reader', `return { ${fields.join(', ')} }`) as ObjectBuilder
+  const literal = compiledBuilders.size < MAX_COMPILED_SHAPES && objectLiteral(keys, () => 'reader.read()')
+  if (!literal) return (reader) => Object.fromEntries(keys.map((key) => [key, reader.read()]))
+  builder = new Function('reader', `return ${literal}`) as ObjectBuilder
   compiledBuilders.set(signature, builder)
   return builder
 }

@@ -1,18 +1,13 @@
 import { InputError } from '../../protocol/failure.js'
+import { type Shape, ShapeTree } from './shape.js'
 import { BINARY_TYPES, MAX_DEPTH, SHORT_TEXT_LENGTH, SMALL_INTEGER_LIMIT, Tag } from './tags.js'
 
 const BODY_START = 4
-const MAX_REMEMBERED_SHAPES = 4096
 
-/** A node in the tree of key lists seen so far. */
-class Shape {
-  readonly children = new Map<string, Shape>()
-  lastChild: Shape | undefined
-  /** The batch in which `index` holds. */
-  batch = -1
-  index = 0
-
-  constructor(readonly key: string) {}
+/** A shape's place in the list of the batch that last had it. */
+interface Listing {
+  batch: number
+  index: number
 }
 
 class UnencodableValue extends Error {
@@ -21,14 +16,14 @@ class UnencodableValue extends Error {
 
 /** Encodes each value as it is given, so that later changes to it do not show. The format is in `tags.ts`. */
 export class ValueWriter {
-  private bytes = new Uint8Array(256)
+  private capacity = 256
+  private bytes = new Uint8Array(this.capacity)
   private view = new DataView(this.bytes.buffer)
   private length = BODY_START
   private texts: string[] = []
   private textLength = 0
   private shapes: string[][] = []
-  private root = new Shape('')
-  private shapeCount = 0
+  private readonly known = new ShapeTree<Listing>()
   private batch = 0
 
   /** Roughly how many bytes are waiting; 0 when none are. */
@@ -73,13 +68,16 @@ export class ValueWriter {
     this.textLength = 0
     this.shapes = []
     this.batch++
-    if (this.shapeCount > MAX_REMEMBERED_SHAPES) [this.root, this.shapeCount] = [new Shape(''), 0]
     return result
   }
 
   private reserve(count: number): void {
-    if (this.length + count <= this.bytes.length) return
-    const larger = new Uint8Array((this.length + count) * 2)
+    if (this.length + count > this.capacity) this.grow(count)
+  }
+
+  private grow(count: number): void {
+    this.capacity = (this.length + count) * 2
+    const larger = new Uint8Array(this.capacity)
     larger.set(this.bytes)
     this.bytes = larger
     this.view = new DataView(larger.buffer)
@@ -134,31 +132,36 @@ export class ValueWriter {
     this.textLength += count
   }
 
+  /** The shape is known only after the last key, so its index is filled in then. */
   private object(tag: number, value: object, depth: number): void {
-    let shape = this.root
+    this.reserve(2)
+    const indexAt = this.length + 1
+    this.view.setUint8(this.length, tag)
+    this.length += 2
+    let shape = this.known.root(depth)
     for (const key in value) {
-      const last: Shape | undefined = shape.lastChild
-      shape = last !== undefined && last.key === key ? last : this.childShape(shape, key)
+      shape = shape.with(key)
+      const member = (value as Record<string, unknown>)[key]
+      if (typeof member === 'number') this.number(member)
+      else if (typeof member === 'string') this.text(member)
+      else this.member(member, key, depth)
     }
-    if (shape.batch !== this.batch) {
-      const keys: string[] = []
-      for (const key in value) keys.push(key)
-      shape.batch = this.batch
-      shape.index = this.shapes.push(keys) - 1
-    }
-    this.counted(tag, shape.index)
-    for (const key in value) this.member((value as Record<string, unknown>)[key], key, depth)
+    const index = shape.note?.batch === this.batch ? shape.note.index : this.list(shape)
+    if (index < SMALL_INTEGER_LIMIT) this.view.setUint8(indexAt, Tag.smallInteger + index)
+    else this.insertWideIndex(indexAt, index)
   }
 
-  private childShape(parent: Shape, key: string): Shape {
-    let child = parent.children.get(key)
-    if (!child) {
-      child = new Shape(key)
-      parent.children.set(key, child)
-      this.shapeCount++
-    }
-    parent.lastChild = child
-    return child
+  private list(shape: Shape<Listing>): number {
+    shape.note = { batch: this.batch, index: this.shapes.push(shape.keys()) - 1 }
+    return shape.note.index
+  }
+
+  private insertWideIndex(at: number, index: number): void {
+    this.reserve(4)
+    this.bytes.copyWithin(at + 5, at + 1, this.length)
+    this.view.setUint8(at, Tag.int32)
+    this.view.setInt32(at + 1, index, true)
+    this.length += 4
   }
 
   private member(value: unknown, key: string | number, depth: number): void {

@@ -8,7 +8,13 @@ export interface ChannelId {
 export const FrameKind = { data: 0, barrier: 1, credit: 2 } as const
 
 /** What a data frame holds, in order. Watermarks lie among the records, so they keep their exact place. */
-export const Element = { record: 0, timedRecord: 1, watermark: 2, idle: 3, active: 4 } as const
+export enum Element {
+  record = 0,
+  timedRecord = 1,
+  watermark = 2,
+  idle = 3,
+  active = 4,
+}
 
 export interface FrameHeader extends ChannelId {
   kind: number
