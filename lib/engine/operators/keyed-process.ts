@@ -76,7 +76,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
     if (nowMs < this.nextSweepMs) return
     this.nextSweepMs = nowMs + this.sweepStepMs
     const { groups } = this.store
-    this.sweep(groups[this.sweeps++ % groups.length]?.cells.values() ?? [])
+    this.sweep(groups[this.sweeps++ % groups.length]?.cells.slice() ?? [])
   }
 
   override snapshot(): StateValues | undefined {

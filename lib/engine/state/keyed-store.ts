@@ -5,17 +5,20 @@ import { ValueReader } from '../codec/value-reader.js'
 import { ValueWriter } from '../codec/value-writer.js'
 import { preview } from '../failure.js'
 import { hashCode, keyIdentity } from '../keys.js'
+import { type Entry, KeyTable, tableHash } from './key-table.js'
 
 interface KeyGroup<V> {
   readonly index: number
-  readonly cells: Map<unknown, Cell<V>>
+  readonly cells: Cell<V>[]
   changed: boolean
 }
 
 /** All that an operator keeps for one key. */
-export interface Cell<V> {
+export interface Cell<V> extends Entry<Cell<V>> {
   readonly key: unknown
   readonly group: KeyGroup<V>
+  /** Its index in the group, or −1 once it is removed. */
+  place: number
   value: V
 }
 
@@ -25,8 +28,7 @@ export interface Cell<V> {
  */
 export class KeyedStore<V> {
   readonly groups: KeyGroup<V>[]
-  /** How many keys have state. */
-  size = 0
+  private readonly table = new KeyTable<Cell<V>>()
 
   constructor(
     readonly range: KeyGroupRange,
@@ -34,57 +36,87 @@ export class KeyedStore<V> {
   ) {
     this.groups = Array.from({ length: range.last - range.first + 1 }, (_, offset) => ({
       index: range.first + offset,
-      cells: new Map(),
+      cells: [],
       changed: false,
     }))
   }
 
+  /** How many keys have state. */
+  get size(): number {
+    return this.table.size
+  }
+
   cellOf(key: unknown, initial: () => V): Cell<V> {
-    const group = this.groups[keyGroupOfHash(hashCode(key), this.maxParallelism) - this.range.first]
-    if (group === undefined) {
-      throw new InputError(
-        `The key function gave ${preview(key)} for a record that it had given another key. It must depend on ` +
-          'nothing but the record.',
-      )
-    }
-    group.changed = true
-    return group.cells.get(keyIdentity(key)) ?? this.insert(group, copy(key), initial())
+    const identity = keyIdentity(key)
+    const hash = tableHash(identity)
+    const cell = this.table.find(identity, hash) ?? this.insert(this.groupOf(key), copy(key), hash, initial())
+    cell.group.changed = true
+    return cell
   }
 
   remove(cell: Cell<V>): void {
-    cell.group.changed = true
-    if (cell.group.cells.delete(keyIdentity(cell.key))) this.size--
+    const { group, place } = cell
+    if (place < 0) return
+    const last = group.cells.pop() as Cell<V>
+    if (last !== cell) group.cells[place] = last
+    last.place = place
+    cell.place = -1
+    group.changed = true
+    this.table.remove(cell)
   }
 
+  /** The cell in hand may be removed. */
   *cells(): Generator<Cell<V>> {
-    for (const group of this.groups) yield* group.cells.values()
+    for (const { cells } of this.groups) {
+      for (let place = cells.length - 1; place >= 0; place--) yield cells[place] as Cell<V>
+    }
   }
 
   restore(keyGroup: number, bytes: Uint8Array): void {
     const group = this.groups[keyGroup - this.range.first]
     if (group === undefined || bytes.length === 0) return
     const reader = new ValueReader(bytes)
-    while (!reader.done) this.insert(group, reader.read(), reader.read() as V)
+    while (!reader.done) {
+      const key = reader.read()
+      this.insert(group, key, tableHash(keyIdentity(key)), reader.read() as V)
+    }
   }
 
   /** Unless `full`, only the key groups that changed since the last snapshot. One that was emptied has no bytes. */
   snapshot(full: boolean): { keyGroup: number; bytes: Uint8Array<ArrayBuffer> }[] {
     const writer = new ValueWriter()
-    const written = this.groups.filter((group) => (full ? group.cells.size > 0 : group.changed))
+    const written = this.groups.filter((group) => (full ? group.cells.length > 0 : group.changed))
     for (const group of this.groups) group.changed = false
     return written.map(({ index, cells }) => {
-      for (const { key, value } of cells.values()) {
+      for (const { key, value } of cells) {
         writer.write(key)
         writer.write(value)
       }
-      return { keyGroup: index, bytes: cells.size === 0 ? new Uint8Array() : writer.finish() }
+      return { keyGroup: index, bytes: cells.length === 0 ? new Uint8Array() : writer.finish() }
     })
   }
 
-  private insert(group: KeyGroup<V>, key: unknown, value: V): Cell<V> {
-    const cell = { key, group, value }
-    group.cells.set(keyIdentity(key), cell)
-    this.size++
+  private groupOf(key: unknown): KeyGroup<V> {
+    const group = this.groups[keyGroupOfHash(hashCode(key), this.maxParallelism) - this.range.first]
+    if (group !== undefined) return group
+    throw new InputError(
+      `The key function gave ${preview(key)} for a record that it had given another key. It must depend on ` +
+        'nothing but the record.',
+    )
+  }
+
+  private insert(group: KeyGroup<V>, key: unknown, hash: number, value: V): Cell<V> {
+    const cell = {
+      hash,
+      identity: keyIdentity(key),
+      nextInBucket: undefined,
+      value,
+      group,
+      key,
+      place: group.cells.length,
+    }
+    group.cells.push(cell)
+    this.table.add(cell)
     return cell
   }
 }
