@@ -3,7 +3,8 @@
 # Debian, because a driver's container needs bash.
 FROM node:24-bookworm-slim
 
-WORKDIR /opt/millrace
+# The bundles load the S3 client from ../functions, so the folder keeps its name.
+WORKDIR /opt/millrace/functions
 COPY dist/functions/pod.mjs dist/functions/master-pod.mjs dist/functions/dashboard.json ./
 COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions/master.mjs dist/functions/driver.mjs ./
 
@@ -11,4 +12,4 @@ COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions
 USER 1000:1000
 ENV HOME=/tmp
 EXPOSE 8081
-ENTRYPOINT ["node", "/opt/millrace/pod.mjs"]
+ENTRYPOINT ["node", "/opt/millrace/functions/pod.mjs"]

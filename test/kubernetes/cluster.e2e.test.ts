@@ -102,13 +102,16 @@ describe.concurrent('on Kubernetes', () => {
     const id = (await starting.exited).stdout.trim()
 
     const target = ['-t', 'kubernetes-session', '-Dkubernetes.cluster-id=counts', '-Dexecution.runtime-mode=BATCH']
-    const run = sandbox.start(['run', ...target, example('wordcount.ts'), '--input', book], env)
+    const inBucket = (await sandbox.run(['upload', book], env)).stdout.trim()
+    expect(inBucket).toMatch(/^s3:/)
+    const run = sandbox.start(['run', ...target, example('wordcount.ts'), '--input', inBucket], env)
     await run.waitForOutput(/Cannot list pods. Kubernetes answered 403: pods is forbidden/)
     node.full.add('session')
     api.bound.add('session')
     await run.waitForOutput(/Pod counts-taskmanager-1-1 is Pending: Unschedulable: .* Insufficient cpu/)
     node.full.delete('session')
-    const { stdout, stderr } = await run.exited
+    const { code, stdout, stderr } = await run.exited
+    expect(code, stderr).toBe(0)
     const printed = stdout
       .trim()
       .split('\n')
