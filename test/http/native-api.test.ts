@@ -218,6 +218,19 @@ describe('operating', () => {
     expect((await call('POST', `${path}/stop`)).status).toBe(409)
   })
 
+  test.each([
+    ['cancel?jobId=JOB', undefined, '/jobs/{jobId}/cancel'],
+    ['cancel', { jobId: 'JOB' }, '/jobs/{jobId}/cancel'],
+    ['stop?drain=true', undefined, 'drain'],
+    ['savepoint?jobid=JOB', undefined, 'jobid'],
+  ])('%s with %o is refused, and not taken for another request', async (rest, body, message) => {
+    const { applicationId, jobId } = await submit()
+    const path = `/applications/${applicationId}`
+    const answer = await call('POST', `${path}/${rest.replace('JOB', jobId)}`, body)
+    expect(answer).toMatchObject(refusal(400, 'invalid-request', message))
+    expect((await call('GET', path)).body.jobs).toMatchObject([{ state: 'CREATED', operations: [] }])
+  })
+
   test('a rescale needs a parallelism that the job can have', async () => {
     const path = `/applications/${(await submit()).applicationId}/rescale`
     expect(await call('POST', path, {})).toMatchObject(refusal(400, 'invalid-request', 'parallelism'))
@@ -240,6 +253,9 @@ describe('sessions, drivers and queues', () => {
     expect(listed.body.items).toMatchObject([{ id }])
     const { body: view } = await call('GET', `/applications/${id}`)
     expect(applicationSchema.parse(view)).toEqual(view)
+    expect(await call('POST', `/sessions/${id}/stop`, { drain: true })).toMatchObject(
+      refusal(400, 'invalid-request', 'with a savepoint'),
+    )
     expect(await call('POST', `/sessions/${id}/stop`)).toMatchObject({ status: 202, body: { state: 'FINISHED' } })
     expect(await call('POST', `/sessions/${id}/jobs`, submission())).toMatchObject(
       refusal(409, 'conflict', 'no more jobs'),

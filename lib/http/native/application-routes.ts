@@ -5,6 +5,7 @@ import { parseJobSettings } from '../../settings/job-settings.js'
 import { errorResponses, json } from './content.js'
 import { checkGraphSize } from './graph-size.js'
 import { limits } from './limits.js'
+import { noParameters } from './no-parameters.js'
 import { applicationParams, driverSchema, idempotencyHeaders, listQuery, submissionSchema } from './request-schemas.js'
 import {
   applicationPageSchema,
@@ -80,6 +81,7 @@ const cancel = createRoute({
   path: '/applications/{id}/cancel',
   operationId: 'cancelApplication',
   summary: 'Cancel an application',
+  middleware: noParameters('To cancel one job, POST to /applications/{id}/jobs/{jobId}/cancel.'),
   request: { params: applicationParams },
   responses: {
     202: json(applicationSummarySchema, 'The cancel is durable. An outcome that was already decided stays.'),

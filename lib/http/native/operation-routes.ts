@@ -13,7 +13,8 @@ import {
 } from './request-schemas.js'
 import { operationSchema } from './response-schemas.js'
 
-const request = { params: applicationParams, query: jobQuery, headers: idempotencyHeaders }
+// Strict, or `stop?drain=true` would end the job without draining it.
+const request = { params: applicationParams, query: jobQuery.strict(), headers: idempotencyHeaders }
 const responses = { 202: json(operationSchema, 'Started. Get the operation until it has ended.'), ...errorResponses }
 
 const savepoint = createRoute({

@@ -3,6 +3,7 @@ import type { ControlPlane } from '../../control/control-plane.js'
 import { parseJobSettings } from '../../settings/job-settings.js'
 import { errorResponses, json } from './content.js'
 import { checkGraphSize } from './graph-size.js'
+import { noParameters } from './no-parameters.js'
 import {
   applicationParams,
   idempotencyHeaders,
@@ -56,6 +57,7 @@ const stop = createRoute({
   path: '/sessions/{id}/stop',
   operationId: 'stopSession',
   summary: "Cancel a session's jobs and end it",
+  middleware: noParameters('To stop one job with a savepoint, POST to /applications/{id}/stop?jobId={jobId}.'),
   request: { params: applicationParams },
   responses: { 202: json(applicationSummarySchema, 'The stop is durable.'), ...errorResponses },
 })
