@@ -2,6 +2,7 @@ import type { Source } from '../engine/api/source.js'
 import { copy } from '../engine/codec/copy.js'
 import { preview } from '../engine/failure.js'
 import { InputError } from '../protocol/failure.js'
+import { checkVersion, VERSION, type Versioned } from './stored-version.js'
 
 const BATCH_RECORDS = 4096
 
@@ -20,31 +21,33 @@ export function elements<T>(records: Iterable<T>): Source<T> {
   }
 }
 
-interface NumberRange {
+interface NumberRange extends Versioned {
   id: string
   first: number
   last: number
 }
 
 /** The whole numbers from `first` to `last`, both included. Each subtask emits one stretch of them, in order. */
-export function sequence(first: number, last: number): Source<number, NumberRange, number | undefined> {
+export function sequence(first: number, last: number): Source<number> {
   if (!Number.isSafeInteger(first) || !Number.isSafeInteger(last)) {
     throw new InputError(`sequence takes two whole numbers, not ${preview(first)} and ${preview(last)}.`)
   }
   const count = Math.max(last - first + 1, 0)
-  return {
+  const source: Source<number, NumberRange, number | undefined> = {
     name: 'sequence',
     bounded: true,
     replayable: true,
     splits({ parallelism }) {
       const length = Math.ceil(count / parallelism)
       return Array.from({ length: parallelism }, (_, index) => ({
+        version: VERSION,
         id: String(index),
         first: first + index * length,
         last: Math.min(first + (index + 1) * length - 1, last),
       }))
     },
     *read({ split, position }) {
+      checkVersion(split, 'sequence')
       for (let next = position ?? split.first; next <= split.last; ) {
         const records: number[] = []
         while (records.length < BATCH_RECORDS && next <= split.last) records.push(next++)
@@ -52,4 +55,5 @@ export function sequence(first: number, last: number): Source<number, NumberRang
       }
     },
   }
+  return source
 }

@@ -30,6 +30,6 @@ export interface Failure {
   /** A short rendering of the record in hand. */
   record?: string
   stack?: string
-  /** From a driver that ended because one of its jobs was cancelled. */
+  /** @internal From a driver that ended because one of its jobs was cancelled. */
   cancelled?: true
 }

@@ -9,13 +9,17 @@ declare const GIVEN: unique symbol
 
 /** One of a job's command-line arguments. `maxCount` is given as `--max-count 5` or `--max-count=5`. */
 export interface Argument<T, Given = unknown> {
-  /** What a driver passes for it. Only the type exists. */
-  readonly [GIVEN]?: { value: Given }
+  /** What a driver passes for it, and what the job gets. Only the type exists. */
+  readonly [GIVEN]?: { value: Given; parsed: T }
+  /** @internal */
   readonly description: string
-  /** Shown in the usage text. A flag has none. */
+  /** @internal Shown in the usage text. A flag has none. */
   readonly placeholder: string | undefined
+  /** @internal */
   readonly required: boolean
+  /** @internal */
   readonly fallback: T | undefined
+  /** @internal */
   parse(text: string, flag: string): T
   /** Makes it undefined when it is not given. */
   optional(): Argument<T | undefined, Given | undefined>

@@ -63,6 +63,7 @@ class SourceStream<T> extends OperatorStream<T> {
 export class Environment {
   readonly #builder: GraphBuilder
 
+  /** @internal */
   constructor(builder: GraphBuilder) {
     this.#builder = builder
   }

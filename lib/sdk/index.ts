@@ -1,7 +1,9 @@
 // Everything here is a promise to users, and stored bundles call it too. Add on purpose; never take away.
+// A member that is marked as internal is left out of the published types, and is no promise.
 
 export { files } from '../connectors/files/index.js'
 export type { BadRecord } from '../connectors/formats/bad-records.js'
+export type { RowOf } from '../connectors/formats/csv-columns.js'
 export { elements, sequence } from '../connectors/generated.js'
 export { socket } from '../connectors/socket.js'
 export type {
@@ -14,7 +16,7 @@ export type { KeyedProcessContext, ProcessContext, Timer, Timers } from '../engi
 export { type SideOutput, sideOutput } from '../engine/api/side-output.js'
 export { defineSink, type Sink, type SinkWriter } from '../engine/api/sink.js'
 export { defineSource, type ReadContext, type Source, type SourceBatch, type Split } from '../engine/api/source.js'
-export type { ListState, MapState, ValueState } from '../engine/api/state.js'
+export type { ListState, MapState, StateDeclaration, ValueState } from '../engine/api/state.js'
 export type { TaskContext } from '../engine/api/task-context.js'
 export type {
   Aggregate,
@@ -29,11 +31,11 @@ export type {
 export type { Key } from '../engine/keys.js'
 export { InputError } from '../protocol/failure.js'
 export type { Duration } from '../settings/units.js'
-export { arg } from './arguments.js'
+export { type Argument, arg } from './arguments.js'
 export type { Environment } from './environment.js'
 export { defineJob, type JobDefinition } from './job.js'
 export { JobCancelledError, JobFailedError } from './job-errors.js'
-export type { Collected } from './node-options.js'
+export type { Collected, NodeOptions } from './node-options.js'
 export {
   type DriverContext,
   defineProgram,
@@ -42,7 +44,7 @@ export {
   type ProgramDefinition,
 } from './program.js'
 export { state } from './state.js'
-export type { KeyedStream, OperatorStream, Stream } from './stream.js'
+export type { BroadcastStream, KeyedStream, OperatorStream, Stream } from './stream.js'
 export { triggers } from './triggers.js'
 export { watermarks } from './watermarks.js'
 export type { WindowedStream } from './windowed-stream.js'

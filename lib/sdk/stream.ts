@@ -35,9 +35,10 @@ export type Attach = <R>(step: Step) => OperatorStream<R>
 
 /** What every stream can do. Each method adds to the job's graph; nothing runs until the job is submitted. */
 export abstract class BaseStream<T> {
+  /** @internal */
   constructor(
-    protected readonly builder: GraphBuilder,
-    protected readonly feeds: Feed[],
+    /** @internal */ protected readonly builder: GraphBuilder,
+    /** @internal */ protected readonly feeds: Feed[],
   ) {}
 
   map<R>(transform: (record: T) => R): OperatorStream<R> {
@@ -91,15 +92,18 @@ export abstract class BaseStream<T> {
     return this.end(collectStep(name)) as Collected<T, Name>
   }
 
+  /** @internal */
   protected attach<R, U>(step: Step, second?: BaseStream<U>): OperatorStream<R> {
     const inputs = second ? [this.feeds, second.feeds] : [this.feeds]
     return new OperatorStream(this.builder, this.builder.add(step, inputs))
   }
 
+  /** @internal */
   protected routed(route: Pick<Feed, 'partitioning' | 'keyOf'>): Feed[] {
     return this.feeds.map((feed) => ({ ...feed, keyOf: undefined, ...route }))
   }
 
+  /** @internal */
   protected connected(
     other: BaseStream<unknown>,
     keyOf: KeySelector[],
@@ -177,6 +181,7 @@ export class OperatorStream<T> extends Stream<T> implements NodeOptions {
   readonly #node: DraftNode
   readonly #options: NodeOptions
 
+  /** @internal */
   constructor(builder: GraphBuilder, node: DraftNode, marks: Pick<Feed, 'withoutFuture'> = {}) {
     super(builder, [{ from: node, ...marks }])
     this.#node = node
@@ -226,6 +231,7 @@ export class OperatorStream<T> extends Stream<T> implements NodeOptions {
 
 /** A stream that is partitioned by key. Its aggregates emit after every record, or only at the end in BATCH mode. */
 export class KeyedStream<T, K> extends BaseStream<T> {
+  /** @internal */
   constructor(
     builder: GraphBuilder,
     feeds: Feed[],

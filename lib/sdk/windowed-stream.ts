@@ -13,6 +13,7 @@ export class WindowedStream<T, K> {
   readonly #attach: Attach
   readonly #spec: WindowSpec
 
+  /** @internal */
   constructor(attach: Attach, spec: WindowSpec) {
     this.#attach = attach
     this.#spec = spec

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { checkOptions } from '../connectors/options.js'
 import type { Source } from '../engine/api/source.js'
 import { type Clock, systemClock } from '../engine/time/clock.js'
 import { planJob } from '../graph/plan.js'
@@ -27,6 +28,8 @@ export interface RunOptions {
   /** Sources and sinks to put in place of the job's own, by uid or name. */
   replace?: Record<string, Replacement>
 }
+
+export const RUN_OPTIONS = ['args', 'parallelism', 'settings', 'replace']
 
 export interface StartOptions extends RunOptions {
   /** Where processing time starts. 0 by default. */
@@ -132,6 +135,7 @@ export function beginJob(
  * const { printed } = await runJob(wordcount, { args: ['--input', 'poem.txt'], parallelism: 3 })
  */
 export async function runJob(job: Testable, options: RunOptions = {}): Promise<JobOutcome> {
+  checkOptions(options, RUN_OPTIONS, 'runJob')
   const { outcome, finish } = beginJob(job, options)
   await finish()
   return outcome
@@ -149,6 +153,7 @@ export async function runJob(job: Testable, options: RunOptions = {}): Promise<J
  * expect(counts.take()).toEqual([{ key: 'Mary', start: 0, end: 60_000, value: 1 }])
  */
 export async function startJob(job: Testable, options: StartOptions = {}): Promise<TestJob> {
+  checkOptions(options, [...RUN_OPTIONS, 'nowMs'], 'startJob')
   const clock = new ManualClock(options.nowMs ?? 0)
   const { cluster, sources, deploy } = launch(job, options, clock)
   const fed = sources.filter((source) => source instanceof FedSource)
@@ -165,9 +170,10 @@ export async function startJob(job: Testable, options: StartOptions = {}): Promi
       while (clock.step(untilMs))
     },
     checkpoint: () => cluster.checkpoint('periodic'),
-    async restart({ parallelism }: { parallelism?: number } = {}) {
+    async restart(changes: { parallelism?: number } = {}) {
+      checkOptions(changes, ['parallelism'], 'restart')
       await cluster.checkpoint('suspend')
-      await redeploy(parallelism)
+      await redeploy(changes.parallelism)
     },
     crash: () => redeploy(),
     async finish() {

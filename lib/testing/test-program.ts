@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { checkOptions } from '../connectors/options.js'
 import { type Collector, type DriverHost, drive, type JobEnd, type JobOrder } from '../driver/drive.js'
 import { InputError } from '../protocol/failure.js'
 import { wholeNumber } from '../sdk/checks.js'
@@ -7,7 +8,7 @@ import { JobFailedError } from '../sdk/job-errors.js'
 import type { ProgramDefinition } from '../sdk/program.js'
 import { jobSettings } from '../settings/job-settings.js'
 import type { Replacement } from './replacements.js'
-import { beginJob, type JobOutcome, type RunOptions } from './test-job.js'
+import { beginJob, type JobOutcome, RUN_OPTIONS, type RunOptions } from './test-job.js'
 
 export interface ProgramOptions extends Omit<RunOptions, 'replace'> {
   /** For each job, by its name in the program: sources and sinks to put in place of its own. */
@@ -62,6 +63,7 @@ async function outcomeOf({ order: { job, key }, outcome, end }: Started): Promis
  * await rerun()
  */
 export async function runProgram(program: ProgramDefinition, options: ProgramOptions = {}): Promise<ProgramOutcome> {
+  checkOptions(options, RUN_OPTIONS, 'runProgram')
   const { args = [], parallelism, replace = {} } = options
   const stranger = Object.keys(replace).find((job) => !Object.hasOwn(program.jobs, job))
   if (stranger !== undefined) {

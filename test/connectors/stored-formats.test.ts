@@ -2,7 +2,7 @@ import { readFileSync, utimesSync } from 'node:fs'
 import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient } from '@aws-sdk/client-kinesis'
 import { SQSClient } from '@aws-sdk/client-sqs'
 import { mockClient } from 'aws-sdk-client-mock'
-import { files } from 'millrace'
+import { files, sequence } from 'millrace'
 import { kafkaSource } from 'millrace/kafka'
 import { kinesisSource } from 'millrace/kinesis'
 import { sqsSource } from 'millrace/sqs'
@@ -45,6 +45,11 @@ test('file sources go on from stored positions', async () => {
   const { fileSplit, filePosition, watchedPosition } = storedIn(folder)
   expect(await readOn(files.csv(folder), fileSplit, filePosition)).toEqual([{ n: '2' }, { n: '3' }])
   expect(await readOn(files.csv(folder, { watch: '1s' }), { id: path }, watchedPosition)).toEqual([{ n: '3' }])
+})
+
+test('a sequence goes on from a stored position', async () => {
+  const { sequenceSplit, sequencePosition } = storedIn()
+  expect(await readOn(sequence(1, 10), sequenceSplit, sequencePosition)).toEqual([9, 10])
 })
 
 test('the file sink commits a stored transaction', async () => {
@@ -90,6 +95,8 @@ test.each([
   (newer) => readOn(files.text('a', { watch: '1s' }), {}, newer),
   (newer) => files.textSink('a').commit(newer, contextOf()),
   (newer) => readOn(kinesisSource({ stream: 'a', aws }), {}, newer),
-  (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), {}, newer),
+  (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), storedIn().kafkaSplit, newer),
+  (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), newer),
+  (newer) => readOn(sequence(1, 10), newer),
   async (newer) => sqsSource({ queue: 'a', aws }).acknowledge([newer], contextOf()),
 ])('a newer version is refused (%#)', (use) => expect(use({ version: 2 })).rejects.toThrow('has version 2'))

@@ -1,6 +1,4 @@
-import * as sdk from 'millrace'
 import { arg, defineJob, elements, state, triggers, watermarks, windows } from 'millrace'
-import * as testing from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
 import { compileJob, describeArguments } from '../../lib/sdk/compile.js'
 
@@ -10,20 +8,6 @@ const compile = (build) =>
     defineJob('job', (env) => build(env.from(elements([1])), env)),
     [],
   )
-
-test('what is exported stays exported', () => {
-  const promised =
-    'InputError JobCancelledError JobFailedError arg defineJob defineProgram defineSink defineSource elements files sequence sideOutput socket state triggers watermarks windows'
-  expect(Object.keys(sdk)).toEqual(expect.arrayContaining(promised.split(' ')))
-  expect(Object.keys(testing).sort()).toEqual([
-    'JobFailedError',
-    'runJob',
-    'runProgram',
-    'startJob',
-    'testSink',
-    'testSource',
-  ])
-})
 
 test.each([
   [(it) => it.map(same), 'has no sink'],

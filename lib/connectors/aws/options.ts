@@ -20,4 +20,6 @@ export function checkAwsOptions(aws: AwsOptions = {}): void {
   checkSecret(credentials.accessKeyId, 'aws.credentials.accessKeyId')
   checkSecret(credentials.secretAccessKey, 'aws.credentials.secretAccessKey')
   if (credentials.sessionToken) checkSecret(credentials.sessionToken, 'aws.credentials.sessionToken')
+  // Last, because its message for what is no object would show the secret.
+  checkOptions(credentials, ['accessKeyId', 'secretAccessKey', 'sessionToken'], 'aws.credentials')
 }

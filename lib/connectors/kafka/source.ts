@@ -26,7 +26,7 @@ export interface KafkaSourceOptions<T> extends KafkaClusterOptions, DecodeOption
   skipLostMessages?: boolean
 }
 
-interface PartitionSplit extends Split {
+interface PartitionSplit extends Split, Versioned {
   topic: string
   /** Another one means that the topic was deleted and made again. */
   topicId: string
@@ -66,6 +66,7 @@ class TopicReader<T> {
         const ends = options.bounded ? await cluster.offsets(topic, 'latest') : []
         for (let partition = 0; partition < partitionsCount; partition++) {
           splits.push({
+            version: VERSION,
             id: `${topic}/${partition}`,
             topic,
             topicId,
@@ -152,6 +153,9 @@ export function kafkaSource<T = unknown>(options: KafkaSourceOptions<T>): Source
   parseStart(options.startFrom)
   const topics = requiredTexts(options.topic, 'topic')
   const bounded = options.bounded === true
+  if (bounded && options.discoverEvery !== undefined) {
+    throw new InputError('A bounded Kafka source lists its partitions once, so it takes no discoverEvery.')
+  }
   const decode = messageDecoder(
     options,
     ({ topic, partition, offset }) => `Kafka topic ${topic}, partition ${partition}, offset ${offset}`,
@@ -166,7 +170,7 @@ export function kafkaSource<T = unknown>(options: KafkaSourceOptions<T>): Source
     discoverEveryMs: positiveMs(options.discoverEvery ?? '30s', 'discoverEvery'),
     splits: async (context) => (await readerFor(context)).splits(topics),
     async *read(context) {
-      checkVersion(context.position, 'the Kafka source')
+      for (const stored of [context.split, context.position]) checkVersion(stored, 'the Kafka source')
       const { topicId } = context.split
       for await (const { messages, offset } of (await readerFor(context)).read(context)) {
         yield { ...decode(messages, context), position: { version: VERSION, topicId, offset } }

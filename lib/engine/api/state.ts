@@ -39,9 +39,13 @@ declare const handleType: unique symbol
 /** What `state.value`, `state.list` and `state.map` return. */
 export interface StateDeclaration<Handle, Kind extends string = 'value' | 'list' | 'map'> {
   readonly kind: Kind
+  /** @internal */
   readonly ttlMs?: number
+  /** @internal */
   readonly refreshOnRead?: boolean
+  /** @internal */
   readonly initial?: unknown
+  /** @internal */
   readonly redistribute?: 'split' | 'union'
   /** Only carries the type. */
   readonly [handleType]?: Handle

@@ -9,12 +9,29 @@ export interface TimeWindow {
 
 export type TimeDomain = 'event' | 'processing'
 
-/** What the functions of `windows` return. */
-export type WindowAssigner =
-  | { readonly kind: 'sliding'; time: TimeDomain; sizeMs: number; slideMs: number; offsetMs: number }
-  | { readonly kind: 'session'; time: TimeDomain; gapMs: number }
-  | { readonly kind: 'count'; size: number; slide: number; flushAtEnd: boolean }
-  | { readonly kind: 'global' }
+interface SlidingWindows {
+  readonly kind: 'sliding'
+  /** @internal */ readonly time: TimeDomain
+  /** @internal */ readonly sizeMs: number
+  /** @internal */ readonly slideMs: number
+  /** @internal */ readonly offsetMs: number
+}
+
+interface SessionWindows {
+  readonly kind: 'session'
+  /** @internal */ readonly time: TimeDomain
+  /** @internal */ readonly gapMs: number
+}
+
+interface CountWindows {
+  readonly kind: 'count'
+  /** @internal */ readonly size: number
+  /** @internal */ readonly slide: number
+  /** @internal */ readonly flushAtEnd: boolean
+}
+
+/** What the functions of `windows` return. There is no other way to make one. */
+export type WindowAssigner = SlidingWindows | SessionWindows | CountWindows | { readonly kind: 'global' }
 
 /** `early`: the window is still open. `late`: a record within the allowed lateness made it fire. */
 export type Firing = 'early' | 'late'
