@@ -169,7 +169,11 @@ export function applicationMethods(backend: Backend): Protocol {
 
     getContainers: method(ByAttempt, message({ reports: [1, [ContainerReport]] }), async ({ id }) => {
       const application = await control.application(applicationName(id.application))
-      const live = application.containers.filter(({ attempt, state }) => attempt === id.number && state !== 'COMPLETE')
+      // A container that is kept across attempts passes to the latest.
+      const isLatest = id.number === application.attempts.at(-1)?.number
+      const live = application.containers.filter(
+        ({ attempt, state }) => (isLatest || attempt === id.number) && state !== 'COMPLETE',
+      )
       return { reports: live.map((container) => containerReport(backend, application.id, container)) }
     }),
 
