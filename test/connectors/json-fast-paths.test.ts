@@ -76,3 +76,20 @@ test('the buffer writes what toJson does', () => {
     { seed: 2, numRuns: 500 },
   )
 })
+
+test('whole numbers of every length are written and read back', () => {
+  const edges = Array.from({ length: 16 }, (_, power) => [10 ** power - 1, 10 ** power, 10 ** power + 1]).flat()
+  const digits = Array.from({ length: 15 }, (_, count) => Number('907856341209876'.slice(0, count + 1)))
+  const records = [...Array(10_000).keys(), ...edges, ...digits, 2 ** 30, 2 ** 31, 2 ** 32].flatMap((n) => [
+    { n },
+    { n: 0 - n },
+  ])
+  const buffer = new TextBuffer()
+  for (const record of records) {
+    buffer.json(record)
+    buffer.byte(10)
+  }
+  const bytes = Buffer.from(buffer.take(false))
+  expect(bytes.toString()).toBe(records.map((record) => `${JSON.stringify(record)}\n`).join(''))
+  expect(new JsonScanner().scan(bytes, JSON.parse)).toEqual(records)
+})

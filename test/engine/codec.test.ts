@@ -111,3 +111,18 @@ test.each([
 ])('JSON loses no data silently: %#', (value, json) => {
   expect(toJson(value)).toBe(json)
 })
+
+test('a copy is the same once its shape has been compiled', () => {
+  const original = JSON.parse('{"__proto__":{"n":1},"a\\"b":[{"n":2}],"7":null,"text":"t"}')
+  for (let count = 0; count < 300; count++) {
+    const copied = copy(original)
+    expect(JSON.stringify(copied)).toBe(JSON.stringify(original))
+    expect(copied['a"b'][0]).not.toBe(original['a"b'][0])
+  }
+})
+
+test('a batch may hold any number of shapes, one inside another', () => {
+  const values = Array.from({ length: 5000 }, (_, n) => ({ [`outer ${n}`]: { [`inner ${n}`]: n }, last: 'text' }))
+  expect(decodeValues(encodeValues(values))).toEqual(values)
+  expect(copy(values)).toEqual(values)
+})

@@ -1,4 +1,3 @@
-import { keyGroupRange } from '../../graph/key-groups.js'
 import { InputError } from '../../protocol/failure.js'
 import type { PendingWork } from '../../protocol/report.js'
 import type { Timers } from '../api/process.js'
@@ -8,14 +7,10 @@ import { preview } from '../failure.js'
 import { type Cell, KeyedStore } from '../state/keyed-store.js'
 import { type DueTimer, type TimerOwner, TimerQueue } from '../time/timer-queue.js'
 import { END_OF_TIME } from '../time/watermark.js'
-import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
+import { Operator, type TimeMetrics } from './operator.js'
 
 /** How many keys, and how many windows or timers, one report looks at. */
-const SURVEY_LIMIT = 1000
-
-export function createStore<V>({ task, maxParallelism }: OperatorContext): KeyedStore<V> {
-  return new KeyedStore(keyGroupRange(task.subtask, task.parallelism, maxParallelism), maxParallelism)
-}
+export const SURVEY_LIMIT = 1000
 
 export function requireTimestamp(timestampMs: number, what: string): void {
   if (!Number.isNaN(timestampMs)) return
@@ -29,7 +24,7 @@ function checkedTime(timeMs: number): number {
 
 /** An operator with keyed state and timers. `Owner` is the part of a key's state that a timer belongs to. */
 export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operator {
-  override readonly store: KeyedStore<V> = createStore(this.context)
+  override readonly store: KeyedStore<V> = new KeyedStore(this.context)
   protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>('event')
   protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>('processing')
 

@@ -6,7 +6,7 @@ import type { Awaitable, TaskContext } from '../api/task-context.js'
 import type { Backpressure } from '../backpressure.js'
 import { copy } from '../codec/copy.js'
 import type { SlotHost } from '../slot-host.js'
-import type { KeyedStore } from '../state/keyed-store.js'
+import type { KeyedState } from '../state/keyed-state.js'
 import type { Clock } from '../time/clock.js'
 import { START_OF_TIME, type TimeListener } from '../time/watermark.js'
 
@@ -46,7 +46,7 @@ export abstract class Operator {
   lateRecords = 0
   futureRecords = 0
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
-  readonly store: KeyedStore<unknown> | undefined
+  readonly store: KeyedState | undefined
   /** Work that backpressure cut short. The task takes no input until it is done. */
   backlog: Iterator<void> | undefined
 

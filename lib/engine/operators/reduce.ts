@@ -1,7 +1,6 @@
 import type { KeySelector } from '../keys.js'
-import type { KeyedStore } from '../state/keyed-store.js'
+import { KeyedStore } from '../state/keyed-store.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../time/watermark.js'
-import { createStore } from './keyed.js'
 import { Operator, type OperatorContext } from './operator.js'
 
 export interface Reduction {
@@ -19,7 +18,7 @@ const unset = (): unknown => UNSET
 
 /** A rolling aggregate. It emits after every record, or in BATCH mode once for each key at the end. */
 export class ReduceOperator extends Operator {
-  override readonly store: KeyedStore<unknown> = createStore(this.context)
+  override readonly store: KeyedStore<unknown> = new KeyedStore(this.context)
   /** What the results of BATCH mode are stamped with. */
   private latestMs = NO_TIMESTAMP
 

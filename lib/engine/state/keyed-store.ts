@@ -1,11 +1,9 @@
-import { type KeyGroupRange, keyGroupOfHash } from '../../graph/key-groups.js'
-import { InputError } from '../../protocol/failure.js'
 import { copy } from '../codec/copy.js'
 import { ValueReader } from '../codec/value-reader.js'
 import { ValueWriter } from '../codec/value-writer.js'
-import { preview } from '../failure.js'
-import { hashCode, keyIdentity } from '../keys.js'
+import { keyIdentity } from '../keys.js'
 import { type Entry, KeyTable, tableHash } from './key-table.js'
+import { KeyedState, type StoredKeyGroup } from './keyed-state.js'
 
 interface KeyGroup<V> {
   readonly index: number
@@ -23,23 +21,16 @@ export interface Cell<V> extends Entry<Cell<V>> {
 }
 
 /**
- * One subtask's keyed state, on the heap. Values may be changed in place, so a key group counts as changed as soon
- * as one of its cells is handed out. A stored key group is a run of keys and values.
+ * A value for each key, on the heap. Values may be changed in place, so a key group counts as changed as soon as one of
+ * its cells is handed out. A stored key group is a run of keys and values.
  */
-export class KeyedStore<V> {
-  readonly groups: KeyGroup<V>[]
+export class KeyedStore<V> extends KeyedState {
+  readonly groups: KeyGroup<V>[] = Array.from({ length: this.groupCount }, (_, offset) => ({
+    index: this.range.first + offset,
+    cells: [],
+    changed: false,
+  }))
   private readonly table = new KeyTable<Cell<V>>()
-
-  constructor(
-    readonly range: KeyGroupRange,
-    private readonly maxParallelism: number,
-  ) {
-    this.groups = Array.from({ length: range.last - range.first + 1 }, (_, offset) => ({
-      index: range.first + offset,
-      cells: [],
-      changed: false,
-    }))
-  }
 
   /** How many keys have state. */
   get size(): number {
@@ -49,7 +40,8 @@ export class KeyedStore<V> {
   cellOf(key: unknown, initial: () => V): Cell<V> {
     const identity = keyIdentity(key)
     const hash = tableHash(identity)
-    const cell = this.table.find(identity, hash) ?? this.insert(this.groupOf(key), copy(key), hash, initial())
+    const cell =
+      this.table.find(identity, hash) ?? this.insert(this.offsetOf(key), copy(key), identity, hash, initial())
     cell.group.changed = true
     return cell
   }
@@ -73,17 +65,15 @@ export class KeyedStore<V> {
   }
 
   restore(keyGroup: number, bytes: Uint8Array): void {
-    const group = this.groups[keyGroup - this.range.first]
-    if (group === undefined || bytes.length === 0) return
     const reader = new ValueReader(bytes)
     while (!reader.done) {
       const key = reader.read()
-      this.insert(group, key, tableHash(keyIdentity(key)), reader.read() as V)
+      const identity = keyIdentity(key)
+      this.insert(keyGroup - this.range.first, key, identity, tableHash(identity), reader.read() as V)
     }
   }
 
-  /** Unless `full`, only the key groups that changed since the last snapshot. One that was emptied has no bytes. */
-  snapshot(full: boolean): { keyGroup: number; bytes: Uint8Array<ArrayBuffer> }[] {
+  snapshot(full: boolean): StoredKeyGroup[] {
     const writer = new ValueWriter()
     const written = this.groups.filter((group) => (full ? group.cells.length > 0 : group.changed))
     for (const group of this.groups) group.changed = false
@@ -96,25 +86,9 @@ export class KeyedStore<V> {
     })
   }
 
-  private groupOf(key: unknown): KeyGroup<V> {
-    const group = this.groups[keyGroupOfHash(hashCode(key), this.maxParallelism) - this.range.first]
-    if (group !== undefined) return group
-    throw new InputError(
-      `The key function gave ${preview(key)} for a record that it had given another key. It must depend on ` +
-        'nothing but the record.',
-    )
-  }
-
-  private insert(group: KeyGroup<V>, key: unknown, hash: number, value: V): Cell<V> {
-    const cell = {
-      hash,
-      identity: keyIdentity(key),
-      nextInBucket: undefined,
-      value,
-      group,
-      key,
-      place: group.cells.length,
-    }
+  private insert(offset: number, key: unknown, identity: unknown, hash: number, value: V): Cell<V> {
+    const group = this.groups[offset] as KeyGroup<V>
+    const cell = { hash, identity, nextInBucket: undefined, value, group, key, place: group.cells.length }
     group.cells.push(cell)
     this.table.add(cell)
     return cell

@@ -90,7 +90,7 @@ export class Link implements Output {
     const states: unknown[] = []
     for (const { scope, index, bytes } of pieces.toSorted((a, b) => a.index - b.index)) {
       if (scope === 'key-group') {
-        operator.store?.restore(index, bytes)
+        if (bytes.length > 0) operator.store?.restore(index, bytes)
         continue
       }
       const [stored] = decodeValues(bytes) as [SubtaskRecord]

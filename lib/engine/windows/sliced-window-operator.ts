@@ -1,41 +1,21 @@
 import type { Firing, WindowAssigner } from '../api/windows.js'
 import { copy } from '../codec/copy.js'
 import type { KeySelector } from '../keys.js'
-import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
-import type { OperatorContext, TimeMetrics } from '../operators/operator.js'
-import { insertAt, lowerBound } from '../sorted.js'
-import type { Cell } from '../state/keyed-store.js'
-import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
-import { END_OF_TIME } from '../time/watermark.js'
+import { requireTimestamp, SURVEY_LIMIT } from '../operators/keyed.js'
+import { Operator, type OperatorContext, type TimeMetrics } from '../operators/operator.js'
+import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 import { alignDown, greatestCommonDivisor } from './arithmetic.js'
+import { type Share, Slice, SliceStore } from './slice-store.js'
 import { emitWindow, type WindowPlan } from './window-plan.js'
 
-interface Slice {
-  start: number
-  contents: unknown
-}
-
-interface KeySlices {
-  /** Sorted by `start`. */
-  slices: Slice[]
-  /** At the last moment of each slice's next window. */
-  firing: TimerOwner
-  /** Just after each slice's last window has expired. */
-  expiry: TimerOwner
-}
-
-const startOf = (slice: Slice): number => slice.start
-const noTimers = (): TimerOwner => ({ eventTimers: NO_TIMERS, processingTimers: NO_TIMERS })
-const noSlices = (): KeySlices => ({ slices: [], firing: noTimers(), expiry: noTimers() })
-
 /**
- * Sliding windows under their default trigger. Time is cut wherever a window starts or ends, a record goes into one
- * slice however many windows hold it, and a window merges its slices when it fires.
+ * Tumbling and sliding windows under their default trigger. Time is cut wherever a window starts or ends, a record goes
+ * into one slice however many windows hold it, and a window fires for all its keys at once, from its slices.
  */
-export class SlicedWindowOperator extends KeyedOperator<KeySlices, TimerOwner> {
+export class SlicedWindowOperator extends Operator {
+  override readonly store: SliceStore = new SliceStore(this.context)
   private readonly sliceMs: number
   private readonly byEventTime: boolean
-  private readonly timers: typeof this.eventTimers
 
   constructor(
     context: OperatorContext,
@@ -45,84 +25,151 @@ export class SlicedWindowOperator extends KeyedOperator<KeySlices, TimerOwner> {
     super(context)
     this.sliceMs = greatestCommonDivisor(assigner.sizeMs, assigner.slideMs)
     this.byEventTime = assigner.time === 'event'
-    this.timers = this.byEventTime ? this.eventTimers : this.processingTimers
+  }
+
+  override open(): void {
+    const { store } = this
+    const restoredMs = [...store.restoredThroughMs.values()]
+    const passedMs = Math.max(...restoredMs, this.byEventTime ? this.watermarkMs : START_OF_TIME)
+    store.firedThroughMs = Math.min(...restoredMs, passedMs)
+    if (store.firedThroughMs < passedMs) this.backlog = this.fireThrough(passedMs)
   }
 
   process(record: unknown, timestampMs: number, input: number): void {
-    const { keyOf, accumulation, latenessMs, lateOutput } = this.plan
-    const { sizeMs, slideMs, offsetMs } = this.assigner
-    if (this.byEventTime) requireTimestamp(timestampMs, 'An event-time window')
-    const timeMs = this.byEventTime ? timestampMs : this.context.clock.nowMs()
-    const passedMs = this.byEventTime ? this.watermarkMs : timeMs
-    const lastStart = alignDown(timeMs, slideMs, offsetMs)
-    if (this.dueMs(lastStart) + latenessMs <= passedMs) {
-      this.setAsideLate(lateOutput, record, timestampMs)
-      return
-    }
+    if (this.byEventTime && timestampMs > this.watermarkMs) this.add(timestampMs, record, input)
+    else if (this.byEventTime) this.addBehindWatermark(timestampMs, record, input)
+    // A clock that is set back must not put a record into a window that has fired.
+    else this.add(Math.max(this.context.clock.nowMs(), this.store.firedThroughMs), record, input)
+  }
 
-    const cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noSlices)
-    const { slices, firing, expiry } = cell.value
-    const start = alignDown(timeMs, this.sliceMs, offsetMs)
-    const index = lowerBound(slices, start, startOf)
-    const slice = index < slices.length ? slices[index] : undefined
-    const firstStart = alignDown(timeMs - sizeMs, slideMs, offsetMs) + slideMs
-    // The earliest of the record's windows that has yet to fire. It lies past them all if every one has fired.
-    const openStart =
-      this.dueMs(firstStart) > passedMs ? firstStart : alignDown(passedMs - this.dueMs(0), slideMs, offsetMs) + slideMs
-    if (slice?.start === start) slice.contents = accumulation.add(slice.contents, record, input)
-    else {
-      insertAt(slices, index, { start, contents: accumulation.first(record, input) })
-      this.timers.set(cell, expiry, this.dueMs(lastStart) + latenessMs + 1)
-      if (openStart <= lastStart) this.timers.set(cell, firing, this.dueMs(openStart))
-    }
-    for (let fired = Math.min(openStart - slideMs, lastStart); fired >= firstStart; fired -= slideMs) {
-      if (this.dueMs(fired) + latenessMs <= passedMs) break
-      this.emit(cell, fired, 'late')
-    }
+  override onWatermark(): void {
+    const { watermarkMs } = this
+    const matters = this.byEventTime ? this.passesAnEnd(watermarkMs) : watermarkMs === END_OF_TIME
+    if (matters) this.workOn(this.followWatermark(watermarkMs))
+    else super.onWatermark()
+  }
+
+  override get nextClockMs(): number {
+    return this.byEventTime ? END_OF_TIME : this.dueMs(this.nextWindowAfter(this.store.firedThroughMs))
+  }
+
+  override onClock(nowMs: number): void {
+    this.workOn(this.fireThrough(nowMs))
   }
 
   override timeMetrics(): TimeMetrics {
-    return this.survey('windows', ({ slices }) => this.unfiredEnds(slices))
+    const { sizeMs } = this.assigner
+    const first = this.nextWindowAfter(this.store.firedThroughMs)
+    if (!this.byEventTime || first === END_OF_TIME) return {}
+    let count = 0
+    let looks = 0
+    let start = first
+    for (; start < END_OF_TIME && looks < SURVEY_LIMIT; start = this.nextWindowAfter(this.dueMs(start))) {
+      const keys = new Set<unknown>()
+      for (const { shares } of this.store.between(start, start + sizeMs)) {
+        for (let i = 0; i < shares.length && looks < SURVEY_LIMIT; i++, looks++) keys.add(shares[i]?.identity)
+      }
+      count += keys.size
+    }
+    const more = looks === SURVEY_LIMIT
+    return { pending: { kind: 'windows', count, earliestMs: first + sizeMs, ...(more && { more }) } }
   }
 
-  protected timerOwners({ firing, expiry }: KeySlices): TimerOwner[] {
-    return [firing, expiry]
+  private add(timeMs: number, record: unknown, input: number): Share {
+    const { keyOf, accumulation } = this.plan
+    const start = alignDown(timeMs, this.sliceMs, this.assigner.offsetMs)
+    return this.store.accumulate(start, (keyOf[input] as KeySelector)(record), accumulation, record, input)
   }
 
-  protected onTimer(cell: Cell<KeySlices>, owner: TimerOwner, timeMs: number): void {
-    const { sizeMs, slideMs } = this.assigner
-    const { slices, firing } = cell.value
-    if (owner === firing) {
-      const start = timeMs - this.dueMs(0)
-      this.emit(cell, start, undefined)
-      // Slices beyond this window set their own timers when they were made.
-      const shared = slices[lowerBound(slices, start + slideMs, startOf)]
-      if (shared && shared.start < start + sizeMs) this.timers.set(cell, firing, timeMs + slideMs)
+  /** Those of the record's windows that have fired, and have not expired, fire again for its key. */
+  private addBehindWatermark(timestampMs: number, record: unknown, input: number): void {
+    requireTimestamp(timestampMs, 'An event-time window')
+    const { sizeMs, slideMs, offsetMs } = this.assigner
+    const oldestLive = this.startAfter(this.watermarkMs - this.plan.latenessMs)
+    const last = alignDown(timestampMs, slideMs, offsetMs)
+    if (last < oldestLive) {
+      this.setAsideLate(this.plan.lateOutput, record, timestampMs)
       return
     }
-    const expiredStart = timeMs - 1 - this.plan.latenessMs - this.dueMs(0)
-    slices.splice(0, lowerBound(slices, expiredStart + slideMs, startOf))
-    if (slices.length === 0) this.store.remove(cell)
-  }
-
-  /** Processing-time windows that are still open fire now. */
-  protected override *flushAtEnd(): Generator<void> {
-    for (let timer = this.timers.takeDue(END_OF_TIME); timer; timer = this.timers.takeDue(END_OF_TIME)) {
-      this.onTimer(timer.cell, timer.owner, timer.timeMs)
-      if (this.context.backpressure.on) yield
+    const { identity, hash } = this.add(timestampMs, record, input)
+    const lastFired = Math.min(last, this.startAfter(this.watermarkMs) - slideMs)
+    for (let start = lastFired; start >= oldestLive && start + sizeMs > timestampMs; start -= slideMs) {
+      const [share] = this.merged(start, (slice) => {
+        const own = slice.find(identity, hash)
+        return own ? [own] : []
+      })
+      this.emit(share as Share, start, 'late')
     }
   }
 
-  private *unfiredEnds(slices: Slice[]): Generator<number> {
-    const { sizeMs, slideMs, offsetMs } = this.assigner
-    let passedMs = this.watermarkMs + 1
-    for (const { start } of slices) {
-      const first = alignDown(Math.max(start, passedMs) - sizeMs, slideMs, offsetMs) + slideMs
-      for (let opens = first; opens <= start; opens += slideMs) {
-        passedMs = opens + sizeMs
-        yield passedMs
+  /** Whether any window, empty or not, has come to fire or to expire. With a watermark for each record, few do. */
+  private passesAnEnd(watermarkMs: number): boolean {
+    const { firedThroughMs } = this.store
+    const { latenessMs } = this.plan
+    return (
+      this.startAfter(watermarkMs) > this.startAfter(firedThroughMs) ||
+      this.startAfter(watermarkMs - latenessMs) > this.startAfter(firedThroughMs - latenessMs)
+    )
+  }
+
+  private *followWatermark(watermarkMs: number): Generator<void> {
+    yield* this.fireThrough(watermarkMs)
+    this.context.output.watermark(watermarkMs)
+  }
+
+  private *fireThrough(passedMs: number): Generator<void> {
+    const { store } = this
+    let start = this.nextWindowAfter(store.firedThroughMs)
+    for (; start < END_OF_TIME && this.dueMs(start) <= passedMs; start = this.nextWindowAfter(this.dueMs(start))) {
+      const shares = this.merged(start, (slice) => this.unfired(slice.shares, start))
+      for (let next = 0; next < shares.length; ) {
+        next = this.emitUntilBackpressure(shares, next, start)
+        if (this.context.backpressure.on) yield
       }
     }
+    store.firedThroughMs = passedMs
+    store.restoredThroughMs.clear()
+    store.dropBefore(this.startAfter(passedMs - this.plan.latenessMs))
+  }
+
+  /** Leaves out the key groups for which the window fired before they were restored. */
+  private unfired(shares: Share[], start: number): Share[] {
+    const { restoredThroughMs } = this.store
+    if (restoredThroughMs.size === 0) return shares
+    return shares.filter(({ group }) => (restoredThroughMs.get(group) ?? START_OF_TIME) < this.dueMs(start))
+  }
+
+  /** One share for each key, from those that `choose` takes of each slice of a window. */
+  private merged(start: number, choose: (slice: Slice) => Share[]): Share[] {
+    const { sizeMs, slideMs } = this.assigner
+    const slices = this.store.between(start, start + sizeMs)
+    if (sizeMs === slideMs) return choose(slices[0] as Slice)
+    const window = new Slice(start)
+    for (const slice of slices) for (const share of choose(slice)) this.mergeInto(window, share)
+    return window.shares
+  }
+
+  private mergeInto(window: Slice, share: Share): void {
+    // `merge` may keep or change either argument, and other windows need this slice still.
+    const contents = copy(share.contents)
+    const held = window.find(share.identity, share.hash)
+    if (held) held.contents = this.plan.accumulation.merge?.(held.contents, contents)
+    else window.add(share, contents)
+  }
+
+  /** Gives the index of the first share that is left. */
+  private emitUntilBackpressure(shares: Share[], from: number, start: number): number {
+    let next = from
+    do this.emit(shares[next++] as Share, start, undefined)
+    while (next < shares.length && !this.context.backpressure.on)
+    return next
+  }
+
+  private emit(share: Share, start: number, firing: Firing | undefined): void {
+    const end = start + this.assigner.sizeMs
+    // A stored key group says how far its windows have fired.
+    this.store.touch(share)
+    emitWindow(this, this.plan, { key: share.key, start, end, contents: share.contents, timestampMs: end - 1, firing })
   }
 
   /** When the window with this start fires. */
@@ -130,16 +177,17 @@ export class SlicedWindowOperator extends KeyedOperator<KeySlices, TimerOwner> {
     return start + this.assigner.sizeMs - (this.byEventTime ? 1 : 0)
   }
 
-  private emit({ key, value: { slices } }: Cell<KeySlices>, start: number, firing: Firing | undefined): void {
-    const end = start + this.assigner.sizeMs
-    const first = lowerBound(slices, start, startOf)
-    const last = lowerBound(slices, end, startOf) - 1
-    if (last < first) return
-    // `merge` may keep or change either argument, and other windows need these slices still.
-    let contents = copy((slices[first] as Slice).contents)
-    for (let i = first + 1; i <= last; i++) {
-      contents = this.plan.accumulation.merge?.(contents, copy((slices[i] as Slice).contents))
-    }
-    emitWindow(this, this.plan, { key, start, end, contents, timestampMs: end - 1, firing })
+  /** The start of the first window that is due after a time. */
+  private startAfter(timeMs: number): number {
+    const { slideMs, offsetMs } = this.assigner
+    return alignDown(timeMs - this.dueMs(0), slideMs, offsetMs) + slideMs
+  }
+
+  /** The same, of the windows that hold anything. The end of time if none does. */
+  private nextWindowAfter(timeMs: number): number {
+    const { sizeMs, slideMs, offsetMs } = this.assigner
+    const start = this.startAfter(timeMs)
+    const slice = this.store.slices[this.store.indexFrom(start)]
+    return slice ? Math.max(start, alignDown(slice.start - sizeMs, slideMs, offsetMs) + slideMs) : END_OF_TIME
   }
 }

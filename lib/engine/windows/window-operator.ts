@@ -71,7 +71,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     const { keyOf, latenessMs, lateOutput } = this.plan
     if (this.time === 'event') requireTimestamp(timestampMs, 'An event-time window')
     this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes)
-    const open = this.plan.firesOnWatermark ? this.onlyOpenPane(timestampMs) : undefined
+    const open = this.plan.firesOnWatermark ? this.onlyOpenSession(timestampMs) : undefined
     if (open) {
       open.contents = this.plan.accumulation.add(open.contents, record, input)
       return
@@ -132,20 +132,18 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
   }
 
   /**
-   * The common case: the record belongs to one window, which has its timer and has not fired, so the trigger has
-   * nothing to say. A session grows to hold the record, and its timers catch up when they fire.
+   * The common case: the record belongs to one session, which has its timer and has not fired, so the trigger has
+   * nothing to say. The session grows to hold the record, and its timers catch up when they fire.
    */
-  private onlyOpenPane(timeMs: number): Pane | undefined {
+  private onlyOpenSession(timeMs: number): Pane | undefined {
     const { assigner } = this.plan
+    if (assigner.kind !== 'session') return undefined
     const panes = this.cell.value
     let index = panes.length - 1
     if (index >= 0 && (panes[index] as Pane).start > timeMs) index = lowerBound(panes, timeMs + 1, startOf) - 1
     if (index < 0) return undefined
     const pane = panes[index] as Pane
     if (timeMs >= pane.end || pane.end - 1 <= this.watermarkMs) return undefined
-    if (assigner.kind !== 'session') {
-      return assigner.kind === 'sliding' && assigner.slideMs >= assigner.sizeMs ? pane : undefined
-    }
     const end = timeMs + assigner.gapMs
     if (index + 1 < panes.length && (panes[index + 1] as Pane).start <= end) return undefined
     if (end > pane.end) pane.end = end

@@ -95,8 +95,11 @@ export function windowStep(type: string, spec: WindowSpec, given: Accumulation):
     latenessMs: durationMs(options.allowedLateness ?? 0, 'allowedLateness', 0),
     lateOutput: options.lateOutput,
   }
-  const overlaps = assigner.kind === 'sliding' && assigner.slideMs < assigner.sizeMs
-  const sliced = overlaps && given.sliceable && !options.trigger && !options.early
+  const sliced =
+    assigner.kind === 'sliding' &&
+    (assigner.slideMs === assigner.sizeMs || (assigner.slideMs < assigner.sizeMs && given.sliceable)) &&
+    !options.trigger &&
+    !options.early
   const layout = [shape, plan.accumulation.layout, sliced ? 'sliced' : `trigger ${plan.trigger.name}`]
   return {
     type,

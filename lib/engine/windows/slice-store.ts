@@ -1,0 +1,133 @@
+import { copy } from '../codec/copy.js'
+import { ValueReader } from '../codec/value-reader.js'
+import { ValueWriter } from '../codec/value-writer.js'
+import { keyIdentity } from '../keys.js'
+import { insertAt, lowerBound } from '../sorted.js'
+import { type Entry, KeyTable, tableHash } from '../state/key-table.js'
+import { KeyedState, type StoredKeyGroup } from '../state/keyed-state.js'
+import { START_OF_TIME } from '../time/watermark.js'
+import type { Accumulation } from './accumulation.js'
+
+/** What one key has in one stretch of time. */
+export interface Share extends Entry<Share> {
+  contents: unknown
+  /** Where its key group is in the subtask's range. */
+  readonly group: number
+  readonly key: unknown
+}
+
+/** The shares of one stretch of time, in the order in which their keys first came. */
+export class Slice {
+  readonly shares: Share[] = []
+  private readonly table = new KeyTable<Share>()
+
+  constructor(readonly start: number) {}
+
+  find(identity: unknown, hash: number): Share | undefined {
+    return this.table.find(identity, hash)
+  }
+
+  add({ hash, identity, group, key }: Omit<Share, 'contents' | 'nextInBucket'>, contents: unknown): Share {
+    const share = { hash, identity, nextInBucket: undefined, contents, group, key }
+    this.shares.push(share)
+    this.table.add(share)
+    return share
+  }
+}
+
+const startOf = (slice: Slice): number => slice.start
+
+/**
+ * Keyed state that is filed by time first, so that a slice expires as a whole and no key needs a timer. A stored key
+ * group is the time through which its windows had fired, and then a run of slice starts, keys and contents.
+ */
+export class SliceStore extends KeyedState {
+  /** Sorted by `start`. */
+  readonly slices: Slice[] = []
+  /** Every window that was due by then has fired. */
+  firedThroughMs = START_OF_TIME
+  /** The same for each restored key group. They may come from subtasks whose clocks stood at different times. */
+  readonly restoredThroughMs = new Map<number, number>()
+  private readonly changed = new Uint8Array(this.groupCount)
+  private recent: Slice | undefined
+
+  /** Adds a record to its key's share of the slice with this start. */
+  accumulate(start: number, key: unknown, accumulation: Accumulation, record: unknown, input: number): Share {
+    const slice = this.recent?.start === start ? this.recent : this.sliceAt(start)
+    const identity = keyIdentity(key)
+    const hash = tableHash(identity)
+    let share = slice.find(identity, hash)
+    if (share) share.contents = accumulation.add(share.contents, record, input)
+    else {
+      const owner = { hash, identity, group: this.offsetOf(key), key: copy(key) }
+      share = slice.add(owner, accumulation.first(record, input))
+    }
+    this.touch(share)
+    return share
+  }
+
+  /** Has the share's key group written by the next snapshot. */
+  touch({ group }: Share): void {
+    this.changed[group] = 1
+  }
+
+  /** The index of the first slice that starts at or after a time. */
+  indexFrom(timeMs: number): number {
+    return lowerBound(this.slices, timeMs, startOf)
+  }
+
+  between(start: number, end: number): Slice[] {
+    return this.slices.slice(this.indexFrom(start), this.indexFrom(end))
+  }
+
+  dropBefore(timeMs: number): void {
+    const count = this.indexFrom(timeMs)
+    if (count === 0) return
+    for (const { shares } of this.slices.splice(0, count)) for (const share of shares) this.touch(share)
+    this.recent = undefined
+  }
+
+  restore(keyGroup: number, bytes: Uint8Array): void {
+    const group = keyGroup - this.range.first
+    const reader = new ValueReader(bytes)
+    this.restoredThroughMs.set(group, reader.read() as number)
+    while (!reader.done) {
+      const slice = this.sliceAt(reader.read() as number)
+      const key = reader.read()
+      const identity = keyIdentity(key)
+      slice.add({ hash: tableHash(identity), identity, group, key }, reader.read())
+    }
+  }
+
+  snapshot(full: boolean): StoredKeyGroup[] {
+    const writers = new Map<number, ValueWriter>()
+    for (const { start, shares } of this.slices) {
+      for (const { group, key, contents } of shares) {
+        if (!full && !this.changed[group]) continue
+        let writer = writers.get(group)
+        if (!writer) {
+          writer = new ValueWriter()
+          writers.set(group, writer)
+          writer.write(this.firedThroughMs)
+        }
+        writer.write(start)
+        writer.write(key)
+        writer.write(contents)
+      }
+    }
+    const groups = [...this.changed.keys()].filter((group) => (full ? writers.has(group) : this.changed[group]))
+    this.changed.fill(0)
+    return groups.map((group) => ({
+      keyGroup: this.range.first + group,
+      bytes: writers.get(group)?.finish() ?? new Uint8Array(),
+    }))
+  }
+
+  private sliceAt(start: number): Slice {
+    const index = this.indexFrom(start)
+    if (index === this.slices.length || this.slices[index]?.start !== start)
+      insertAt(this.slices, index, new Slice(start))
+    this.recent = this.slices[index] as Slice
+    return this.recent
+  }
+}
