@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { LaunchRequest } from '../../lib/protocol/directive.js'
-import { type CloudStatus, STATUS_PATH } from './discovery.js'
+import { CHANGES_PATH, type CloudStatus, STATUS_PATH } from './discovery.js'
 import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
 import { openFrontDoor } from './front-door.js'
 import { type Home, openHome } from './home.js'
@@ -150,9 +150,12 @@ async function assemble(
 
   const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint, yarnRpcPort: yarn?.port }
   const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
+  const changesAfter = (url: string): Promise<number> =>
+    services.changes.after(Number.parseInt(url.slice(CHANGES_PATH.length), 10))
   door.serve(async (request, response) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
+    else if (request.url?.startsWith(CHANGES_PATH)) sendJson(response, 200, await changesAfter(request.url))
     else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
     else await serveThroughFunction(counted(services, api), request, response)
   })

@@ -10,6 +10,8 @@ export class HomeInUseError extends InputError {}
 
 export const ADDRESS_FILE = 'cloud.json'
 export const STATUS_PATH = '/_local/status'
+/** Followed by the count that the client has seen, if any. */
+export const CHANGES_PATH = '/_local/changes?after='
 const PROBE_TIMEOUT_MS = 10_000
 
 /** What a running cloud leaves in its home. After a crash the port may be another program's, hence the id. */
@@ -28,19 +30,28 @@ export interface CloudStatus extends CloudAddress {
   workers: { pid: number; payload: unknown }[]
 }
 
+async function ask(url: string, agent?: false): Promise<unknown> {
+  const [response] = await once(get(url, { agent, signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) }), 'response')
+  return json(response as IncomingMessage)
+}
+
 /** The status of the cloud that runs on this home, if one does. */
 export async function readCloudStatus(home: string): Promise<CloudStatus | undefined> {
   try {
     const address: CloudAddress = JSON.parse(await readFile(join(home, ADDRESS_FILE), 'utf8'))
     // Throws if the process is gone, which spares whoever has its port now a request.
     process.kill(address.pid, 0)
-    const options = { agent: false, signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) }
-    const [response] = (await once(get(address.endpoint + STATUS_PATH, options), 'response')) as [IncomingMessage]
-    const status = (await json(response)) as CloudStatus
+    const status = (await ask(address.endpoint + STATUS_PATH, false)) as CloudStatus
     return status.id === address.id ? status : undefined
   } catch {
     return undefined
   }
+}
+
+/** Waits a few seconds at most for a write beyond the first `seen`. Gives their count, or nothing if the cloud does not. */
+export async function waitForChange(endpoint: string, seen: number | undefined): Promise<number | undefined> {
+  const count = await ask(`${endpoint}${CHANGES_PATH}${seen ?? ''}`).catch(() => undefined)
+  return typeof count === 'number' ? count : undefined
 }
 
 /** The endpoint of the cloud that runs on this home, if one does. */

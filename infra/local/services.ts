@@ -13,6 +13,9 @@ import {
 } from './loopback.js'
 import { type PlatformQueue, SqsAndS3 } from './sqs-and-s3.js'
 import { functionEnvironment, type Stack } from './stack.js'
+import { TableChanges } from './table-changes.js'
+
+const TABLE_WRITES = ['PutItem', 'UpdateItem', 'DeleteItem', 'BatchWriteItem']
 
 type Service = 'dynamodb' | 'sqs' | 's3' | 'lambda'
 
@@ -24,6 +27,7 @@ export interface Services {
   requests: Record<string, number>
   /** Absent when every function that could loop is allowed to. */
   loops: LoopDetector | undefined
+  changes: TableChanges
   count(request: string): void
   queue(name: string): PlatformQueue
   deleteExpiredItems(nowMs: number): Promise<void>
@@ -73,6 +77,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
   })
   const loops = LoopDetector.ifNeeded(stack.functions)
   if (loops) sqsAndS3.beforeSending((body, headers) => loops.noteSent(body, traceOf(headers)))
+  const changes = new TableChanges()
   const requests: Record<string, number> = {}
   const count = (request: string): void => {
     requests[request] = (requests[request] ?? 0) + 1
@@ -88,6 +93,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     }
     const [service, action] = classify(request)
     count(`${service}:${action}`)
+    if (TABLE_WRITES.includes(action)) response.once('close', () => changes.note())
     if (service === 'dynamodb') dynamoDb.handle(request, response)
     else if (service === 'lambda') void answerFailures(lambda, request, response)
     else sqsAndS3.handle(request, response)
@@ -101,6 +107,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     environment: functionEnvironment(stack, endpoint),
     requests,
     loops,
+    changes,
     count,
     queue: (name) => sqsAndS3.queue(name),
     async deleteExpiredItems(nowMs: number): Promise<void> {

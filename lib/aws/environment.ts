@@ -11,6 +11,7 @@ export interface ClientOptions {
   endpoint?: string
   credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string }
   maxAttempts: number
+  cacheMiddleware: true
   requestHandler: {
     connectionTimeout: number
     requestTimeout: number
@@ -33,6 +34,8 @@ export function clientOptions(
       ? { credentials: { accessKeyId, secretAccessKey, sessionToken: environment.AWS_SESSION_TOKEN } }
       : {}),
     maxAttempts: 4,
+    // Otherwise the SDK sorts and links its middleware again for every call.
+    cacheMiddleware: true,
     requestHandler: {
       connectionTimeout: timeoutMs,
       requestTimeout: timeoutMs,

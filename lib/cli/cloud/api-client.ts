@@ -66,8 +66,15 @@ function entryJoiner(): <Entry extends { text: string; continued?: true }>(page:
     })
 }
 
+/** Resolves when the API may have something new to tell, to a mark that the next call takes. */
+type WaitForChange = (seen: number | undefined) => Promise<number | undefined>
+
 export class ApiClient {
-  constructor(private readonly transport: Transport) {}
+  /** Only a local cloud can say that nothing has changed. */
+  constructor(
+    private readonly transport: Transport,
+    readonly waitForChange: WaitForChange = async () => undefined,
+  ) {}
 
   /** Gives the bundle's hash. */
   async uploadBundle(bundle: Uint8Array): Promise<string> {

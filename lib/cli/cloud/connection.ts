@@ -50,7 +50,7 @@ export function connect(flags: EndpointFlags, purpose: Purpose): Connection {
   }))
   beforeExit(() => local.release())
   const transport = new Transport({ endpoint: (attempt) => local.endpoint(attempt), onOutage })
-  return { api: new ApiClient(transport), transport, local }
+  return { api: new ApiClient(transport, (seen) => local.waitForChange(seen)), transport, local }
 }
 
 /** True where a command that only looks would otherwise create a home to find it empty. */

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { findLocalCloud } from '../../../infra/local/discovery.js'
+import { findLocalCloud, waitForChange } from '../../../infra/local/discovery.js'
 import type { JobAddress } from '../../control/control-plane.js'
 import { InputError } from '../../protocol/failure.js'
 import { isExiting } from '../exit.js'
@@ -32,6 +32,11 @@ export class LocalRoute {
       this.located = this.located.then((old) => this.locate(waitForOwner ? old : undefined))
     }
     return this.located
+  }
+
+  async waitForChange(seen: number | undefined): Promise<number | undefined> {
+    const endpoint = await this.located?.catch(() => undefined)
+    return endpoint === undefined ? undefined : waitForChange(endpoint, seen)
   }
 
   /** If this command is killed, a cloud that was started on demand cancels the work rather than run on unseen. */

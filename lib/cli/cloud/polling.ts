@@ -6,10 +6,17 @@ import type { ApiClient } from './api-client.js'
 
 const SHORTEST_PAUSE_MS = 50
 
-/** Pauses that grow with the time waited so far: a short job's end is seen at once, and a long job costs few requests. */
-export function pacer(longestMs: number): () => Promise<void> {
+/**
+ * Pauses that grow with the time waited so far: a short job's end is seen at once, and a long job costs few requests.
+ * A pause lasts for as long after that as the cloud says that nothing has changed since the last one.
+ */
+export function pacer(api: Pick<ApiClient, 'waitForChange'>, longestMs: number): () => Promise<void> {
   const startMs = performance.now()
-  return () => sleep(Math.min(Math.max((performance.now() - startMs) / 20, SHORTEST_PAUSE_MS), longestMs))
+  let seen: number | undefined
+  return async () => {
+    await sleep(Math.min(Math.max((performance.now() - startMs) / 20, SHORTEST_PAUSE_MS), longestMs))
+    seen = await api.waitForChange(seen)
+  }
 }
 
 export async function waitForEnd(
@@ -17,7 +24,7 @@ export async function waitForEnd(
   id: string,
   observe?: (application: ApplicationView) => void,
 ): Promise<ApplicationView> {
-  for (const pause = pacer(1000); ; await pause()) {
+  for (const pause = pacer(api, 1000); ; await pause()) {
     const application = await api.application(id)
     if (isApplicationOver(application.state)) return application
     observe?.(application)
@@ -30,7 +37,7 @@ export async function waitForJob(
   address: Required<JobAddress>,
   observe?: (job: JobView) => void,
 ): Promise<JobView> {
-  for (const pause = pacer(1000); ; await pause()) {
+  for (const pause = pacer(api, 1000); ; await pause()) {
     const job = await api.job(address)
     if (job.finishedAtMs !== undefined) return job
     observe?.(job)
@@ -38,8 +45,8 @@ export async function waitForJob(
 }
 
 /** For `ApiClient.log`. An application's or a job's log is whole once it has ended, so one more read after that is the last. */
-export function untilEnded(ending: Promise<unknown>): () => Promise<boolean> {
-  const pause = pacer(250)
+export function untilEnded(api: ApiClient, ending: Promise<unknown>): () => Promise<boolean> {
+  const pause = pacer(api, 250)
   let ended = false
   let lastReadDone = false
   let wake = (): void => undefined

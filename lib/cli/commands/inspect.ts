@@ -77,7 +77,7 @@ export async function logs(id: string, flags: JobReportFlags & { follow?: boolea
   const wait = (): Promise<unknown> =>
     jobId ? waitForJob(api, { applicationId, jobId }) : waitForEnd(api, applicationId)
   const ending = flags.follow ? wait() : undefined
-  const waitForMore = ending ? untilEnded(ending) : async (): Promise<boolean> => false
+  const waitForMore = ending ? untilEnded(api, ending) : async (): Promise<boolean> => false
   for await (const entries of api.log(applicationId, waitForMore, jobId)) {
     await printLines(flags.json ? entries.map((entry) => JSON.stringify(entry)) : entries.flatMap(drawLogEntry))
   }

@@ -49,7 +49,7 @@ export async function completeOperation(
   const { applicationId, jobId } = address
   let operation: OperationView = await api.startOperation(applicationId, request, jobId)
   showStatus(`Waiting for the ${request.kind} of job ${jobId}`)
-  for (const pause = pacer(1000); operation.state === 'IN_PROGRESS'; ) {
+  for (const pause = pacer(api, 1000); operation.state === 'IN_PROGRESS'; ) {
     await pause()
     operation = await api.operation(applicationId, operation.id, jobId)
   }

@@ -52,7 +52,7 @@ export function followApplication(api: ApiClient, id: string, progress: Progress
   const ending = waitForEnd(api, id, (application) => progress.showApplication(application))
     .then(endingOf)
     .finally(() => progress.forget(id))
-  return { ending, relayed: relay(api.log(id, untilEnded(ending)), hasDriver), cancel: () => api.cancel(id) }
+  return { ending, relayed: relay(api.log(id, untilEnded(api, ending)), hasDriver), cancel: () => api.cancel(id) }
 }
 
 /** One job of a session, and nothing of the others. */
@@ -65,6 +65,6 @@ export function followJob(api: ApiClient, { applicationId, jobId }: SubmissionRe
       job,
     }))
     .finally(() => progress.forget(jobId))
-  const relayed = relay(api.log(applicationId, untilEnded(ending), jobId), false)
+  const relayed = relay(api.log(applicationId, untilEnded(api, ending), jobId), false)
   return { ending, relayed, cancel: () => api.cancelJob(address) }
 }
