@@ -1,5 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+
 /** A bound on each wait, so that one whose client has gone does not stay. */
 const LONGEST_WAIT_MS = 5000
+/** Writes come in runs, each step waiting for the last. A reader that came in between would only hold them up. */
+const LULL_MS = 25
+const LONGEST_RUN_MS = 75
 
 /**
  * Counts the writes to the table. All that the API tells of an application is stored there, so a command that follows
@@ -7,18 +12,24 @@ const LONGEST_WAIT_MS = 5000
  */
 export class TableChanges {
   #count = 0
+  #lastAtMs = Number.NEGATIVE_INFINITY
   readonly #waiting = new Set<() => void>()
 
   /** To be called once the write can be read. */
   note(): void {
     this.#count++
+    this.#lastAtMs = performance.now()
     for (const wake of this.#waiting) wake()
   }
 
-  /** Gives the count as soon as it is not `seen`, or after a few seconds. */
+  /** Gives the count at the first lull once it is not `seen`, or after a few seconds. */
   async after(seen: number | undefined): Promise<number> {
     if (seen === this.#count) await this.#next()
-    return this.#count
+    for (const latestMs = performance.now() + LONGEST_RUN_MS; ; ) {
+      const leftMs = Math.min(this.#lastAtMs + LULL_MS, latestMs) - performance.now()
+      if (leftMs <= 0) return this.#count
+      await sleep(leftMs)
+    }
   }
 
   #next(): Promise<void> {

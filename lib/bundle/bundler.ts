@@ -10,7 +10,7 @@ import { hostSdkPlugin } from './host-sdk-plugin.js'
 import { moduleLocationPlugin, withoutLocation } from './module-location-plugin.js'
 
 // Importing this CommonJS package would have Node scan its text for exports first, which takes three times its load.
-const { build }: typeof import('esbuild') = createRequire(import.meta.url)('esbuild')
+const esbuild = (): typeof import('esbuild') => createRequire(import.meta.url)('esbuild')
 
 const EXTENSIONS = ['.ts', '.mts', '.cts', '.tsx', '.js', '.mjs', '.cjs', '.jsx']
 
@@ -37,30 +37,35 @@ function inlineSourceMap(json: string): string {
   return `//# ${'sourceMappingURL'}=data:application/json;base64,${Buffer.from(JSON.stringify(map)).toString('base64')}\n`
 }
 
+/** Ends esbuild's process, which otherwise stays for the next bundle. */
+export const stopBundler = (): Promise<void> => esbuild().stop()
+
 /** Bundles a job's module and all that it imports, except `millrace`, into one ES module. */
 export async function bundleJob(file: string, workingDirectory: string): Promise<Uint8Array> {
   const entry = resolve(workingDirectory, file)
   await checkEntry(entry, file)
   // CommonJS packages reach Node's built-in modules through `require`, which an ES module lacks.
   const require = `const require = process.getBuiltinModule('node:module').createRequire(${JSON.stringify(pathToFileURL(entry).href)});`
-  const { outputFiles } = await build({
-    entryPoints: [entry],
-    absWorkingDir: workingDirectory,
-    outfile: join(workingDirectory, 'millrace-bundle.mjs'),
-    write: false,
-    bundle: true,
-    platform: 'node',
-    format: 'esm',
-    target: 'node20.19',
-    sourcemap: 'external',
-    // Stack frames then name the user's files wherever the bundle is unpacked.
-    sourceRoot: pathToFileURL(join(workingDirectory, '/')).href,
-    banner: { js: `${BUNDLE_HEADER}\n${require}` },
-    plugins: [hostSdkPlugin, moduleLocationPlugin],
-    logLevel: 'silent',
-  }).catch((error: BuildFailure) => {
-    throw error.errors ? describeBuildErrors(error.errors) : error
-  })
+  const { outputFiles } = await esbuild()
+    .build({
+      entryPoints: [entry],
+      absWorkingDir: workingDirectory,
+      outfile: join(workingDirectory, 'millrace-bundle.mjs'),
+      write: false,
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      target: 'node20.19',
+      sourcemap: 'external',
+      // Stack frames then name the user's files wherever the bundle is unpacked.
+      sourceRoot: pathToFileURL(join(workingDirectory, '/')).href,
+      banner: { js: `${BUNDLE_HEADER}\n${require}` },
+      plugins: [hostSdkPlugin, moduleLocationPlugin],
+      logLevel: 'silent',
+    })
+    .catch((error: BuildFailure) => {
+      throw error.errors ? describeBuildErrors(error.errors) : error
+    })
   const text = (suffix: string): string => (outputFiles.find(({ path }) => path.endsWith(suffix)) as OutputFile).text
   // esbuild puts an entry's hashbang above the banner. The header takes its line, which keeps the source map right.
   const code = text('.mjs').replace(/^#!.*/, BUNDLE_HEADER)

@@ -1,7 +1,28 @@
 import { createRequire } from 'node:module'
 import type { OnResolveResult, Plugin } from 'esbuild'
-import * as sdk from '../sdk/index.js'
+import type * as sdk from '../sdk/index.js'
 import { SDK_SYMBOL } from './format.js'
+
+/** Loading the SDK for its names would delay every run. The compiler keeps this list whole. */
+const SDK_NAMES: Record<keyof typeof sdk, true> = {
+  InputError: true,
+  JobCancelledError: true,
+  JobFailedError: true,
+  arg: true,
+  defineJob: true,
+  defineProgram: true,
+  defineSink: true,
+  defineSource: true,
+  elements: true,
+  files: true,
+  sequence: true,
+  sideOutput: true,
+  socket: true,
+  state: true,
+  triggers: true,
+  watermarks: true,
+  windows: true,
+}
 
 /** Each name is a pure call, so a bundle keeps, and asks its host for, only the names that it uses. */
 function hostSdkModule(): string {
@@ -12,7 +33,7 @@ function hostSdkModule(): string {
     '  if (name in sdk) return sdk[name]',
     "  throw new sdk.InputError('The job imports ' + name + ', which this release of Millrace lacks. Upgrade it.')",
     '}',
-    ...Object.keys(sdk).map((name) => `export const ${name} = /* @__PURE__ */ provided('${name}')`),
+    ...Object.keys(SDK_NAMES).map((name) => `export const ${name} = /* @__PURE__ */ provided('${name}')`),
   ].join('\n')
 }
 

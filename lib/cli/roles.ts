@@ -1,11 +1,8 @@
 import { type ChildProcess, type ForkOptions, fork } from 'node:child_process'
+import { dirname, join } from 'node:path'
 
-/** The CLI's child processes run its own entry file, with one of these as their only argument. */
-export const ROLE_ARGUMENTS = {
-  compiler: '--internal-compiler',
-  cloud: '--internal-cloud',
-  driver: '--internal-driver',
-} as const
+/** The CLI's child processes, beside its entry. Each is one file of only its own code: its start counts in every run. */
+const ROLE_FILES = { compiler: 'compiler.js', cloud: 'cloud.js', driver: '../functions/driver.mjs' } as const
 
 let entryPath = ''
 let earlyCompiler: ChildProcess | undefined
@@ -15,12 +12,15 @@ export function setEntryPath(path: string): void {
   entryPath = path
 }
 
-export function forkRole(role: keyof typeof ROLE_ARGUMENTS, options: ForkOptions): ChildProcess {
-  return fork(entryPath, [ROLE_ARGUMENTS[role]], { execArgv: [], ...options })
+export function forkRole(role: keyof typeof ROLE_FILES, options: ForkOptions): ChildProcess {
+  return fork(join(dirname(entryPath), ROLE_FILES[role]), { execArgv: [], ...options })
 }
 
 function forkCompiler(): ChildProcess {
-  return forkRole('compiler', { stdio: ['ignore', 2, 2, 'ipc'], serialization: 'advanced' })
+  return forkRole('compiler', {
+    stdio: ['ignore', 2, 2, 'ipc'],
+    serialization: 'advanced',
+  })
 }
 
 /** The compiler is on the path of every run, so it loads while this process is still loading and reading its flags. */

@@ -203,7 +203,7 @@ export class Execution {
       this.slots.get(slot)?.thread.post(order, [...peers.values()])
     }
     for (const message of this.earlyPackets.splice(0)) exchange.receive(message)
-    this.context.changed()
+    if (restore) this.context.changed()
   }
 
   private handle(slot: number, { thread, reached }: LocalSlot, event: SlotEvent): void {
@@ -216,7 +216,9 @@ export class Execution {
           this.bufferTimeoutMs = event.bufferTimeoutMs
         }
         reached.add(event.type)
-        if (this.allSlots(event.type)) this.context.changed()
+        // One that is to run starts at once, and says so then.
+        const isPassing = event.type === 'prepared' && this.deployment.phase === 'run'
+        if (this.allSlots(event.type) && !isPassing) this.context.changed()
         this.advance()
         break
       }

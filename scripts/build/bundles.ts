@@ -1,6 +1,7 @@
 import { relative } from 'node:path'
 import { type BuildOptions, build } from 'esbuild'
 import type { Stack } from '../../infra/local/stack.js'
+import { oneCoreChunk } from './cli-core.js'
 import { CONNECTORS, connectorPatches, S3_LIBRARY, separateS3Library } from './connectors.js'
 import { packagePatches } from './package-patches.js'
 
@@ -51,17 +52,19 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
     ['infra/kubernetes/pod.ts', 'dist/functions/pod.mjs'] as const,
     ['infra/kubernetes/master-pod.ts', 'dist/functions/master-pod.mjs'] as const,
     ['infra/local/yarn-gateway.ts', 'dist/local/yarn-gateway.mjs'] as const,
+    ['lib/cli/compiler/compiler-process.ts', 'dist/cli/compiler.js'] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
   ]
+  const local = { ...PROGRAM, external: runtimeDependencies, alias: { 'node:sqlite': '@photostructure/sqlite' } }
   return [
     ...selfContained.map(([entry, outfile]) => ({ ...PROGRAM, entryPoints: [entry], outfile })),
+    { ...local, entryPoints: ['lib/cli/cloud/on-demand-process.ts'], outfile: 'dist/cli/cloud.js' },
     {
-      ...PROGRAM,
+      ...local,
       entryPoints: ['lib/cli/main.ts'],
       outdir: 'dist/cli',
       splitting: true,
-      external: runtimeDependencies,
-      alias: { 'node:sqlite': '@photostructure/sqlite' },
+      plugins: [separateS3Library, packagePatches, oneCoreChunk],
     },
     {
       ...SHARED,

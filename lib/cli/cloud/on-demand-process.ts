@@ -1,3 +1,4 @@
+// The entry of the child process of `OnDemandCloud`.
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { HomeInUseError } from '../../../infra/local/discovery.js'
@@ -64,19 +65,16 @@ async function waitUntilIdle(api: ApiClient, home: string): Promise<void> {
   }
 }
 
-/** The child's side of `OnDemandCloud`. */
-export async function serveOnDemandCloud(): Promise<void> {
-  const [request] = (await once(process, 'message')) as [CloudRequest]
-  const cloud = await startLocalCloud({ ...request, port: 0 }).catch(async (error: Error) => {
-    if (!(error instanceof InputError)) throw error
-    await send({ type: error instanceof HomeInUseError ? 'home-in-use' : 'failed', message: error.message })
-    return process.exit(1)
-  })
-  try {
-    const idle = waitUntilIdle(new ApiClient(new Transport({ endpoint: async () => cloud.endpoint })), request.home)
-    await Promise.all([send({ type: 'started', endpoint: cloud.endpoint }), idle])
-  } finally {
-    await cloud.stop()
-  }
-  process.exit()
+const [request] = (await once(process, 'message')) as [CloudRequest]
+const cloud = await startLocalCloud({ ...request, port: 0 }).catch(async (error: Error) => {
+  if (!(error instanceof InputError)) throw error
+  await send({ type: error instanceof HomeInUseError ? 'home-in-use' : 'failed', message: error.message })
+  return process.exit(1)
+})
+try {
+  const idle = waitUntilIdle(new ApiClient(new Transport({ endpoint: async () => cloud.endpoint })), request.home)
+  await Promise.all([send({ type: 'started', endpoint: cloud.endpoint }), idle])
+} finally {
+  await cloud.stop()
 }
+process.exit()

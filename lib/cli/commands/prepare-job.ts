@@ -35,15 +35,19 @@ export interface Prepared extends Intent {
   imageFile?: string
 }
 
-/**
- * All that `run` and `plan` share. Gives nothing if the job's arguments asked for help, which it has then printed.
- * `whileCompiling` is for slow work that is worth starting once the flags are known to be good.
- */
+/** Slow work that is worth starting while the job is still being compiled. */
+export interface HeadStart {
+  /** The flags are good. */
+  onIntent(intent: Intent): void
+  onBundle(bundle: Uint8Array): void
+}
+
+/** All that `run` and `plan` share. Gives nothing if the job's arguments asked for help, which it has then printed. */
 export async function prepareJob(
   file: string,
   jobArguments: string[],
   flags: JobFlags,
-  whileCompiling?: (intent: Intent) => void,
+  headStart?: HeadStart,
 ): Promise<Prepared | undefined> {
   if (flags.master !== undefined && flags.master !== 'yarn') {
     throw new InputError(`--master takes only yarn, not "${flags.master}". To submit somewhere else, use --endpoint.`)
@@ -57,8 +61,9 @@ export async function prepareJob(
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments
   if (file.startsWith('local:')) return (await import('../kubernetes/image-job.js')).imageJob(file, args, intent)
   const usageOnly = args.includes('--help') || args[0] === '-h'
-  const compiling = compileFile({ file, exportName: flags.export, args, usageOnly })
-  if (!usageOnly) whileCompiling?.(intent)
+  const early = usageOnly ? undefined : headStart
+  const compiling = compileFile(file, { exportName: flags.export, args, usageOnly }, early?.onBundle)
+  early?.onIntent(intent)
   const compiled = await compiling
   if (compiled.type === 'usage') {
     await printLines([compiled.text.trimEnd()])

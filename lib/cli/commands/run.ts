@@ -171,19 +171,28 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   const connection = connect(flags, 'act')
   const { api, local } = connection
   let choosing: Promise<string | undefined> | undefined
-  const compiled = await prepareJob(file, jobArguments, flags, (intent) => {
-    if (!existsSync(file) || (intent.onKubernetes && intent.mode === 'application')) return
-    // Their failures are reported once the job is known to be good.
-    local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
-    choosing = chooseSession(api, intent, flags)
-    choosing.catch(() => undefined)
+  let uploading: Promise<string> | undefined
+  // Their failures are reported once the job is known to be good.
+  const compiled = await prepareJob(file, jobArguments, flags, {
+    onIntent(intent: Intent): void {
+      if (!existsSync(file) || (intent.onKubernetes && intent.mode === 'application')) return
+      local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
+      choosing = chooseSession(api, intent, flags)
+      choosing.catch(() => undefined)
+    },
+    onBundle(bundle: Uint8Array): void {
+      uploading = local && choosing?.then(() => api.uploadBundle(bundle))
+      uploading?.catch(() => undefined)
+    },
   })
   if (!compiled) return
   checkProgram(compiled, flags)
   showStatus(`Submitting "${compiled.name}"`)
   const sessionId = await choosing
   const cluster = await prepareCluster(connection, compiled, flags)
-  const { job: prepared, bundleHash } = await stage(connection, compiled, file, flags)
+  const { job: prepared, bundleHash } = uploading
+    ? { job: compiled, bundleHash: await uploading }
+    : await stage(connection, compiled, file, flags)
   const { args, settings, mode } = prepared
   const workingDirectory = prepared.imageFile ? posix.dirname(prepared.imageFile) : process.cwd()
   const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory }

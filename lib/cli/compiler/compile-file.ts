@@ -1,6 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs'
+import type { ChildProcess } from 'node:child_process'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { bundleJob, stopBundler } from '../../bundle/bundler.js'
 import { InputError } from '../../protocol/failure.js'
 import { takeCompiler } from '../roles.js'
 import { describeCause } from '../views/failure.js'
@@ -14,32 +16,44 @@ function describeEarlyExit(file: string, code: number | null, signal: string | n
   return `${file} was ended by ${signal} before its graph was built.`
 }
 
+function responseOf(child: ChildProcess, file: string): Promise<CompileResponse> {
+  return new Promise((resolve, reject) => {
+    child.on('message', (message: CompileResponse) => {
+      // Some packages greet whatever parent they find on the channel.
+      if (['compiled', 'program', 'usage', 'failed'].includes(message?.type)) resolve(message)
+    })
+    child.on('error', reject)
+    child.on('close', (code, signal) => reject(new InputError(describeEarlyExit(file, code, signal))))
+  })
+}
+
 /**
- * Bundles a job and builds its graph in a child process. Whatever the job's code prints, leaves open or does to its
- * process then stays out of this one, and the work overlaps with the start of a local cloud.
+ * Bundles a job, which runs none of its code, while a child process starts, and has the child build the graph.
+ * Whatever the job's code prints, leaves open or does to its process then stays out of this one.
  */
 export async function compileFile(
-  job: Omit<CompileRequest, 'scratchDirectory'>,
-): Promise<Compiled | CompiledProgram | Usage> {
-  const { file } = job
+  file: string,
+  job: Omit<CompileRequest, 'bundlePath'>,
+  onBundle?: (bundle: Uint8Array) => void,
+): Promise<(Compiled | CompiledProgram | Usage) & { bundle: Uint8Array }> {
   const scratchDirectory = mkdtempSync(join(tmpdir(), 'millrace-'))
   const child = takeCompiler()
   const cleanUp = (): void => {
     child.kill('SIGKILL')
     rmSync(scratchDirectory, { recursive: true, force: true })
   }
+  const ask = async (): Promise<Uint8Array> => {
+    const bundle = await bundleJob(file, process.cwd()).finally(stopBundler)
+    const bundlePath = join(scratchDirectory, 'bundle.mjs')
+    writeFileSync(bundlePath, bundle)
+    child.send({ ...job, bundlePath } satisfies CompileRequest)
+    onBundle?.(bundle)
+    return bundle
+  }
   process.once('exit', cleanUp)
   try {
-    const response = await new Promise<CompileResponse>((resolve, reject) => {
-      child.on('message', (message: CompileResponse) => {
-        // Some packages greet whatever parent they find on the channel.
-        if (['compiled', 'program', 'usage', 'failed'].includes(message?.type)) resolve(message)
-      })
-      child.on('error', reject)
-      child.on('close', (code, signal) => reject(new InputError(describeEarlyExit(file, code, signal))))
-      child.send({ ...job, scratchDirectory } satisfies CompileRequest)
-    })
-    if (response.type !== 'failed') return response
+    const [bundle, response] = await Promise.all([ask(), responseOf(child, file)])
+    if (response.type !== 'failed') return { ...response, bundle }
     const context = response.failure.kind === 'input' ? '' : `${file} failed while its graph was being built: `
     throw new InputError(context + describeCause(response.failure))
   } finally {

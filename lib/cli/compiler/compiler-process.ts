@@ -1,7 +1,5 @@
+// The entry of the child process of `compileFile`.
 import { once } from 'node:events'
-import { writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
-import { bundleJob } from '../../bundle/bundler.js'
 import { jobExportName } from '../../bundle/format.js'
 import { loadRunnable } from '../../bundle/loader.js'
 import { recordPathUses } from '../../connectors/storage/path-uses.js'
@@ -22,18 +20,13 @@ function jobsOf(program: ProgramDefinition, exportName: string): ProgramJob[] {
   })
 }
 
-async function compile(request: CompileRequest): Promise<CompileResponse> {
-  const { file, exportName, args, usageOnly, scratchDirectory } = request
-  const bundle = await bundleJob(file, process.cwd())
-  const bundlePath = join(scratchDirectory, 'bundle.mjs')
-  await writeFile(bundlePath, bundle)
+async function compile({ bundlePath, exportName, args, usageOnly }: CompileRequest): Promise<CompileResponse> {
   const paths = recordPathUses()
   const definition = await loadRunnable(bundlePath, exportName)
   if (usageOnly) return { type: 'usage', text: describeArguments(definition) }
-  if (!isProgramDefinition(definition))
-    return { type: 'compiled', bundle, graph: compileJob(definition, args).graph, paths }
+  if (!isProgramDefinition(definition)) return { type: 'compiled', graph: compileJob(definition, args).graph, paths }
   parseArguments(definition.name, definition.args, args, 'Program')
-  return { type: 'program', bundle, name: definition.name, jobs: jobsOf(definition, exportName), paths }
+  return { type: 'program', name: definition.name, jobs: jobsOf(definition, exportName), paths }
 }
 
 /** Leaves as soon as the answer is out, whatever timers and sockets the job's module has opened. */
@@ -41,13 +34,10 @@ function answer(response: CompileResponse): void {
   process.stdout.write('', () => process.stderr.write('', () => process.send?.(response, () => process.exit())))
 }
 
-/** The child's side of `compileFile`. */
-export async function serveCompiler(): Promise<void> {
-  process.on('disconnect', () => process.exit())
-  const [request] = await once(process, 'message')
-  const fail = (error: unknown): void => answer({ type: 'failed', failure: describeFailure(error) })
-  process.on('uncaughtException', fail)
-  // The channel must not keep this process waiting on a top-level await that can never settle.
-  process.channel?.unref()
-  await compile(request).then(answer, fail)
-}
+process.on('disconnect', () => process.exit())
+const [request] = await once(process, 'message')
+const fail = (error: unknown): void => answer({ type: 'failed', failure: describeFailure(error) })
+process.on('uncaughtException', fail)
+// The channel must not keep this process waiting on a top-level await that can never settle.
+process.channel?.unref()
+await compile(request).then(answer, fail)

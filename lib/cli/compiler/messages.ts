@@ -3,18 +3,16 @@ import type { StreamGraph } from '../../graph/stream-graph.js'
 import type { Failure } from '../../protocol/failure.js'
 
 export interface CompileRequest {
-  file: string
+  /** The caller removes it. */
+  bundlePath: string
   exportName: string
   args: string[]
   /** Describe the job's arguments instead of building its graph. */
   usageOnly: boolean
-  /** Where to put the bundle while it is loaded. The caller removes it. */
-  scratchDirectory: string
 }
 
 export interface Compiled {
   type: 'compiled'
-  bundle: Uint8Array
   graph: StreamGraph
   paths: PathUse[]
 }
@@ -33,7 +31,6 @@ export interface ProgramJob {
 
 export interface CompiledProgram {
   type: 'program'
-  bundle: Uint8Array
   name: string
   jobs: ProgramJob[]
   paths: PathUse[]

@@ -58,13 +58,16 @@ export function followApplication(api: ApiClient, id: string, progress: Progress
 /** One job of a session, and nothing of the others. */
 export function followJob(api: ApiClient, { applicationId, jobId }: SubmissionReceipt, progress: Progress): Followed {
   const address = { applicationId, jobId }
-  const ending = waitForJob(api, address, (job) => progress.showJob(job))
+  // A warm session is deploying the job just now, and a poll would compete with that.
+  const deployed = api.waitForChange(undefined)
+  const ending = deployed
+    .then(() => waitForJob(api, address, (job) => progress.showJob(job)))
     .then((job) => ({
       succeeded: job.state === 'FINISHED',
       summary: [...describeDrops({ jobs: [job] }), describeJobOutcome(job)],
       job,
     }))
     .finally(() => progress.forget(jobId))
-  const relayed = relay(api.log(applicationId, untilEnded(api, ending), jobId), false)
+  const relayed = deployed.then(() => relay(api.log(applicationId, untilEnded(api, ending), jobId), false))
   return { ending, relayed, cancel: () => api.cancelJob(address) }
 }
