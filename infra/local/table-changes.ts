@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
-
 /** A bound on each wait, so that one whose client has gone does not stay. */
 const LONGEST_WAIT_MS = 5000
 /** Writes come in runs, each step waiting for the last. A reader that came in between would only hold them up. */
@@ -28,7 +26,7 @@ export class TableChanges {
     for (const latestMs = performance.now() + LONGEST_RUN_MS; ; ) {
       const leftMs = Math.min(this.#lastAtMs + LULL_MS, latestMs) - performance.now()
       if (leftMs <= 0) return this.#count
-      await sleep(leftMs)
+      await new Promise((resolve) => setTimeout(resolve, leftMs))
     }
   }
 

@@ -14,12 +14,31 @@ test('a wait ends with the next write, or at last without one', async () => {
   await vi.advanceTimersByTimeAsync(4000)
   expect(woken).not.toHaveBeenCalled()
   changes.note()
-  await vi.advanceTimersByTimeAsync(0)
+  await vi.advanceTimersByTimeAsync(30)
   expect(woken).toHaveBeenCalledWith(1)
   expect(await changes.after(0)).toBe(1)
   const quiet = changes.after(1)
   await vi.advanceTimersByTimeAsync(5000)
   expect(await quiet).toBe(1)
+})
+
+test('a run of writes is told of once, but one that never ends is told of all the same', async () => {
+  vi.useFakeTimers()
+  onTestFinished(() => void vi.useRealTimers())
+  const changes = new TableChanges()
+  const write = async (times: number) => {
+    for (let each = 0; each < times; each++) {
+      changes.note()
+      await vi.advanceTimersByTimeAsync(10)
+    }
+  }
+  const short = changes.after(0)
+  await write(3)
+  await vi.advanceTimersByTimeAsync(30)
+  expect(await short).toBe(3)
+  const endless = changes.after(3)
+  await write(100)
+  expect(await endless).toBeLessThan(15)
 })
 
 test('the cloud counts writes and no reads, and one that has gone holds nobody up', async () => {
