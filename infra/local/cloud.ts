@@ -9,6 +9,7 @@ import { serveThroughFunction } from './http-api.js'
 import { type Fetch, isStreamed, serveAsStream } from './http-stream.js'
 import { Lambda } from './lambda.js'
 import { sendJson } from './loopback.js'
+import { inLine } from './request-line.js'
 import { type Invoke, ResidentFunction } from './resident-function.js'
 import { inheritedEnvironment, NO_AWS_PROFILES } from './sandbox-environment.js'
 import { type Services, startServices } from './services.js'
@@ -152,12 +153,13 @@ async function assemble(
   const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
   const changesAfter = (url: string): Promise<number> =>
     services.changes.after(Number.parseInt(url.slice(CHANGES_PATH.length), 10))
+  const invokeApi = inLine(counted(services, api))
   door.serve(async (request, response) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
     else if (request.url?.startsWith(CHANGES_PATH)) sendJson(response, 200, await changesAfter(request.url))
     else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
-    else await serveThroughFunction(counted(services, api), request, response)
+    else await serveThroughFunction(invokeApi, request, response)
   })
   await yarn?.serve()
   home.publish(address)

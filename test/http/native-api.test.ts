@@ -299,4 +299,15 @@ describe('the router', () => {
     expect(logged).toHaveBeenCalledWith(expect.any(String), new Error('arn:aws:dynamodb'))
     logged.mockRestore()
   })
+
+  test.each(['TimeoutError', 'ThrottlingException'])("a service's %s asks the client to come again", async (name) => {
+    const logged = vi.spyOn(console, 'error').mockImplementation(() => undefined)
+    const busy = createRouter({ applications: () => Promise.reject(Object.assign(new Error('arn:aws'), { name })) })
+    const response = await busy.request('/api/v1/applications')
+    expect([response.status, response.headers.get('retry-after')]).toEqual([503, '1'])
+    expect(await response.json()).toEqual({
+      error: { code: 'unavailable', message: expect.not.stringContaining('arn') },
+    })
+    logged.mockRestore()
+  })
 })

@@ -3,6 +3,7 @@ import type { Context } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import { ConflictError, NotFoundError } from '../../control/errors.js'
 import { InputError } from '../../protocol/failure.js'
+import { isOverload } from '../overload.js'
 
 const CODES = {
   400: 'invalid-request',
@@ -13,9 +14,16 @@ const CODES = {
   413: 'too-large',
   415: 'unsupported-media-type',
   500: 'internal',
+  503: 'unavailable',
 } as const
 
 type ErrorStatus = keyof typeof CODES
+
+/** What is said in place of the cause. */
+const FAULTS: Partial<Record<ErrorStatus, string>> = {
+  500: "The request met a fault and may be repeated. The api function's log has the cause.",
+  503: 'A service behind the API is overloaded. The request may have taken effect: repeat it, with the same Idempotency-Key.',
+}
 
 const SHOWN_ISSUES = 5
 const MESSAGE_LENGTH = 4000
@@ -33,17 +41,16 @@ function statusOf(error: Error): ErrorStatus {
   if (error instanceof InputError) return 400
   if (error instanceof NotFoundError) return 404
   if (error instanceof ConflictError) return 409
+  if (isOverload(error)) return 503
   return error instanceof HTTPException && error.status in CODES ? (error.status as ErrorStatus) : 500
 }
 
 /** The cause of a fault goes to the function's log only, since it may name the account's resources. */
 export function respondWithError(error: Error, context: Context): Response {
   const status = statusOf(error)
-  if (status === 500) console.error(`${context.req.method} ${context.req.path} failed:`, error)
-  const message =
-    status === 500
-      ? "The request met a fault and may be repeated. The api function's log has the cause."
-      : error.message
+  if (status >= 500) console.error(`${context.req.method} ${context.req.path} failed:`, error)
+  if (status === 503) context.header('Retry-After', '1')
+  const message = FAULTS[status] ?? error.message
   return context.json({ error: { code: CODES[status], message: message.slice(0, MESSAGE_LENGTH) } }, status)
 }
 
