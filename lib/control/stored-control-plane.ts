@@ -8,6 +8,7 @@ import { obstacleTo } from '../lifecycle/operations.js'
 import { outlineOf } from '../lifecycle/roster.js'
 import { InputError } from '../protocol/failure.js'
 import { objectKeys } from '../protocol/object-keys.js'
+import { unpackResults } from '../protocol/stored-results.js'
 import { findLeaf, rootQueue } from '../scheduler/queues.js'
 import { Usage } from '../scheduler/usage.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
@@ -241,7 +242,7 @@ export class StoredControlPlane implements ControlPlane {
       size += bytes.length
       if (items.length === MAX_PAGE || (items.length > 0 && size > RESULT_PAGE_BYTES)) return { items, next: last }
       last = key.slice(prefix.length)
-      items.push({ sink: last.slice(0, last.lastIndexOf('/')), bytes })
+      items.push({ sink: last.slice(0, last.lastIndexOf('/')), bytes: unpackResults(bytes) })
     }
     return { items }
   }

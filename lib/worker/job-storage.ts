@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import type { Deployment } from '../protocol/directive.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { ObjectStore } from '../protocol/services.js'
+import { packResults } from '../protocol/stored-results.js'
 import { retrying } from './waiting.js'
 
 export interface JobStorageOptions {
@@ -32,10 +33,8 @@ export class JobStorage {
   async storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void> {
     const { objects, applicationId, deployment, confirm, signal } = this.options
     await confirm()
-    await retrying(
-      () => objects.put(`${objectKeys.results(applicationId, deployment.jobId)}${sinkName}/${id}`, bytes),
-      signal,
-    )
+    const key = `${objectKeys.results(applicationId, deployment.jobId)}${sinkName}/${id}`
+    await retrying(() => objects.put(key, packResults(bytes)), signal)
   }
 
   private async propose(name: string, proposal: Uint8Array): Promise<Uint8Array> {

@@ -17,6 +17,7 @@ import type { LaunchRequest } from '../../lib/protocol/directive.js'
 import { InputError } from '../../lib/protocol/failure.js'
 import { objectKeys } from '../../lib/protocol/object-keys.js'
 import type { ContainerReport } from '../../lib/protocol/report.js'
+import { packResults } from '../../lib/protocol/stored-results.js'
 import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
 import { copyGraph } from '../lifecycle/copy-graph.js'
 import { type Emulators, startEmulators } from '../support/emulators.js'
@@ -218,7 +219,8 @@ test('applications are listed newest first, in pages, past the ten thousandth', 
 test('results come in pages of bounded size', async () => {
   const { applicationId, jobId } = await submit()
   const prefix = objectKeys.results(applicationId, jobId)
-  for (const id of [1, 2, 3]) await ports.objects.put(`${prefix}a/b/${id}`, new Uint8Array(900_000).fill(id))
+  for (const id of [1, 2, 3])
+    await ports.objects.put(`${prefix}a/b/${id}`, packResults(new Uint8Array(900_000).fill(id)))
   const first = await controlPlane.results({ applicationId })
   const second = await controlPlane.results({ applicationId }, first.next)
   expect([first, second].map(({ items }) => items.map(({ sink, bytes }) => `${sink} ${bytes[0]}`))).toEqual([

@@ -7,6 +7,7 @@ import { encodeValues } from '../../lib/engine/codec/values.js'
 import { applicationSchema, operationSchema } from '../../lib/http/native/response-schemas.js'
 import { createRouter } from '../../lib/http/router.js'
 import { objectKeys } from '../../lib/protocol/object-keys.js'
+import { packResults } from '../../lib/protocol/stored-results.js'
 import { type Emulators, startEmulators } from '../support/emulators.js'
 
 const MIB = 1024 * 1024
@@ -172,8 +173,11 @@ describe('reading', () => {
     const { applicationId, jobId } = await submit()
     const { objects } = createWorkerServices(emulators.environment)
     const large = Array.from({ length: 3000 }, (_, index) => `${index}${'"'.repeat(700)}`)
-    await objects.put(`${objectKeys.results(applicationId, jobId)}a/1`, encodeValues(large))
-    await objects.put(`${objectKeys.results(applicationId, jobId)}b/1`, encodeValues([{ n: 1n, s: new Set([2]) }]))
+    await objects.put(`${objectKeys.results(applicationId, jobId)}a/1`, packResults(encodeValues(large)))
+    await objects.put(
+      `${objectKeys.results(applicationId, jobId)}b/1`,
+      packResults(encodeValues([{ n: 1n, s: new Set([2]) }])),
+    )
     const items = []
     for (let query = ''; query !== undefined; ) {
       const { body } = await call('GET', `/applications/${applicationId}/results${query}`)

@@ -1,6 +1,7 @@
 import { expect, test, vi } from 'vitest'
 import { decodeValues } from '../../lib/engine/codec/values.js'
 import { objectKeys } from '../../lib/protocol/object-keys.js'
+import { unpackResults } from '../../lib/protocol/stored-results.js'
 import { waitFor } from '../support/wait-for.js'
 import { APPLICATION, createCluster } from './cluster.js'
 
@@ -33,7 +34,9 @@ test('two workers finish a job, though frames come twice, and before the directi
   expect(services.objects.keys(results)).toEqual([])
   const committed = await everywhere({ checkpoint, completedCheckpointId: 1 }, { committedCheckpointId: 1 })
 
-  const records = services.objects.keys(results).flatMap((key) => decodeValues(services.objects.stored.get(key)))
+  const records = services.objects
+    .keys(results)
+    .flatMap((key) => decodeValues(unpackResults(services.objects.stored.get(key))))
   expect(records.map((record) => JSON.stringify(record)).sort()).toEqual(runningCounts(1, 400))
   expect(acknowledged[0].acknowledged.sourceRecords + acknowledged[1].acknowledged.sourceRecords).toBe(20_000)
   expect(services.objects.keys(objectKeys.checkpoints(APPLICATION, 'totals'))).toHaveLength(2)

@@ -5,6 +5,7 @@ import { fingerprint } from '../../graph/stream-graph.js'
 import type { DriverProgram, RequestedJob } from '../../protocol/master.js'
 import { objectKeys } from '../../protocol/object-keys.js'
 import type { ObjectStore } from '../../protocol/services.js'
+import { unpackResults } from '../../protocol/stored-results.js'
 import { JobFailure } from '../job-failure.js'
 import { retrying } from '../waiting.js'
 
@@ -38,7 +39,10 @@ export class DriverJournal {
 
   results(jobId: string): Promise<ResultChunk[]> {
     const prefix = objectKeys.results(this.applicationId, jobId)
-    return this.readAll(prefix, (name, bytes) => ({ sink: name.slice(0, name.indexOf('/')), bytes }))
+    return this.readAll(prefix, (name, bytes) => ({
+      sink: name.slice(0, name.indexOf('/')),
+      bytes: unpackResults(bytes),
+    }))
   }
 
   private parse(key: string, bytes: Uint8Array): KeyedAsk {
