@@ -7,7 +7,6 @@ import {
   SQSClient,
 } from '@aws-sdk/client-sqs'
 import type { EventQueue, ManagedInboxes } from '../control/ports.js'
-import { checkVersion } from '../control/stored-format.js'
 import type { InboxMessage } from '../protocol/services.js'
 import { clientOptions, type Environment, required } from './environment.js'
 import { unless } from './service-error.js'
@@ -78,7 +77,8 @@ export class SqsInboxes implements ManagedInboxes {
       // A delete that fails only makes a duplicate, which every reader tolerates.
       this.client.send(new DeleteMessageBatchCommand({ QueueUrl, Entries })).catch(() => undefined)
     }
-    return messages.map(({ Body = '' }) => checkVersion<InboxMessage>(JSON.parse(Body), 'An inbox message'))
+    // The reader checks each one's version. Thrown from here, that would pass for a poll that failed.
+    return messages.map(({ Body = '' }): InboxMessage => JSON.parse(Body))
   }
 
   private urlOf(containerId: string): string {

@@ -9,7 +9,7 @@ import { LONGEST_RESERVATION_MS } from './application-ids.js'
 import { ApplicationStore } from './application-store.js'
 import type { ApplicationQuery, TimeRange } from './control-plane.js'
 import type { Attribute, Item, Table } from './ports.js'
-import { FORMAT_VERSION } from './stored-format.js'
+import { checkVersion, FORMAT_VERSION } from './stored-format.js'
 import { pagesOf, ranges, tableKeys } from './table-keys.js'
 import type { Page } from './views.js'
 
@@ -85,7 +85,7 @@ export class ApplicationIndex {
       })
       entriesRead += count
       const candidates = entries
-        .filter((entry) => mayMatch(query, entry))
+        .filter((entry) => mayMatch(query, checkVersion(entry, `The index entry ${entry.sk}`)))
         .map(({ applicationId }) => String(applicationId))
       while (candidates.length > 0) {
         if (items.length === limit || statesRead >= STATES_PER_CALL) return { items, next: after }

@@ -153,6 +153,9 @@ describe('the queues', () => {
     await inboxes.create('c1')
     await inboxes.send('c1', message)
     expect(await inboxes.receive('c1', new AbortController().signal)).toEqual([message])
+    // The worker is the one to refuse it, or the messages beside it would be lost as a failed poll.
+    await inboxes.send('c1', { ...message, version: 2 })
+    expect(await inboxes.receive('c1', new AbortController().signal)).toEqual([{ ...message, version: 2 }])
     expect(await inboxes.receive('c1', AbortSignal.timeout(20))).toEqual([])
     await inboxes.delete('c1')
     await inboxes.delete('c1')
