@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import { notePath } from '../connectors/storage/path-uses.js'
 import { preview } from '../engine/failure.js'
 import { InputError } from '../protocol/failure.js'
@@ -65,14 +66,17 @@ interface Bounds {
 }
 
 function numeric(placeholder: string, kind: string, fits: (value: number) => boolean) {
-  return (description: string, { min, max }: Bounds = {}): Argument<number, number> =>
-    declare(description, placeholder, (text, flag) => {
+  return (description: string, bounds: Bounds = {}): Argument<number, number> => {
+    checkOptions(bounds, ['min', 'max'], 'A numeric argument')
+    const { min, max } = bounds
+    return declare(description, placeholder, (text, flag) => {
       const value = text.trim() === '' ? Number.NaN : Number(text)
       if (!fits(value)) throw new InputError(`${flag} must be ${kind}, not "${text}".`)
       if (min !== undefined && value < min) throw new InputError(`${flag} must be at least ${min}, not ${text}.`)
       if (max !== undefined && value > max) throw new InputError(`${flag} must be at most ${max}, not ${text}.`)
       return value
     })
+  }
 }
 
 /**

@@ -1,3 +1,4 @@
+import { checkOptions } from '../connectors/options.js'
 import { InputError } from '../protocol/failure.js'
 import { type ArgumentDeclarations, type ArgumentInputs, type ArgumentValues, checkDeclared } from './arguments.js'
 import { isJobDefinition, type JobDefinition } from './job.js'
@@ -85,6 +86,7 @@ export function defineProgram<Known extends Jobs, Declared extends ArgumentDecla
   if (typeof name !== 'string' || name.trim() === '' || typeof drive !== 'function' || !(jobs instanceof Object)) {
     throw new InputError('defineProgram takes a name, { args, jobs }, and a function that executes the jobs.')
   }
+  checkOptions(parts, ['args', 'jobs'], 'defineProgram')
   checkDeclared(args, `program "${name}"`)
   if (Array.isArray(jobs) || Object.keys(jobs).length === 0) {
     throw new InputError(`Give program "${name}" its jobs by name, as in { jobs: { count, report } }.`)

@@ -1,10 +1,13 @@
 import { checkOptions, oneOf } from '../connectors/options.js'
 import type { ListState, MapKey, MapState, StateDeclaration, StateOptions, ValueState } from '../engine/api/state.js'
+import { InputError } from '../protocol/failure.js'
 import { durationMs } from './checks.js'
 
 const LIFETIME_OPTIONS = ['ttl', 'refreshOnRead']
 
 function lifetimeOf({ ttl, refreshOnRead }: StateOptions): { ttlMs?: number; refreshOnRead?: boolean } {
+  if (refreshOnRead && ttl === undefined)
+    throw new InputError('refreshOnRead restarts a time to live, so it needs a ttl.')
   return ttl === undefined ? {} : { ttlMs: durationMs(ttl, 'ttl', 1), refreshOnRead }
 }
 

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { Source, SourceBatch, Split } from '../../engine/api/source.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
+import { InputError } from '../../protocol/failure.js'
 import type { Duration } from '../../settings/units.js'
 import type { AwsOptions } from '../aws/options.js'
 import { type BadRecord, checkBadRecords } from '../formats/bad-records.js'
@@ -134,6 +135,9 @@ export function fileSource<T>(
   paths.forEach(checkPath)
   for (const path of paths) notePath(path, watch === undefined ? 'read' : 'watch')
   checkBadRecords(badRecords)
+  if (watch !== undefined && options.minSplitSize !== undefined) {
+    throw new InputError('minSplitSize does not go with watch, since watched files are not cut.')
+  }
   const plan: FileSourcePlan<T> = {
     paths,
     format,

@@ -1,3 +1,4 @@
+import { InputError } from '../../protocol/failure.js'
 import type { ProcessContext, Timer } from '../api/process.js'
 import type { StateDeclarations } from '../api/state.js'
 import type { TaskContext } from '../api/task-context.js'
@@ -60,7 +61,8 @@ export class ProcessCaller {
   }
 
   onTimer(timer: Timer): void {
-    if (this.plan.onTimer) this.call(this.plan.onTimer, timer, timer.domain === 'event' ? timer.timeMs : NO_TIMESTAMP)
+    if (!this.plan.onTimer) throw new InputError('A timer is due, but the process function has no onTimer.')
+    this.call(this.plan.onTimer, timer, timer.domain === 'event' ? timer.timeMs : NO_TIMESTAMP)
   }
 
   private call<T>(callback: Callback<T>, value: T, timestampMs: number): void {

@@ -20,6 +20,9 @@ function declarationsOf(given: unknown, scope: 'keyed' | 'operator' | 'broadcast
     if (scope === 'operator' && declaration.kind !== 'list') {
       throw new InputError(`State "${name}" is a ${declaration.kind}, which needs a key. Add keyBy(), or use a list.`)
     }
+    if (scope !== 'operator' && declaration.redistribute !== undefined) {
+      throw new InputError(`State "${name}" has redistribute, which ${scope} state cannot have.`)
+    }
     if (scope !== 'keyed' && declaration.ttlMs !== undefined) {
       throw new InputError(`State "${name}" has a ttl, which only keyed state can have.`)
     }
@@ -35,6 +38,9 @@ export function processStep(given: object, hooks: InputHooks, keyOf: KeySelector
   const members = given as Record<string, unknown> & Pick<ProcessPlan, 'open' | 'close'>
   const keyed = keyOf.length > 0
   if (members.onTimer && !keyed) throw new InputError('Timers need a key. Add keyBy() before process().')
+  if (members.broadcastState && hooks[1] !== 'onBroadcast') {
+    throw new InputError('broadcastState needs a broadcast input. Add connect(other.broadcast()) before process().')
+  }
   const hook = (name: string): (() => unknown) => synchronousFunction(members[name], `${name} of process`).bind(given)
   const plan: ProcessPlan = {
     state: declarationsOf(members.state, keyed ? 'keyed' : 'operator'),
