@@ -82,6 +82,7 @@ describe('bad input gives one message and exit code 1', () => {
     ['no sink', jobSource('env.from(elements([1]))'), /has no sink/],
     ['a throw in the builder', jobSource("throw new TypeError('no')"), /TypeError: no\n +at +job\.ts:3:9/],
     ['an exit in the builder', jobSource('process.exit(0)'), /job\.ts called process\.exit\(0\)/],
+    ['a kill in the builder', jobSource("process.kill(process.pid, 'SIGKILL')"), /job\.ts was ended by SIGKILL/],
     ['an await that cannot settle', jobSource(PRINT, 'await new Promise(() => {})'), /never finishes loading/],
   ])('%s', async (_name, source, message) => {
     expect(await errorOf(['plan', 'job.ts'], source)).toMatch(message)

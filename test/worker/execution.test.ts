@@ -46,6 +46,19 @@ test('two workers finish a job, though frames come twice, and before the directi
   expect(sources.reduce((sum, { recordsOut }) => sum + recordsOut, 0)).toBe(20_000)
 })
 
+test('a job that starts at once is reported when it runs, and one that is to wait when it is prepared', async () => {
+  const { services, launch, deployment } = createCluster()
+  const worker = launch('a', { slots: 2 })
+  const job = deployment('resumable', ['a/0'])
+  await worker.direct([job])
+  await worker.until(job, { state: 'running' })
+  const states = services.reports.flatMap(({ deployments }) => deployments.map(({ state }) => state))
+  expect(states.filter((state) => state !== 'preparing')).toEqual(['running'])
+  const successor = deployment('totals', ['a/1'], { phase: 'prepare' })
+  await worker.direct([job, successor])
+  await worker.until(successor, { state: 'prepared' })
+})
+
 async function suspended() {
   const cluster = createCluster()
   const { services, launch, deployment } = cluster
