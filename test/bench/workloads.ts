@@ -8,9 +8,9 @@ const BOOK_WORDS = 200_000
 const QUERIES = ['q0', 'q1', 'q2', 'q3', 'q5', 'q7', 'q8', 'q11']
 
 const RECORDS = {
-  words: { quick: 4_000_000, full: 10_000_000 },
-  clicks: { quick: 3_000_000, full: 7_000_000 },
-  nexmark: { quick: 3_000_000, full: 7_000_000 },
+  words: { quick: 4_000_000, full: 20_000_000 },
+  clicks: { quick: 3_000_000, full: 14_000_000 },
+  nexmark: { quick: 3_000_000, full: 14_000_000 },
 }
 
 export interface Workload {

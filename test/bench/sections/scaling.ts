@@ -24,7 +24,7 @@ function requestsTo(service: string, requests: Record<string, number>): number {
 
 /** Progress is gauged by the output here, because what a worker reads includes what the other one sends it. */
 export const scaling: Section = async (bench) => {
-  const records = bench.size({ quick: 2_000_000, full: 5_000_000 })
+  const records = bench.size({ quick: 4_000_000, full: 10_000_000 })
   const millrace = await new Millrace(bench).dev()
   const rateOf = (run: (job: Job) => Promise<unknown>) => (): Promise<Trial> => {
     const job = jobOf(bench, WORDCOUNT, records)
