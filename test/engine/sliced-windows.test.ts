@@ -109,3 +109,49 @@ test('a clock that is set back loses no record of a processing-time window', asy
     ]),
   )
 })
+
+/** Each record is the time of a timer, which emits into a window. */
+function countingTimers(options) {
+  const input = testSource()
+  const built = clusterOf((env) =>
+    env
+      .from(input)
+      .keyBy(() => 'a')
+      .process({
+        onRecord: (timeMs, { timers }) => timers.atEventTime(timeMs),
+        onTimer: () => ['a'],
+      })
+      .keyBy((key) => key)
+      .window(windows.tumbling(10), options)
+      .count()
+      .collect(),
+  )
+  return { ...built, input }
+}
+
+test('a record within the last millisecond of a window that has fired is late, not lost', async () => {
+  const { cluster, deploy, input } = countingTimers({ allowedLateness: 5 })
+  await deploy(1)
+  await input.sendAt(0, 9.5)
+  await input.watermark(9)
+  await cluster.settle()
+  await input.end()
+  await cluster.finish()
+  expect(cluster.collected('result')).toEqual([{ key: 'a', start: 0, end: 10, value: 1, firing: 'late' }])
+})
+
+test('a record from a timer at the start of time is too late for any window', async () => {
+  const { cluster, deploy, input } = countingTimers()
+  await deploy(1)
+  await input.sendAt(0, Number.NEGATIVE_INFINITY, 5)
+  await input.end()
+  await cluster.finish()
+  expect(cluster.collected('result')).toEqual([{ key: 'a', start: 0, end: 10, value: 1 }])
+})
+
+test('a record from a timer at the end of time is refused, not lost', async () => {
+  const { cluster, deploy, input } = countingTimers()
+  await deploy(1)
+  await input.sendAt(0, Number.POSITIVE_INFINITY)
+  await expect(input.end().then(() => cluster.finish())).rejects.toThrow('timestamp Infinity, which no window holds')
+})

@@ -1,12 +1,13 @@
+import { InputError } from '../../protocol/failure.js'
 import { copy } from '../codec/copy.js'
 import { ValueReader } from '../codec/value-reader.js'
 import { ValueWriter } from '../codec/value-writer.js'
 import { keyIdentity } from '../keys.js'
-import { insertAt, lowerBound } from '../sorted.js'
 import { type Entry, KeyTable, tableHash } from '../state/key-table.js'
 import { KeyedState, type StoredKeyGroup } from '../state/keyed-state.js'
 import { START_OF_TIME } from '../time/watermark.js'
 import type { Accumulation } from './accumulation.js'
+import { Timeline } from './timeline.js'
 
 /** What one key has in one stretch of time. */
 export interface Share extends Entry<Share> {
@@ -35,15 +36,12 @@ export class Slice {
   }
 }
 
-const startOf = (slice: Slice): number => slice.start
-
 /**
  * Keyed state that is filed by time first, so that a slice expires as a whole and no key needs a timer. A stored key
  * group is the time through which its windows had fired, and then a run of slice starts, keys and contents.
  */
 export class SliceStore extends KeyedState {
-  /** Sorted by `start`. */
-  readonly slices: Slice[] = []
+  readonly slices = new Timeline<Slice>()
   /** Every window that was due by then has fired. */
   firedThroughMs = START_OF_TIME
   /** The same for each restored key group. They may come from subtasks whose clocks stood at different times. */
@@ -71,19 +69,8 @@ export class SliceStore extends KeyedState {
     this.changed[group] = 1
   }
 
-  /** The index of the first slice that starts at or after a time. */
-  indexFrom(timeMs: number): number {
-    return lowerBound(this.slices, timeMs, startOf)
-  }
-
-  between(start: number, end: number): Slice[] {
-    return this.slices.slice(this.indexFrom(start), this.indexFrom(end))
-  }
-
   dropBefore(timeMs: number): void {
-    const count = this.indexFrom(timeMs)
-    if (count === 0) return
-    for (const { shares } of this.slices.splice(0, count)) for (const share of shares) this.touch(share)
+    for (const { shares } of this.slices.takeBefore(timeMs)) for (const share of shares) this.touch(share)
     this.recent = undefined
   }
 
@@ -101,7 +88,7 @@ export class SliceStore extends KeyedState {
 
   snapshot(full: boolean): StoredKeyGroup[] {
     const writers = new Map<number, ValueWriter>()
-    for (const { start, shares } of this.slices) {
+    for (const { start, shares } of this.slices.all()) {
       for (const { group, key, contents } of shares) {
         if (!full && !this.changed[group]) continue
         let writer = writers.get(group)
@@ -124,10 +111,19 @@ export class SliceStore extends KeyedState {
   }
 
   private sliceAt(start: number): Slice {
-    const index = this.indexFrom(start)
-    if (index === this.slices.length || this.slices[index]?.start !== start)
-      insertAt(this.slices, index, new Slice(start))
-    this.recent = this.slices[index] as Slice
+    const next = this.slices.firstFrom(start)
+    this.recent = next?.start === start ? next : this.addSlice(start)
     return this.recent
+  }
+
+  private addSlice(start: number): Slice {
+    if (!Number.isFinite(start)) {
+      throw new InputError(
+        `A record has the timestamp ${start}, which no window holds. What a timer emits has the timer's time.`,
+      )
+    }
+    const slice = new Slice(start)
+    this.slices.add(slice)
+    return slice
   }
 }

@@ -36,7 +36,8 @@ export class SlicedWindowOperator extends Operator {
   }
 
   process(record: unknown, timestampMs: number, input: number): void {
-    if (this.byEventTime && timestampMs > this.watermarkMs) this.add(timestampMs, record, input)
+    // A timer's records may lie within a window's last millisecond, and so past the watermark that fired it.
+    if (this.byEventTime && Math.floor(timestampMs) > this.watermarkMs) this.add(timestampMs, record, input)
     else if (this.byEventTime) this.addBehindWatermark(timestampMs, record, input)
     // A clock that is set back must not put a record into a window that has fired.
     else this.add(Math.max(this.context.clock.nowMs(), this.store.firedThroughMs), record, input)
@@ -66,7 +67,7 @@ export class SlicedWindowOperator extends Operator {
     let start = first
     for (; start < END_OF_TIME && looks < SURVEY_LIMIT; start = this.nextWindowAfter(this.dueMs(start))) {
       const keys = new Set<unknown>()
-      for (const { shares } of this.store.between(start, start + sizeMs)) {
+      for (const { shares } of this.slicesOf(start)) {
         for (let i = 0; i < shares.length && looks < SURVEY_LIMIT; i++, looks++) keys.add(shares[i]?.identity)
       }
       count += keys.size
@@ -87,17 +88,19 @@ export class SlicedWindowOperator extends Operator {
     const { sizeMs, slideMs, offsetMs } = this.assigner
     const oldestLive = this.startAfter(this.watermarkMs - this.plan.latenessMs)
     const last = alignDown(timestampMs, slideMs, offsetMs)
-    if (last < oldestLive) {
+    if (last < oldestLive || timestampMs === START_OF_TIME) {
       this.setAsideLate(this.plan.lateOutput, record, timestampMs)
       return
     }
     const { identity, hash } = this.add(timestampMs, record, input)
     const lastFired = Math.min(last, this.startAfter(this.watermarkMs) - slideMs)
-    for (let start = lastFired; start >= oldestLive && start + sizeMs > timestampMs; start -= slideMs) {
-      const [share] = this.merged(start, (slice) => {
-        const own = slice.find(identity, hash)
-        return own ? [own] : []
-      })
+    const firstFired = Math.max(oldestLive, alignDown(timestampMs - sizeMs, slideMs, offsetMs) + slideMs)
+    if (firstFired > lastFired) return
+    // Most slices may be other keys' alone, so they are searched once for all the windows.
+    const own = this.store.slices.between(firstFired, lastFired + sizeMs).filter((slice) => slice.find(identity, hash))
+    for (let start = lastFired; start >= firstFired; start -= slideMs) {
+      const slices = own.filter((slice) => slice.start >= start && slice.start < start + sizeMs)
+      const [share] = this.merged(slices, (slice) => [slice.find(identity, hash) as Share])
       this.emit(share as Share, start, 'late')
     }
   }
@@ -121,7 +124,7 @@ export class SlicedWindowOperator extends Operator {
     const { store } = this
     let start = this.nextWindowAfter(store.firedThroughMs)
     for (; start < END_OF_TIME && this.dueMs(start) <= passedMs; start = this.nextWindowAfter(this.dueMs(start))) {
-      const shares = this.merged(start, (slice) => this.unfired(slice.shares, start))
+      const shares = this.merged(this.slicesOf(start), (slice) => this.unfired(slice.shares, start))
       for (let next = 0; next < shares.length; ) {
         next = this.emitUntilBackpressure(shares, next, start)
         if (this.context.backpressure.on) yield
@@ -139,12 +142,15 @@ export class SlicedWindowOperator extends Operator {
     return shares.filter(({ group }) => (restoredThroughMs.get(group) ?? START_OF_TIME) < this.dueMs(start))
   }
 
+  private slicesOf(start: number): Slice[] {
+    return this.store.slices.between(start, start + this.assigner.sizeMs)
+  }
+
   /** One share for each key, from those that `choose` takes of each slice of a window. */
-  private merged(start: number, choose: (slice: Slice) => Share[]): Share[] {
-    const { sizeMs, slideMs } = this.assigner
-    const slices = this.store.between(start, start + sizeMs)
-    if (sizeMs === slideMs) return choose(slices[0] as Slice)
-    const window = new Slice(start)
+  private merged(slices: Slice[], choose: (slice: Slice) => Share[]): Share[] {
+    const first = slices[0] as Slice
+    if (this.assigner.sizeMs === this.assigner.slideMs) return choose(first)
+    const window = new Slice(first.start)
     for (const slice of slices) for (const share of choose(slice)) this.mergeInto(window, share)
     return window.shares
   }
@@ -187,7 +193,7 @@ export class SlicedWindowOperator extends Operator {
   private nextWindowAfter(timeMs: number): number {
     const { sizeMs, slideMs, offsetMs } = this.assigner
     const start = this.startAfter(timeMs)
-    const slice = this.store.slices[this.store.indexFrom(start)]
+    const slice = this.store.slices.firstFrom(start)
     return slice ? Math.max(start, alignDown(slice.start - sizeMs, slideMs, offsetMs) + slideMs) : END_OF_TIME
   }
 }
