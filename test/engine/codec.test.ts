@@ -126,3 +126,12 @@ test('a batch may hold any number of shapes, one inside another', () => {
   expect(decodeValues(encodeValues(values))).toEqual(values)
   expect(copy(values)).toEqual(values)
 })
+
+test('a copy keeps symbol keys and leaves inherited ones, however often its shape has been seen', () => {
+  const tagged = { tagged: 1, [Symbol('tag')]: 2 }
+  const heir = Object.assign(Object.create({ inherited: 1 }), { own: 2 })
+  for (let count = 0; count < 300; count++) {
+    expect(copy(tagged)).toStrictEqual(tagged)
+    expect(copy(heir)).toStrictEqual({ own: 2 })
+  }
+})

@@ -28,8 +28,15 @@ function copyObject(value: object, depth: number): object {
   for (const key in value) shape = shape.with(key)
   shape.note ??= { uses: 0, copy: copyAnyShape }
   const copier = shape.note
-  if (++copier.uses === USES_BEFORE_COMPILING) copier.copy = compileCopier(shape.keys()) ?? copyAnyShape
+  if (++copier.uses === USES_BEFORE_COMPILING && fitsLiteral(value)) {
+    copier.copy = compileCopier(shape.keys()) ?? copyAnyShape
+  }
   return copier.copy(value, depth)
+}
+
+/** A literal would drop symbol keys and take in inherited ones. Asking is slow, so one object speaks for its shape. */
+function fitsLiteral(value: object): boolean {
+  return Object.getPrototypeOf(value) === Object.prototype && Object.getOwnPropertySymbols(value).length === 0
 }
 
 function compileCopier(keys: string[]): Copier['copy'] | undefined {

@@ -9,6 +9,7 @@ export class Shape<Note> {
   /** Whatever the tree's owner has worked out for these keys. */
   note: Note | undefined
   private latest: Shape<Note> = this
+  /** Made for the second child, since most shapes have only one. */
   private children: Map<string, Shape<Note>> | undefined
 
   constructor(
@@ -30,11 +31,11 @@ export class Shape<Note> {
   }
 
   private child(key: string): Shape<Note> {
-    this.children ??= new Map()
-    let child = this.children.get(key)
+    if (this.latest !== this) this.children ??= new Map<string, Shape<Note>>().set(this.latest.key, this.latest)
+    let child = this.children?.get(key)
     if (!child) {
       child = new Shape(this.tree, this, key)
-      this.children.set(key, child)
+      this.children?.set(key, child)
       this.tree.size++
     }
     this.latest = child
