@@ -34,6 +34,8 @@ describe('the scanner', () => {
   test.each([
     '{"user":"Mary","n":1767225600000,"in":{"list":[1,-2.5e3,"é\\n",null,true,[],{}]}}',
     '{"user": "Mary", "tags": ["a", "b"]}',
+    '{"user":"Mary", "n":1}',
+    JSON.stringify({ body: '{"a": 1, "b": 2}', note: 'so, ', n: 1 }),
     '{"user":"Mary"}\r',
   ])('reads %s by itself', (line) => {
     expect(scanned(line, line)).toStrictEqual([JSON.parse(line)])

@@ -40,14 +40,25 @@ const WORDS: [text: string, value: boolean | null][] = [
 /** Blocks are copied here, so that compiled code has one buffer of a known size. A longer one has very long lines. */
 const MAX_BLOCK_BYTES = 256 * 1024
 
-function modelOf(value: object, line: string): MemberModel[] {
+const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"/g
+
+/** How a line's writer parts members, and keys from values. */
+interface Separators {
+  comma: string
+  colon: string
+}
+
+function separatorsOf(line: string): Separators {
+  const bare = line.includes(', ') || line.includes(': ') ? line.replace(STRINGS, '') : ''
+  return { comma: bare.includes(', ') ? ', ' : ',', colon: bare.includes(': ') ? ': ' : ':' }
+}
+
+function modelOf(value: object, { comma, colon }: Separators): MemberModel[] {
   return Object.entries(value).map(([key, member], index) => {
-    const name = JSON.stringify(key)
-    const before = index === 0 ? '{' : line.includes(`, ${name}:`) ? ', ' : ','
     const isCount = Number.isInteger(member) && member >= 0
     return {
       key,
-      label: `${before}${name}:${line.includes(`${name}: `) ? ' ' : ''}`,
+      label: `${index === 0 ? '{' : comma}${JSON.stringify(key)}${colon}`,
       likely: typeof member === 'string' ? 'string' : isCount ? 'count' : 'other',
     }
   })
@@ -89,7 +100,7 @@ export class JsonScanner implements JsonCursor {
         const line = bytes.toString('utf8', start, this.at)
         if (/\r(?!$)/.test(line)) return undefined
         value = parseLine(line)
-        this.learn(value, line, 0)
+        if (this.learnt.size < MAX_SHAPES) this.learn(value, separatorsOf(line), 0)
         misses++
       }
       values.push(value)
@@ -194,17 +205,18 @@ export class JsonScanner implements JsonCursor {
     return this.bytes[at + 1] === CLOSE_OBJECT ? {} : undefined
   }
 
-  private learn(value: unknown, line: string, depth: number): void {
+  private learn(value: unknown, separators: Separators, depth: number): void {
     if (typeof value !== 'object' || value === null || depth >= MAX_DEPTH || this.learnt.size >= MAX_SHAPES) return
-    for (const member of Object.values(value)) this.learn(member, line, depth + 1)
+    for (const member of Object.values(value)) this.learn(member, separators, depth + 1)
     const keys = Array.isArray(value) ? [] : Object.keys(value)
     // In a literal, `__proto__` would set the prototype.
     if (keys.length === 0 || keys.length > MAX_KEYS || keys.includes('__proto__')) return
-    const members = modelOf(value, line)
-    const signature = members.map(({ label }) => label).join('')
-    const rivals = this.shapes[shapeSlot(Buffer.from(signature).readInt32LE(0))] as ShapeReader[]
-    if (this.learnt.has(signature) || rivals.length >= MAX_RIVAL_SHAPES) return
+    const opening = Buffer.from(`{${JSON.stringify(keys[0])}:`)
+    const rivals = this.shapes[shapeSlot(opening.readInt32LE(0))] as ShapeReader[]
+    if (rivals.length >= MAX_RIVAL_SHAPES) return
+    const signature = separators.comma + separators.colon + JSON.stringify(keys)
+    if (this.learnt.has(signature)) return
     this.learnt.add(signature)
-    rivals.push(compileShapeReader(members, this.bytes))
+    rivals.push(compileShapeReader(modelOf(value, separators), this.bytes))
   }
 }

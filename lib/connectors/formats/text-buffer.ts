@@ -5,6 +5,7 @@ import { writeWholeNumber } from './digits.js'
 const SPACE = 32
 const QUOTE = 34
 const COMMA = 44
+const COLON = 58
 const BACKSLASH = 92
 const OPEN_ARRAY = 91
 const CLOSE_ARRAY = 93
@@ -25,13 +26,6 @@ interface Label {
 }
 
 const labels = new ShapeTree<Label>()
-
-function labelOf(key: string): Label {
-  const text = Buffer.from(`,${JSON.stringify(key)}:`)
-  const count = Math.ceil(text.length / 8)
-  const padded = Buffer.concat([text], count * 8)
-  return { length: text.length, words: Array.from({ length: count }, (_, index) => padded.readDoubleLE(index * 8)) }
-}
 
 /** Gathers UTF-8. Writing JSON straight into it is several times faster than building and encoding strings. */
 export class TextBuffer {
@@ -128,8 +122,8 @@ export class TextBuffer {
       const member = members[key]
       if (member === undefined) continue
       shape = shape.with(key)
-      shape.note ??= labelOf(key)
-      this.label(shape.note)
+      if (shape.note) this.label(shape.note)
+      else shape.note = this.newLabel(key)
       if (typeof member === 'number') this.number(member)
       else if (typeof member === 'string') this.string(member)
       else if (!this.plainValue(member, depth + 1)) return false
@@ -139,6 +133,21 @@ export class TextBuffer {
     else this.view.setUint8(start, OPEN_OBJECT)
     this.byte(CLOSE_OBJECT)
     return true
+  }
+
+  /** Writes a label the slow way, and reads it back. Where keys are data, most labels are never used again. */
+  private newLabel(key: string): Label {
+    const start = this.length
+    this.byte(COMMA)
+    this.string(key)
+    this.byte(COLON)
+    this.reserve(8)
+    const { view, length } = this
+    // Stray bytes in the padding could make a NaN, whose bits a copy need not keep.
+    view.setFloat64(length, 0)
+    const words: number[] = []
+    for (let at = start; at < length; at += 8) words.push(view.getFloat64(at, true))
+    return { length: length - start, words }
   }
 
   private label({ length, words }: Label): void {
