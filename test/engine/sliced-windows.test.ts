@@ -149,8 +149,11 @@ test('a record from a timer at the start of time is too late for any window', as
   expect(cluster.collected('result')).toEqual([{ key: 'a', start: 0, end: 10, value: 1 }])
 })
 
-test('a record from a timer at the end of time is refused, not lost', async () => {
-  const { cluster, deploy, input } = countingTimers()
+test.each([
+  ['slices', {}],
+  ['panes', { trigger: triggers.eventTime() }],
+])('a record from a timer at the end of time is refused by %s, not lost', async (_, options) => {
+  const { cluster, deploy, input } = countingTimers(options)
   await deploy(1)
   await input.sendAt(0, Number.POSITIVE_INFINITY)
   await expect(input.end().then(() => cluster.finish())).rejects.toThrow('timestamp Infinity, which no window holds')

@@ -1,4 +1,3 @@
-import { InputError } from '../../protocol/failure.js'
 import { copy } from '../codec/copy.js'
 import { ValueReader } from '../codec/value-reader.js'
 import { ValueWriter } from '../codec/value-writer.js'
@@ -7,6 +6,7 @@ import { type Entry, KeyTable, tableHash } from '../state/key-table.js'
 import { KeyedState, type StoredKeyGroup } from '../state/keyed-state.js'
 import { START_OF_TIME } from '../time/watermark.js'
 import type { Accumulation } from './accumulation.js'
+import { refuseEndOfTime } from './arithmetic.js'
 import { Timeline } from './timeline.js'
 
 /** What one key has in one stretch of time. */
@@ -117,11 +117,7 @@ export class SliceStore extends KeyedState {
   }
 
   private addSlice(start: number): Slice {
-    if (!Number.isFinite(start)) {
-      throw new InputError(
-        `A record has the timestamp ${start}, which no window holds. What a timer emits has the timer's time.`,
-      )
-    }
+    refuseEndOfTime(start)
     const slice = new Slice(start)
     this.slices.add(slice)
     return slice

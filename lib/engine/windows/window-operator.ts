@@ -10,7 +10,7 @@ import type { Cell } from '../state/keyed-store.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { END_OF_TIME, publicTimestamp, START_OF_TIME } from '../time/watermark.js'
 import { synchronous } from '../user-functions.js'
-import { alignDown } from './arithmetic.js'
+import { alignDown, refuseEndOfTime } from './arithmetic.js'
 import { emitWindow, type WindowPlan } from './window-plan.js'
 
 /** One key's share of one window. A key's panes are sorted by `start`. */
@@ -155,6 +155,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     const { assigner } = this.plan
     if (assigner.kind === 'session') return this.sessionFor(timeMs, timeMs + assigner.gapMs)
     if (assigner.kind !== 'sliding') return [this.paneAt(START_OF_TIME, END_OF_TIME)]
+    refuseEndOfTime(timeMs)
     const { sizeMs, slideMs, offsetMs } = assigner
     const panes: Pane[] = []
     for (let start = alignDown(timeMs, slideMs, offsetMs); start > timeMs - sizeMs; start -= slideMs) {
