@@ -25,6 +25,8 @@ export const packagePatches: Plugin = {
       patched(path, {
         // An iterator has no such method, so each query would leave one open, with the memory that it pins.
         'iterator.return': 'iterator.close',
+        // A write would hold its item for three turns of a busy event loop, and the line behind a hot one time out.
+        'setImmediate(callback': 'process.nextTick(callback',
         // Every request reads twice, and a read takes less time than waking a thread for it.
         'levelDb.get.bind(levelDb)':
           "(get => async key => levelDb.status === 'open' ? levelDb.getSync(key) : get(key))(levelDb.get.bind(levelDb))",
