@@ -7,8 +7,8 @@ import { packedBytes, packFrames } from './frame-packet.js'
 const ENVELOPE_BYTES = 1024
 const beforeBase64 = (messageBytes: number): number => Math.floor(((messageBytes - ENVELOPE_BYTES) * 3) / 4)
 
-/** SQS bills every 64 KB as a request, so waiting for more than this saves nothing. */
-const BILLING_UNIT_BYTES = beforeBase64(64 * 1024)
+/** Each message takes three calls, whatever its size, so a busy link fills them this far before its linger is up. */
+const FULL_MESSAGE_BYTES = beforeBase64(512 * 1024)
 /** SQS's limit. At this size an object and its notice already cost about as much as the message. */
 const INLINE_BYTES = beforeBase64(1024 * 1024)
 const PACKET_BYTES = 8 * 1024 * 1024
@@ -49,7 +49,7 @@ export class Outbox {
     if (signal.aborted) return
     this.waiting.push(frame)
     this.waitingBytes += packedBytes(frame)
-    if (frame.urgent || lingerMs === 0 || this.waitingBytes >= BILLING_UNIT_BYTES) this.release()
+    if (frame.urgent || lingerMs === 0 || this.waitingBytes >= FULL_MESSAGE_BYTES) this.release()
     else if (!this.due) this.linger ??= setTimeout(() => this.release(), lingerMs)
   }
 

@@ -57,7 +57,7 @@ test('frames linger, and then go as one message for each worker', async () => {
 
 test.each([
   ['an urgent frame', 1, true],
-  ['a full billing unit', 48 * 1024, false],
+  ['a full message', 384 * 1024, false],
 ])('%s takes along what is waiting', async (_what, size, urgent) => {
   const { services, delivered, send, settle, receiveAll } = setUp()
   send(1, 10)
