@@ -1,5 +1,6 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import { join } from 'node:path'
+import { required } from '../../lib/aws/environment.js'
 import { InputError } from '../../lib/protocol/failure.js'
 import { DynamoDb } from './dynamodb.js'
 import { LoopDetector, traceOf } from './loop-detection.js'
@@ -51,11 +52,11 @@ function isFromBrowser({ headers }: IncomingMessage): boolean {
   return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined
 }
 
-async function openStores(directory: string, endpoint: string): Promise<[DynamoDb, SqsAndS3]> {
+async function openStores(directory: string, endpoint: string, inboxPrefix: string): Promise<[DynamoDb, SqsAndS3]> {
   let dynamoDb: DynamoDb | undefined
   try {
     dynamoDb = await DynamoDb.open(join(directory, 'dynamodb'), endpoint)
-    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'))]
+    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'), inboxPrefix)]
   } catch (error) {
     await dynamoDb?.close()
     const { message } = ((error as Error).cause ?? error) as Error
@@ -71,7 +72,9 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
   // A server that closes idle connections races with clients that reuse them.
   gateway.keepAliveTimeout = 0
   const endpoint = `http://${LOOPBACK}:${await listenOnLoopback(gateway, 0)}`
-  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint).catch((error) => {
+  const environment = functionEnvironment(stack, endpoint)
+  const inboxPrefix = required(environment, 'MILLRACE_INBOX_PREFIX')
+  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint, inboxPrefix).catch((error) => {
     gateway.close()
     throw error
   })
@@ -104,7 +107,7 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
 
   return {
     endpoint,
-    environment: functionEnvironment(stack, endpoint),
+    environment,
     requests,
     loops,
     changes,

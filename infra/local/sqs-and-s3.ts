@@ -30,6 +30,17 @@ export interface PlatformQueue {
 const LONG_POLL_SECONDS = 20
 
 class Persistence extends PersistenceManager {
+  constructor(
+    directory: string,
+    private readonly inboxPrefix: string,
+  ) {
+    super(directory)
+  }
+
+  /** An inbox's worker ends with the cloud, so what is sent to it, records above all, need not reach the disk. */
+  override insertMessage(...[queueName, message]: Parameters<PersistenceManager['insertMessage']>): void {
+    if (!queueName.startsWith(this.inboxPrefix)) super.insertMessage(queueName, message)
+  }
   /** fauxqs's own breaks a NOT NULL constraint. Nothing needs storing: every start makes all messages visible. */
   override updateMessageReady(): void {}
 }
@@ -41,9 +52,9 @@ export class SqsAndS3 {
   readonly #persistence: Persistence
   readonly #app: ReturnType<typeof buildApp>
 
-  constructor(directory: string) {
+  constructor(directory: string, inboxPrefix: string) {
     const stores = { sqsStore: this.#queues, snsStore: new SnsStore(), s3Store: this.#objects }
-    this.#persistence = new Persistence(directory)
+    this.#persistence = new Persistence(directory, inboxPrefix)
     // Loading comes first: with persistence attached, re-creating a queue would delete its stored messages.
     this.#persistence.load(stores.sqsStore, stores.snsStore, stores.s3Store)
     this.#queues.persistence = this.#persistence

@@ -38,6 +38,9 @@ test('items, objects and messages survive a restart, and a message that was in h
   await before.s3.putObject({ Bucket: before.Bucket, Key: 'a/b', Body: 'bytes' })
   await before.sqs.sendMessage({ QueueUrl: before.QueueUrl, MessageBody: 'event' })
   expect((await before.sqs.receiveMessage({ QueueUrl: before.QueueUrl })).Messages).toHaveLength(1)
+  const QueueName = `${first.environment.MILLRACE_INBOX_PREFIX}container`
+  const inbox = await before.sqs.createQueue({ QueueName })
+  await before.sqs.sendMessage({ QueueUrl: inbox.QueueUrl, MessageBody: 'for a worker that ends with the cloud' })
   await first.stop()
 
   const second = await startEmulators(directory)
@@ -47,6 +50,7 @@ test('items, objects and messages survive a restart, and a message that was in h
   expect(await (await s3.getObject({ Bucket, Key: 'a/b' })).Body?.transformToString()).toBe('bytes')
   expect((await sqs.receiveMessage({ QueueUrl })).Messages).toMatchObject([{ Body: 'event' }])
   expect(second.requests).toEqual({ 'dynamodb:GetItem': 1, 's3:GET': 1, 'sqs:ReceiveMessage': 1 })
+  expect((await sqs.receiveMessage({ QueueUrl: inbox.QueueUrl })).Messages ?? []).toEqual([])
 })
 
 test('a delayed message wakes a long poll', async () => {
