@@ -31,7 +31,7 @@ export const scaling: Section = async (bench) => {
     return steadyRate({ records, output: job.output, gauge: () => bytesIn(job.output), run: () => run(job) })
   }
   const counted: Record<'before' | 'after', Record<string, number>>[] = []
-  const { bare, oneSlot, twoSlots, twoWorkers } = await alternate(bench.rounds(3), {
+  const { bare, oneSlot, twoSlots, twoWorkers } = await alternate(bench.rounds(5), {
     bare: rateOf(bareLoop),
     oneSlot: rateOf((job) => millrace.run(runArguments(job, ONE_SLOT))),
     twoSlots: rateOf((job) => millrace.run(runArguments(job, ONE_WORKER))),

@@ -17,7 +17,7 @@ async function untilResult(bench: Bench, run: (job: Job) => Promise<unknown>): P
 
 export const cold: Section = async (bench) => {
   await installDistribution()
-  const runs = await alternate(bench.rounds(3), {
+  const runs = await alternate(bench.rounds(5), {
     millrace: () => untilResult(bench, (job) => new Millrace(bench).command('run', ...runArguments(job))),
     async flink() {
       const flink = await FlinkCluster.prepare(bench)
@@ -29,7 +29,7 @@ export const cold: Section = async (bench) => {
 
 /** What the user waits for, to the end of the command. */
 export const command: Section = async (bench) => {
-  const { millrace } = await alternate(bench.rounds(3), {
+  const { millrace } = await alternate(bench.rounds(5), {
     async millrace() {
       const job = smallJob(bench)
       const startMs = Date.now()
@@ -56,6 +56,6 @@ export const warm: Section = async (bench) => {
     flink: () => untilResult(bench, (job) => flink.runCommand(job)),
   }
   await alternate(bench.pick({ quick: 1, full: 2 }), contenders)
-  const runs = await alternate(bench.rounds(3), contenders)
+  const runs = await alternate(bench.rounds(5), contenders)
   bench.report(compared('Submit → result on a warm session', 's', runs, { better: 'lower', target: 10 }))
 }
