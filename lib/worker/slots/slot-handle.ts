@@ -12,6 +12,9 @@ const TERMINATION_MS = 2_000
 const BLOCKED_AFTER_MS = 5_000
 const LONGEST_LINE_CHARS = 64 * 1024
 
+/** With more room for new objects, fewer of a window's live long enough to be moved. The least is Node's default. */
+const youngMb = (heapMb: number): number => (heapMb >= 2048 ? 96 : 48)
+
 export interface SlotHandleOptions {
   threadUrl: URL
   heapMb: number
@@ -32,7 +35,8 @@ export class SlotHandle {
   private stopping: Promise<void> | undefined
 
   constructor(private readonly options: SlotHandleOptions) {
-    this.worker = new Worker(options.threadUrl, { resourceLimits: { maxOldGenerationSizeMb: options.heapMb } })
+    const resourceLimits = { maxOldGenerationSizeMb: options.heapMb, maxYoungGenerationSizeMb: youngMb(options.heapMb) }
+    this.worker = new Worker(options.threadUrl, { resourceLimits })
     this.worker.on('message', (message: FromSlot) => this.receive(message))
     this.worker.on('error', (error) => {
       this.crash = this.describeCrash(error)
