@@ -34,7 +34,8 @@ export function jsonLinesFormat(timestamps: readonly string[], options: Timestam
         const record = value as Record<string, unknown> | null
         for (const field of timestamps) {
           const time = record?.[field]
-          if (record && time !== undefined && time !== null) record[field] = parseTimestamp(time, field)
+          const timeMs = time === undefined || time === null ? time : parseTimestamp(time, field)
+          if (record && timeMs !== time) record[field] = timeMs
         }
         return record
       }
@@ -47,7 +48,8 @@ export function jsonLinesFormat(timestamps: readonly string[], options: Timestam
         },
         parseBlock(block) {
           const values = scanner.scan(block, (line) => parseJson(line, onRounded))
-          return timestamps.length === 0 ? values : values?.map(withTimes)
+          if (timestamps.length > 0) values?.forEach(withTimes)
+          return values
         },
       }
     },

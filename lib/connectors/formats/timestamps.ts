@@ -16,6 +16,8 @@ type TimestampParser = (value: unknown, field: string) => number
 const UNIT_NAMES = { s: 'seconds', ms: 'milliseconds', us: 'microseconds', ns: 'nanoseconds' }
 const DAY_MS = 86_400_000
 const MAX_MS = 8.64e15
+/** Epoch numbers that can be taken for nothing but milliseconds. */
+const PLAINLY_MS = { from: 1e10, to: 1.9e13 }
 
 const ISO =
   /^(\d{4})([-/]?)(\d\d)\2(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)? ?(Z|UTC|GMT|([+-])(\d\d)(?::?([0-5]\d))?)?$/i
@@ -91,7 +93,10 @@ export function timestampParser({
 }: TimestampOptions): (warn: (message: string) => void) => TimestampParser {
   if (epochUnit !== undefined) oneOf(epochUnit, ['s', 'ms', 'us', 'ns'], 'epochUnit')
   const fromZone = timeZone === undefined ? undefined : zoneConverter(timeZone)
+  const mayBeMs = epochUnit === undefined || epochUnit === 'ms'
   return (warn) => (value, field) => {
+    if (mayBeMs && typeof value === 'number' && value >= PLAINLY_MS.from && value < PLAINLY_MS.to)
+      return Math.floor(value)
     if (typeof value !== 'string' && typeof value !== 'number') return refuse(field, value, 'not a time.')
     const text = typeof value === 'string' ? value.trim() : undefined
     if (text !== undefined && !/^-?\d+(\.\d+)?$/.test(text)) return parseIso(text, field, fromZone)
