@@ -9,4 +9,6 @@ export interface CompiledJob {
   operators: OperatorFactory[]
   /** By the index of the stream edge, for those that are partitioned by hash. */
   keySelectors: (KeySelector | undefined)[]
+  /** The ids of the nodes that look at nothing but keys, and are sent those in place of their records. */
+  keysOnly: Set<number>
 }

@@ -18,6 +18,8 @@ export interface Step {
   serialBecause?: string
   /** The name that a collect sink stores its records under. */
   collects?: string
+  /** Whether it is keyed, and has no use for a record beyond its key, except to pass it to a side output. */
+  ignoresRecords?: boolean
   create: OperatorFactory
 }
 
@@ -101,11 +103,14 @@ export class GraphBuilder {
       partitioning,
       sideOutput,
     }))
+    const needsOnlyKeys = (node: DraftNode): boolean =>
+      node.step.ignoresRecords === true && !feeds.some((feed) => feed.from === node && feed.sideOutput !== undefined)
     const { parallelism, maxParallelism, chaining } = this
     return {
       graph: { version: 1, name, parallelism, maxParallelism, chaining, nodes, edges },
       operators: this.nodes.map(({ step }) => step.create),
       keySelectors: feeds.map(({ keyOf }) => keyOf),
+      keysOnly: new Set(this.nodes.filter(needsOnlyKeys).map(({ id }) => id)),
     }
   }
 

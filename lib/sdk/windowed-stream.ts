@@ -1,6 +1,6 @@
 import type { Emitted } from '../engine/api/process.js'
 import type { Aggregate, WindowContext, WindowResult } from '../engine/api/windows.js'
-import { type Accumulation, aggregating, buffering, reducing } from '../engine/windows/accumulation.js'
+import { type Accumulation, aggregating, buffering, counting, reducing } from '../engine/windows/accumulation.js'
 import { synchronousFunction } from './checks.js'
 import { beats, type Comparable, checkedGetter, type FieldOf, type Summable } from './steps/fields.js'
 import { type WindowSpec, windowStep } from './steps/window.js'
@@ -20,11 +20,7 @@ export class WindowedStream<T, K> {
   }
 
   count(): Results<K, number> {
-    return this.#fold(
-      'count',
-      () => 1,
-      (a, b) => a + b,
-    )
+    return this.#with('count', counting)
   }
 
   sum<F extends FieldOf<T, Summable>>(field: F): Results<K, T[F]>

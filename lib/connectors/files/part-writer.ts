@@ -63,6 +63,8 @@ function partitionFolder(partition: string): string {
 /** Writes one subtask's part files. They lie hidden at the top of the folder until they are committed. */
 export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
   private readonly open = new Map<string, Part>()
+  /** The open part that took the latest record. */
+  private recent: Part | undefined
   private closed: Part[] = []
   private heldBytes = 0
   private abandoned = false
@@ -78,7 +80,10 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
   write(record: T, timestampMs: number | undefined): Promise<void> | undefined {
     const { partitionBy, maxFileAgeMs } = this.plan
     const partition = partitionBy ? partitionBy(record, timestampMs) : ''
-    const part = this.open.get(partition) ?? this.openPart(partition, record)
+    if (this.recent === undefined || this.recent.partition !== partition) {
+      this.recent = this.open.get(partition) ?? this.openPart(partition, record)
+    }
+    const part = this.recent
     if (maxFileAgeMs !== undefined && part.openedMs > 0 && this.isDue(part)) {
       return this.roll(part).then(() => this.append(this.openPart(partition, record), record))
     }
@@ -177,6 +182,7 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
   private async roll(part: Part): Promise<void> {
     await this.finishCurrent(part)
     this.open.delete(part.partition)
+    this.recent = undefined
     this.closed.push(part)
   }
 

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
+import { encodingSinks } from '../../engine/encoding-sinks.js'
 import { InputError } from '../../protocol/failure.js'
 import type { Duration } from '../../settings/units.js'
 import type { AwsOptions } from '../aws/options.js'
@@ -104,5 +105,7 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
       }
     },
   }
+  // `partitionBy` might change a record, and one that finds its file too old waits for a new one.
+  if (!partitionBy && maxFileAge === undefined) encodingSinks.add(sink)
   return sink
 }

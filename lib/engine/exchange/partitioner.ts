@@ -28,6 +28,7 @@ class ByKey extends Partitioner {
   constructor(
     channels: OutputChannel[],
     private readonly keyOf: KeySelector,
+    private readonly keysOnly: boolean,
     private readonly maxParallelism: number,
   ) {
     super(channels)
@@ -39,9 +40,9 @@ class ByKey extends Partitioner {
 
   collect(record: unknown, timestampMs: number): void {
     this.records++
-    const keyGroup = keyGroupOfHash(hashCode(this.keyOf(record)), this.maxParallelism)
-    const channel = this.channelOfKeyGroup[keyGroup] as OutputChannel
-    channel.record(record, timestampMs)
+    const key = this.keyOf(record)
+    const channel = this.channelOfKeyGroup[keyGroupOfHash(hashCode(key), this.maxParallelism)] as OutputChannel
+    channel.record(this.keysOnly ? key : record, timestampMs)
   }
 }
 
@@ -70,14 +71,22 @@ class ToAll extends Partitioner {
   }
 }
 
+export interface Routing {
+  producer: number
+  keyOf: KeySelector | undefined
+  /** Whether to send each record's key in its place. */
+  keysOnly: boolean
+  maxParallelism: number
+}
+
 export function createPartitioner(
   partitioning: Partitioning,
   channels: OutputChannel[],
-  { producer, keyOf, maxParallelism }: { producer: number; keyOf: KeySelector | undefined; maxParallelism: number },
+  { producer, keyOf, keysOnly, maxParallelism }: Routing,
 ): Output {
   switch (partitioning) {
     case 'hash':
-      return new ByKey(channels, keyOf as KeySelector, maxParallelism)
+      return new ByKey(channels, keyOf as KeySelector, keysOnly, maxParallelism)
     case 'broadcast':
       return new ToAll(channels)
     case 'forward':

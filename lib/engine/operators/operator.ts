@@ -23,6 +23,8 @@ export interface OperatorContext {
   readonly task: TaskContext
   readonly settings: JobSettings
   readonly batch: boolean
+  /** Whether each record that reaches the operator has been replaced by its key. */
+  readonly keysOnly: boolean
   readonly maxParallelism: number
   readonly clock: Clock
   readonly host: SlotHost
@@ -47,6 +49,8 @@ export abstract class Operator {
   futureRecords = 0
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
   readonly store: KeyedState | undefined
+  /** As in `Output`. */
+  readonly encodes: boolean = false
   /** Work that backpressure cut short. The task takes no input until it is done. */
   backlog: Iterator<void> | undefined
 

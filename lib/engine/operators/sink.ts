@@ -1,6 +1,7 @@
 import type { CheckpointRequest } from '../../protocol/checkpoint.js'
 import type { Sink, SinkWriter } from '../api/sink.js'
 import { copy } from '../codec/copy.js'
+import { encodingSinks } from '../encoding-sinks.js'
 import { publicTimestamp } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'
 
@@ -15,6 +16,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Writes in order, and commits in two phases: transactions go into the checkpoint, and out once it is complete. */
 export class SinkOperator extends Operator {
+  override readonly encodes: boolean
   private writer: SinkWriter<unknown, unknown> | undefined
   private pending: PendingTransaction[] = []
   /** Set while a write is under way. The rest of the input record in hand may still arrive, and waits here. */
@@ -27,6 +29,7 @@ export class SinkOperator extends Operator {
     private readonly sink: Sink<unknown>,
   ) {
     super(context)
+    this.encodes = encodingSinks.has(sink)
   }
 
   override async open(states: unknown[]): Promise<void> {
@@ -41,7 +44,7 @@ export class SinkOperator extends Operator {
 
   process(record: unknown, timestampMs: number): void {
     if (this.writing) {
-      this.waiting.push({ record, timestampMs })
+      this.waiting.push({ record: this.encodes ? copy(record) : record, timestampMs })
       return
     }
     const written = this.writer?.write(record, publicTimestamp(timestampMs))

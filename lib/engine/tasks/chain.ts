@@ -78,8 +78,12 @@ export function buildChain(
     if (!partitioning) return links.get(to) as Link
     const opened = slot.switchboard.openOutputs(edge, subtask, task.backpressure)
     channels.push(...opened)
-    const keyOf = job.keySelectors[streamEdge]
-    return createPartitioner(partitioning, opened, { producer: subtask, keyOf, maxParallelism: plan.maxParallelism })
+    return createPartitioner(partitioning, opened, {
+      producer: subtask,
+      keyOf: job.keySelectors[streamEdge],
+      keysOnly: job.keysOnly.has(to),
+      maxParallelism: plan.maxParallelism,
+    })
   }
 
   for (const id of vertex.nodeIds.toReversed()) {
@@ -97,6 +101,7 @@ export function buildChain(
       task: taskContextOf(slot, node, subtask, vertex.parallelism),
       settings,
       batch: plan.runtimeMode === 'BATCH',
+      keysOnly: job.keysOnly.has(id),
       maxParallelism: plan.maxParallelism,
       clock,
       host,

@@ -20,7 +20,7 @@ interface SubtaskRecord {
 /** One operator's place in a chain. It counts what passes, blames what is thrown, and stores and restores the state. */
 export class Link implements Output {
   records = 0
-  readonly encodes = false
+  readonly encodes: boolean
   private readonly earlier = { recordsIn: 0, recordsOut: 0 }
   private finiteWatermarkMs = START_OF_TIME
   /** How far every subtask had come at the checkpoint. Infinite if there is nothing to repeat. */
@@ -30,7 +30,9 @@ export class Link implements Output {
   constructor(
     readonly node: StreamNode,
     readonly operator: Operator,
-  ) {}
+  ) {
+    this.encodes = operator.encodes
+  }
 
   collect(record: unknown, timestampMs: number, input = 0): void {
     this.records++

@@ -8,6 +8,7 @@ export interface Accumulation<A = unknown> {
   readonly layout: string
   /** Whether merging parts in any order gives the same answer, so that sliding windows can share them. */
   readonly sliceable: boolean
+  readonly ignoresRecords?: boolean
   first(record: unknown, input: number): A
   add(contents: A, record: unknown, input: number): A
   merge?(first: A, second: A): A
@@ -33,6 +34,16 @@ export function aggregating(layout: string, aggregate: Aggregate<unknown, unknow
     results: (contents, window) =>
       resultOf(window, result ? synchronous(result.call(aggregate, contents), layout) : contents),
   }
+}
+
+export const counting: Accumulation<number> = {
+  layout: 'count',
+  sliceable: true,
+  ignoresRecords: true,
+  first: () => 1,
+  add: (count) => count + 1,
+  merge: (first, second) => first + second,
+  results: (count, window) => resultOf(window, count),
 }
 
 /** Not sliced: a reduce often keeps fields of its first or last record, and so depends on the order of arrival. */

@@ -105,7 +105,10 @@ export function windowStep(type: string, spec: WindowSpec, given: Accumulation):
     type,
     state: [`windows (${[...layout, `lateness ${plan.latenessMs} ms`].join('; ')})`],
     serialBecause: plan.keyed ? undefined : 'windowAll brings all records together',
-    create: (context) =>
-      sliced ? new SlicedWindowOperator(context, plan, assigner) : new WindowOperator(context, plan),
+    ignoresRecords: plan.accumulation.ignoresRecords && !options.trigger && !options.early,
+    create(context) {
+      const own = context.keysOnly ? { ...plan, keyOf: [(key: unknown): unknown => key] } : plan
+      return sliced ? new SlicedWindowOperator(context, own, assigner) : new WindowOperator(context, own)
+    },
   }
 }
