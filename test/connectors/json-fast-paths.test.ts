@@ -37,6 +37,7 @@ describe('the scanner', () => {
     '{"user":"Mary", "n":1}',
     JSON.stringify({ body: '{"a": 1, "b": 2}', note: 'so, ', n: 1 }),
     '{"user":"Mary"}\r',
+    '{"__proto__":{"user":"Mary"}}',
   ])('reads %s by itself', (line) => {
     expect(scanned(line, line)).toStrictEqual([JSON.parse(line)])
   })

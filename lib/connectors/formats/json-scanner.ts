@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer'
+import { MAX_LITERAL_KEYS } from '../../engine/codec/object-literal.js'
 import {
   compileShapeReader,
   type JsonCursor,
@@ -22,7 +23,6 @@ const OPEN_OBJECT = 123
 const CLOSE_OBJECT = 125
 
 const MAX_SHAPES = 256
-const MAX_KEYS = 100
 /** With `MAX_DEPTH`, this bounds how often a line is read over when a guess is wrong. */
 const MAX_RIVAL_SHAPES = 4
 const MAX_DEPTH = 5
@@ -209,8 +209,7 @@ export class JsonScanner implements JsonCursor {
     if (typeof value !== 'object' || value === null || depth >= MAX_DEPTH || this.learnt.size >= MAX_SHAPES) return
     for (const member of Object.values(value)) this.learn(member, separators, depth + 1)
     const keys = Array.isArray(value) ? [] : Object.keys(value)
-    // In a literal, `__proto__` would set the prototype.
-    if (keys.length === 0 || keys.length > MAX_KEYS || keys.includes('__proto__')) return
+    if (keys.length === 0 || keys.length > MAX_LITERAL_KEYS) return
     const opening = Buffer.from(`{${JSON.stringify(keys[0])}:`)
     const rivals = this.shapes[shapeSlot(opening.readInt32LE(0))] as ShapeReader[]
     if (rivals.length >= MAX_RIVAL_SHAPES) return

@@ -1,3 +1,5 @@
+import { objectLiteral } from '../../engine/codec/object-literal.js'
+
 /** What a shape reader needs of its scanner. */
 export interface JsonCursor {
   /** The block as Latin-1, which ASCII strings are cut from. */
@@ -88,15 +90,15 @@ function readMember({ label, likely }: MemberModel, index: number): string {
     const value${index} = value`
 }
 
-/** Straight-line code for one shape, which makes its objects with a literal. Keys enter it only as JSON strings. */
+/** Straight-line code for one shape, which must have few enough members for a literal. */
 export function compileShapeReader(members: MemberModel[], bytes: Uint8Array): ShapeReader {
-  const fields = members.map(({ key }, index) => `${JSON.stringify(key)}: value${index}`)
+  const keys = members.map(({ key }) => key)
   const source = `return function readShape(cursor, at, depth) {
     let value
     ${members.map(readMember).join('')}
     if (bytes[at] !== 0x7d) return
     cursor.at = at + 1
-    return { ${fields.join(', ')} }
+    return ${objectLiteral(keys, (_key, index) => `value${index}`)}
   }`
   return new Function('bytes', 'view', source)(bytes, new DataView(bytes.buffer, bytes.byteOffset, bytes.length))
 }

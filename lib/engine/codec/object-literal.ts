@@ -1,5 +1,5 @@
 /** V8 keeps a larger literal's properties in a dictionary, so nothing would be gained. */
-const MAX_KEYS = 100
+export const MAX_LITERAL_KEYS = 100
 
 /**
  * The source of an object literal, which is several times faster than setting properties one by one. Keys come from
@@ -9,7 +9,7 @@ export function objectLiteral(
   keys: readonly string[],
   sourceOfValue: (quotedKey: string, index: number) => string,
 ): string | undefined {
-  if (keys.length > MAX_KEYS) return undefined
+  if (keys.length > MAX_LITERAL_KEYS) return undefined
   const fields = keys.map((key, index) => {
     const quoted = JSON.stringify(key)
     // Only a computed key makes `__proto__` an ordinary property.
