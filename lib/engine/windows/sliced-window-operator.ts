@@ -94,7 +94,7 @@ export class SlicedWindowOperator extends Operator {
     }
     const { identity, hash } = this.add(timestampMs, record, input)
     const lastFired = Math.min(last, this.startAfter(this.watermarkMs) - slideMs)
-    const firstFired = Math.max(oldestLive, alignDown(timestampMs - sizeMs, slideMs, offsetMs) + slideMs)
+    const firstFired = Math.max(oldestLive, this.firstWindowOf(timestampMs))
     if (firstFired > lastFired) return
     // Most slices may be other keys' alone, so they are searched once for all the windows.
     const own = this.store.slices.between(firstFired, lastFired + sizeMs).filter((slice) => slice.find(identity, hash))
@@ -183,6 +183,12 @@ export class SlicedWindowOperator extends Operator {
     return start + this.assigner.sizeMs - (this.byEventTime ? 1 : 0)
   }
 
+  /** The start of the first window that holds a time. */
+  private firstWindowOf(timeMs: number): number {
+    const { sizeMs, slideMs, offsetMs } = this.assigner
+    return alignDown(timeMs - sizeMs, slideMs, offsetMs) + slideMs
+  }
+
   /** The start of the first window that is due after a time. */
   private startAfter(timeMs: number): number {
     const { slideMs, offsetMs } = this.assigner
@@ -191,9 +197,8 @@ export class SlicedWindowOperator extends Operator {
 
   /** The same, of the windows that hold anything. The end of time if none does. */
   private nextWindowAfter(timeMs: number): number {
-    const { sizeMs, slideMs, offsetMs } = this.assigner
     const start = this.startAfter(timeMs)
     const slice = this.store.slices.firstFrom(start)
-    return slice ? Math.max(start, alignDown(slice.start - sizeMs, slideMs, offsetMs) + slideMs) : END_OF_TIME
+    return slice ? Math.max(start, this.firstWindowOf(slice.start)) : END_OF_TIME
   }
 }

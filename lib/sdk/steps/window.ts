@@ -84,28 +84,28 @@ export function windowStep(type: string, spec: WindowSpec, given: Accumulation):
   if (assigner.kind === 'session' && !given.merge) {
     throw new InputError('Sessions merge, so their aggregate needs a merge function.')
   }
+  const byDefaultTrigger = !options.trigger && !options.early
   const plan: WindowPlan = {
     keyOf: keyOf.length > 0 ? keyOf : [sameKey],
     keyed: keyOf.length > 0,
     assigner,
     trigger: triggerOf(spec),
-    firesOnWatermark: byEventTime && !options.trigger && !options.early,
+    firesOnWatermark: byEventTime && byDefaultTrigger,
     accumulation:
       assigner.kind === 'count' && assigner.size !== assigner.slide ? overLatest(assigner.size, given) : given,
     latenessMs: durationMs(options.allowedLateness ?? 0, 'allowedLateness', 0),
     lateOutput: options.lateOutput,
   }
   const sliced =
+    byDefaultTrigger &&
     assigner.kind === 'sliding' &&
-    (assigner.slideMs === assigner.sizeMs || (assigner.slideMs < assigner.sizeMs && given.sliceable)) &&
-    !options.trigger &&
-    !options.early
+    (assigner.slideMs === assigner.sizeMs || (assigner.slideMs < assigner.sizeMs && given.sliceable))
   const layout = [shape, plan.accumulation.layout, sliced ? 'sliced' : `trigger ${plan.trigger.name}`]
   return {
     type,
     state: [`windows (${[...layout, `lateness ${plan.latenessMs} ms`].join('; ')})`],
     serialBecause: plan.keyed ? undefined : 'windowAll brings all records together',
-    ignoresRecords: plan.accumulation.ignoresRecords && !options.trigger && !options.early,
+    ignoresRecords: plan.accumulation.ignoresRecords && byDefaultTrigger,
     create(context) {
       const own = context.keysOnly ? { ...plan, keyOf: [(key: unknown): unknown => key] } : plan
       return sliced ? new SlicedWindowOperator(context, own, assigner) : new WindowOperator(context, own)
