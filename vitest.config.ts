@@ -10,7 +10,7 @@ const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
 const PACKAGE = ['test/e2e/package.test.ts']
 const SCENARIOS = [
   'test/e2e/{modes,recovery}.test.ts',
-  'test/kubernetes/cluster.e2e.test.ts',
+  'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
@@ -30,9 +30,9 @@ export default defineConfig({
   plugins: [fauxqsWithoutSourceMaps],
   resolve: {
     alias: [
-      { find: /^millrace$/, replacement: source('lib/sdk/index.ts') },
-      { find: /^millrace\/testing$/, replacement: source('lib/testing/index.ts') },
-      { find: /^millrace\/(\w+)$/, replacement: source('lib/connectors/$1/index.ts') },
+      { find: /^millrace$/, replacement: source('lib/stream/sdk/index.ts') },
+      { find: /^millrace\/testing$/, replacement: source('lib/stream/testing/index.ts') },
+      { find: /^millrace\/(\w+)$/, replacement: source('lib/stream/connectors/$1/index.ts') },
       { find: /^node:sqlite$/, replacement: '@photostructure/sqlite' },
     ],
   },

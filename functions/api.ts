@@ -1,10 +1,10 @@
-import { createControlPlane } from '../lib/aws/control-plane.js'
-import { createFileStore } from '../lib/aws/file-store.js'
-import { createGate } from '../lib/aws/gate.js'
-import { guard } from '../lib/http/access/guard.js'
-import { lambdaHandler } from '../lib/http/lambda-handler.js'
-import { createRouter } from '../lib/http/router.js'
-import { createLog } from '../lib/telemetry/log.js'
+import { guard } from '../lib/api/access/guard.js'
+import { lambdaHandler } from '../lib/api/lambda-handler.js'
+import { createRouter } from '../lib/api/router.js'
+import { createLog } from '../lib/platform/aws/cloudwatch-log.js'
+import { createControlPlane } from './wiring/control-plane.js'
+import { createFileStore } from './wiring/file-store.js'
+import { createGate } from './wiring/gate.js'
 
 const router = createRouter(createControlPlane(process.env), createFileStore(process.env))
 const guarded = guard(router, createGate(process.env), createLog(process.env))

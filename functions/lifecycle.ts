@@ -1,8 +1,8 @@
-import { clusterSettingsOf, createPorts } from '../lib/aws/ports.js'
-import { batchResponse, type SqsBatchResponse, type SqsEvent } from '../lib/aws/sqs-event.js'
-import { Driver } from '../lib/control/driver.js'
-import { handleEventBatch } from '../lib/control/event-batch.js'
-import { LambdaLauncher } from '../lib/launchers/lambda.js'
+import { handleEventBatch } from '../lib/control/events/event-batch.js'
+import { Driver } from '../lib/control/events/stepper.js'
+import { clusterSettingsOf, createPorts } from '../lib/platform/aws/ports.js'
+import { LambdaLauncher } from '../lib/platform/lambda/launcher.js'
+import { batchResponse, type SqsBatchResponse, type SqsEvent } from '../lib/platform/lambda/sqs-event.js'
 
 const ports = createPorts(process.env)
 const driver = new Driver(ports, new LambdaLauncher(process.env), clusterSettingsOf(process.env))

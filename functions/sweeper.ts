@@ -1,7 +1,7 @@
-import { clusterSettingsOf, createPorts } from '../lib/aws/ports.js'
-import { batchResponse, type SqsBatchResponse, type SqsEvent } from '../lib/aws/sqs-event.js'
-import { DeadLetters } from '../lib/control/dead-letters.js'
-import { Sweeper } from '../lib/control/sweeper.js'
+import { DeadLetters } from '../lib/control/events/dead-letters.js'
+import { Sweeper } from '../lib/control/events/sweeper.js'
+import { clusterSettingsOf, createPorts } from '../lib/platform/aws/ports.js'
+import { batchResponse, type SqsBatchResponse, type SqsEvent } from '../lib/platform/lambda/sqs-event.js'
 
 const ports = createPorts(process.env)
 const sweeper = new Sweeper(ports, clusterSettingsOf(process.env))

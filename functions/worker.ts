@@ -1,8 +1,8 @@
-import { createWorkerServices } from '../lib/aws/worker-services.js'
-import type { LaunchRequest } from '../lib/protocol/directive.js'
-import type { WorkerServices } from '../lib/protocol/services.js'
-import { createLog } from '../lib/telemetry/log.js'
-import { runWorker } from '../lib/worker/run-worker.js'
+import type { WorkerServices } from '../lib/core/ports/worker.js'
+import type { LaunchRequest } from '../lib/core/protocol/directive.js'
+import { createLog } from '../lib/platform/aws/cloudwatch-log.js'
+import { runWorker } from '../lib/runtime/container/run-worker.js'
+import { createWorkerServices } from './wiring/worker-services.js'
 
 let services: WorkerServices | undefined
 

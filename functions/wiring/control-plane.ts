@@ -1,10 +1,10 @@
-import type { ControlPlane } from '../control/control-plane.js'
-import { StoredControlPlane } from '../control/stored-control-plane.js'
-import { Uploads } from '../control/uploads.js'
-import type { Environment } from './environment.js'
-import { podEnvironmentOf } from './pod-environment.js'
-import { clusterSettingsOf, createPorts } from './ports.js'
-import { uploadSigner } from './upload-signer.js'
+import { Uploads } from '../../lib/control/bundles/uploads.js'
+import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import type { ControlPlane } from '../../lib/core/protocol/requests.js'
+import type { Environment } from '../../lib/platform/aws/environment.js'
+import { clusterSettingsOf, createPorts } from '../../lib/platform/aws/ports.js'
+import { uploadSigner } from '../../lib/platform/aws/upload-signer.js'
+import { podEnvironmentOf } from '../../lib/platform/kubernetes/pod-environment.js'
 
 export function createControlPlane(environment: Environment): ControlPlane {
   const ports = createPorts(environment)

@@ -1,7 +1,7 @@
-import { type Gate, openGate, tokenGate } from '../access/gate.js'
-import { TokenStore } from '../access/token-store.js'
-import { DynamoTable } from './dynamo-table.js'
-import { type Environment, required } from './environment.js'
+import { type Gate, openGate, tokenGate } from '../../lib/api/access/gate.js'
+import { TokenStore } from '../../lib/api/access/token-store.js'
+import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
+import { type Environment, required } from '../../lib/platform/aws/environment.js'
 
 export function createTokenStore(environment: Environment): TokenStore {
   const MILLRACE_TABLE = required(environment, 'MILLRACE_TOKEN_TABLE')

@@ -1,12 +1,12 @@
-import { ApplicationLog } from '../control/application-log.js'
-import { Leases } from '../control/leases.js'
-import { FORMAT_VERSION } from '../control/stored-format.js'
-import type { ContainerReport } from '../protocol/report.js'
-import type { WorkerServices } from '../protocol/services.js'
-import { DynamoTable } from './dynamo-table.js'
-import type { Environment } from './environment.js'
-import { S3Bucket } from './s3-bucket.js'
-import { SqsEventQueue, SqsInboxes } from './sqs-queues.js'
+import { Leases } from '../../lib/control/containers/leases.js'
+import { ApplicationLog } from '../../lib/control/output/application-log.js'
+import type { WorkerServices } from '../../lib/core/ports/worker.js'
+import type { ContainerReport } from '../../lib/core/protocol/report.js'
+import { FORMAT_VERSION } from '../../lib/core/protocol/stored-format.js'
+import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
+import type { Environment } from '../../lib/platform/aws/environment.js'
+import { S3Bucket } from '../../lib/platform/aws/s3-bucket.js'
+import { SqsEventQueue, SqsInboxes } from '../../lib/platform/aws/sqs-queues.js'
 
 /** Imports neither the state machines nor the Lambda client, because every worker's cold start pays for it. */
 export function createWorkerServices(environment: Environment): WorkerServices {

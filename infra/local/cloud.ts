@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { LaunchRequest } from '../../lib/protocol/directive.js'
+import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import { CHANGES_PATH, type CloudStatus, STATUS_PATH } from './discovery.js'
 import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
 import { openFrontDoor } from './front-door.js'

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { get, type IncomingMessage } from 'node:http'
 import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 
 /** Another cloud holds the home. It may be starting or stopping, so look again with `findLocalCloud`. */
 export class HomeInUseError extends InputError {}

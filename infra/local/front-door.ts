@@ -1,5 +1,5 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 import {
   type AsyncListener,
   answerFailures,

@@ -1,6 +1,6 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 import { ADDRESS_FILE, type CloudAddress, HomeInUseError } from './discovery.js'
 import { type FileLock, tryLock } from './file-lock.js'
 

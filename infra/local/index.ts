@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 import { type Deployment, type LocalCloud, type LocalCloudOptions, startCloud } from './cloud.js'
 import { packageRoot } from './package-root.js'
 import type { Stack } from './stack.js'

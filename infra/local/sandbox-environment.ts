@@ -1,5 +1,5 @@
 import { devNull } from 'node:os'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 import type { FunctionDefinition } from './stack.js'
 
 type Shell = Readonly<Record<string, string | undefined>>

@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import { join } from 'node:path'
-import { required } from '../../lib/aws/environment.js'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
+import { required } from '../../lib/platform/aws/environment.js'
 import { DynamoDb } from './dynamodb.js'
 import { LoopDetector, traceOf } from './loop-detection.js'
 import {

@@ -1,12 +1,12 @@
 // The entry point of what the local cloud loads only to answer Hadoop RPC.
-import { createControlPlane } from '../../lib/aws/control-plane.js'
-import type { Environment } from '../../lib/aws/environment.js'
-import { createFileStore } from '../../lib/aws/file-store.js'
-import { clusterSettingsOf, createPorts } from '../../lib/aws/ports.js'
-import { Negotiations } from '../../lib/control/negotiations.js'
-import { NODE_HOST } from '../../lib/protocol/yarn-rpc.js'
-import { withDiskFiles } from '../../lib/yarn-rpc/disk-files.js'
-import { createGateway, type Gateway } from '../../lib/yarn-rpc/gateway.js'
+import { createControlPlane } from '../../functions/wiring/control-plane.js'
+import { createFileStore } from '../../functions/wiring/file-store.js'
+import { withDiskFiles } from '../../lib/api/yarn-rpc/disk-files.js'
+import { createGateway, type Gateway } from '../../lib/api/yarn-rpc/gateway.js'
+import { Negotiations } from '../../lib/control/containers/negotiations.js'
+import { NODE_HOST } from '../../lib/core/protocol/yarn-rpc.js'
+import type { Environment } from '../../lib/platform/aws/environment.js'
+import { clusterSettingsOf, createPorts } from '../../lib/platform/aws/ports.js'
 
 export function createLocalGateway(environment: Environment, port: number, endpoint: string): Gateway {
   const ports = createPorts(environment)

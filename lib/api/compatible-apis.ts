@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
-import type { ControlPlane } from '../control/control-plane.js'
-import type { FileStore } from '../files/file-store.js'
+import type { FileStore } from '../control/files/file-store.js'
+import type { ControlPlane } from '../core/protocol/requests.js'
 import { createFlinkApi } from './flink/flink-api.js'
 import { createWebHdfsApi, WEBHDFS_PATH } from './webhdfs/webhdfs-api.js'
 import { createYarnApi, YARN_PATH } from './yarn/yarn-api.js'

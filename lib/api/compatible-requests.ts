@@ -2,10 +2,10 @@
 import type { Context } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import type { ZodType } from 'zod'
-import type { Page } from '../control/views.js'
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../core/protocol/failure.js'
+import { limits, mebibytes } from '../core/protocol/limits.js'
+import type { Page } from '../core/protocol/views.js'
 import { describeIssues } from './native/errors.js'
-import { limits, mebibytes } from './native/limits.js'
 
 export const MAX_LISTED = 1000
 const MAX_PAGES = 20

@@ -1,6 +1,6 @@
-import { InputError } from '../protocol/failure.js'
-import { kubernetesSettings } from '../settings/kubernetes-settings.js'
-import { suggestion } from '../settings/suggestion.js'
+import { InputError } from '../core/protocol/failure.js'
+import { kubernetesSettings } from '../core/settings/kubernetes-settings.js'
+import { suggestion } from '../core/settings/suggestion.js'
 
 /** `session` and `per-job` run a driver in the client; `application` runs it in a container. */
 export type Mode = 'session' | 'per-job' | 'application'

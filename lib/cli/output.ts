@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../core/protocol/failure.js'
 import { printable } from './views/text.js'
 
 const LINE_FEED = 10

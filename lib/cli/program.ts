@@ -1,6 +1,6 @@
 import { Command, CommanderError, Option } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../core/protocol/failure.js'
 import { addDeploymentCommands } from './deployment/commands.js'
 import { exit, isExiting, listenForInterrupts } from './exit.js'
 import { respell } from './flink-spellings.js'

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../core/protocol/failure.js'
 
 export const SETTINGS_FILE = 'millrace.yaml'
 

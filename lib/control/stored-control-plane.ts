@@ -1,26 +1,14 @@
-import type { SourceExcerpt } from '../bundle/source-excerpts.js'
-import type { Plan } from '../graph/plan.js'
-import { findJob } from '../lifecycle/application.js'
-import { isApplicationId } from '../lifecycle/attempt.js'
-import type { ClusterReport, Event } from '../lifecycle/messages.js'
-import type { Application, Job, OperationIntent } from '../lifecycle/model.js'
-import { obstacleTo } from '../lifecycle/operations.js'
-import { outlineOf } from '../lifecycle/roster.js'
-import { InputError } from '../protocol/failure.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import { unpackResults } from '../protocol/stored-results.js'
-import { findLeaf, rootQueue } from '../scheduler/queues.js'
-import { Usage } from '../scheduler/usage.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { jobSettings } from '../settings/job-settings.js'
-import { admitRescale } from './admission.js'
-import { priorityIn } from './application-admission.js'
-import { ApplicationIds } from './application-ids.js'
-import { ApplicationIndex, MAX_PAGE } from './application-index.js'
-import { ApplicationLog } from './application-log.js'
-import { Bundles } from './bundles.js'
-import { Census } from './census.js'
-import { command, wake } from './commands.js'
+import type { SourceExcerpt } from '../core/bundle/source-excerpts.js'
+import type { Plan } from '../core/graph/plan.js'
+import { findJob } from '../core/lifecycle/application.js'
+import { isApplicationId } from '../core/lifecycle/attempt.js'
+import { outlineOf } from '../core/lifecycle/job-list.js'
+import type { ClusterReport, Event } from '../core/lifecycle/messages.js'
+import type { Application, Job, OperationIntent } from '../core/lifecycle/model.js'
+import { obstacleTo } from '../core/lifecycle/operations.js'
+import type { Ports } from '../core/ports/control.js'
+import { InputError } from '../core/protocol/failure.js'
+import { objectKeys } from '../core/protocol/object-keys.js'
 import type {
   ApplicationQuery,
   ApplicationReceipt,
@@ -34,20 +22,8 @@ import type {
   SessionSubmission,
   Submission,
   SubmissionReceipt,
-} from './control-plane.js'
-import { DeadLetters } from './dead-letters.js'
-import { Definitions } from './definitions.js'
-import { ConflictError, NotFoundError, notFound } from './errors.js'
-import { Inspector } from './inspector.js'
-import { LedgerStore } from './ledger-store.js'
-import type { Ports } from './ports.js'
-import { operationViewOf } from './presentation.js'
-import { queueViewOf } from './queue-views.js'
-import { checkOpen, moveTo } from './rescheduling.js'
-import { SharedJobs } from './shared-jobs.js'
-import { Submissions } from './submissions.js'
-import { readTimeline } from './timeline.js'
-import type { Uploads } from './uploads.js'
+} from '../core/protocol/requests.js'
+import { unpackResults } from '../core/protocol/stored-results.js'
 import type {
   ApplicationSummary,
   ApplicationView,
@@ -62,7 +38,31 @@ import type {
   Tail,
   TaskManagerView,
   TimelineEntry,
-} from './views.js'
+} from '../core/protocol/views.js'
+import { findLeaf, rootQueue } from '../core/scheduler/queues.js'
+import { Usage } from '../core/scheduler/usage.js'
+import type { ClusterSettings } from '../core/settings/cluster-settings.js'
+import { jobSettings } from '../core/settings/job-settings.js'
+import { ApplicationIds } from './applications/application-ids.js'
+import { ApplicationIndex, MAX_PAGE } from './applications/application-index.js'
+import { Census } from './applications/census.js'
+import { command, wake } from './applications/commands.js'
+import { Inspector } from './applications/inspector.js'
+import { operationViewOf } from './applications/presentation.js'
+import { Bundles } from './bundles/bundles.js'
+import type { Uploads } from './bundles/uploads.js'
+import { ConflictError, NotFoundError, notFound } from './errors.js'
+import { DeadLetters } from './events/dead-letters.js'
+import { Definitions } from './jobs/definitions.js'
+import { ApplicationLog } from './output/application-log.js'
+import { readTimeline } from './output/timeline.js'
+import { LedgerStore } from './queues/ledger-store.js'
+import { queueViewOf } from './queues/queue-views.js'
+import { checkOpen, moveTo } from './queues/rescheduling.js'
+import { admitRescale } from './submissions/admission.js'
+import { priorityIn } from './submissions/application-admission.js'
+import { SharedJobs } from './submissions/shared-jobs.js'
+import { Submissions } from './submissions/submissions.js'
 
 const RESULT_PAGE_BYTES = 2_000_000
 const DIAGNOSTICS_LIMIT = 4096

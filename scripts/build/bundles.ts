@@ -45,12 +45,12 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
   const functions = [...files].map((file) => [file.replace(/^dist\/(.*)\.mjs$/, '$1.ts'), file] as const)
   const selfContained = [
     ...functions,
-    ['lib/worker/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
-    ['lib/worker/masters/master.ts', 'dist/functions/master.mjs'] as const,
-    ['lib/driver/driver-process.ts', 'dist/functions/driver.mjs'] as const,
+    ['lib/runtime/slots/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
+    ['lib/runtime/processes/workloads.ts', 'dist/functions/master.mjs'] as const,
+    ['lib/runtime/driver/driver-process.ts', 'dist/functions/driver.mjs'] as const,
     [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
     ['infra/kubernetes/pod.ts', 'dist/functions/pod.mjs'] as const,
-    ['infra/kubernetes/master-pod.ts', 'dist/functions/master-pod.mjs'] as const,
+    ['infra/kubernetes/jobmanager-pod.ts', 'dist/functions/master-pod.mjs'] as const,
     ['infra/local/yarn-gateway.ts', 'dist/local/yarn-gateway.mjs'] as const,
     ['lib/cli/compiler/compiler-process.ts', 'dist/cli/compiler.js'] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,
@@ -68,13 +68,13 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
     },
     {
       ...SHARED,
-      entryPoints: { index: 'lib/sdk/index.ts', testing: 'lib/testing/index.ts' },
+      entryPoints: { index: 'lib/stream/sdk/index.ts', testing: 'lib/stream/testing/index.ts' },
       outdir: 'dist/sdk',
       splitting: true,
     },
     {
       ...PROGRAM,
-      entryPoints: Object.fromEntries(CONNECTORS.map((name) => [name, `lib/connectors/${name}/index.ts`])),
+      entryPoints: Object.fromEntries(CONNECTORS.map((name) => [name, `lib/stream/connectors/${name}/index.ts`])),
       outdir: 'dist/connectors',
       plugins: [connectorPatches],
     },

@@ -4,7 +4,7 @@ import type { Plugin } from 'esbuild'
 export const CONNECTORS = ['kafka', 'kinesis', 'sqs', 'dynamodb']
 
 /** Ships with the worker function. Every bundle that has the SDK lies in a sibling of its folder. */
-export const S3_LIBRARY = { entry: 'lib/connectors/aws/s3-library.ts', file: 'dist/functions/s3-library.mjs' }
+export const S3_LIBRARY = { entry: 'lib/stream/connectors/aws/s3-library.ts', file: 'dist/functions/s3-library.mjs' }
 
 /** Keeps the S3 client out of every start: it is loaded when a job first uses an s3:// path. */
 export const separateS3Library: Plugin = {

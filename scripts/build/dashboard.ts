@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { relative } from 'node:path'
 import { build } from 'esbuild'
-import type { DashboardFiles } from '../../lib/http/dashboard-routes.js'
+import type { DashboardFiles } from '../../lib/api/dashboard-routes.js'
 import type { Bundles } from './bundles.js'
 
 const SOURCE = 'lib/dashboard'

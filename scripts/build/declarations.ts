@@ -5,7 +5,7 @@ import { promisify } from 'node:util'
 import type { Files } from './bundles.js'
 import { CONNECTORS } from './connectors.js'
 
-const ENTRIES = ['sdk/index.d.ts', 'testing/index.d.ts', ...CONNECTORS.map((name) => `connectors/${name}/index.d.ts`)]
+const ENTRIES = ['sdk', 'testing', ...CONNECTORS.map((name) => `connectors/${name}`)]
 const RELATIVE_IMPORT = /(?:from |import\()['"](\.[^'"]*)\.js['"]/g
 
 /** The declarations that the package's exports lead to. Checking them is the job of `npm run typecheck`. */
@@ -24,7 +24,7 @@ export async function buildDeclarations(scratch: string): Promise<Files> {
     await promisify(execFile)(process.execPath, tsc).catch((error) => {
       throw new Error(`tsc could not write the declarations:\n${error.stdout}${error.stderr}`)
     })
-    for (const entry of ENTRIES) await collect(entry)
+    for (const entry of ENTRIES) await collect(`stream/${entry}/index.d.ts`)
     return files
   } finally {
     await rm(emitted, { recursive: true, force: true })

@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url'
 import { gunzipSync } from 'node:zlib'
 import { handle } from 'hono/aws-lambda'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { createDashboard } from '../../lib/http/dashboard-routes.js'
+import { createDashboard } from '../../lib/api/dashboard-routes.js'
 
 let directory: string
 let dashboard: ReturnType<typeof createDashboard>

@@ -5,12 +5,12 @@ import { type AttributeValue, BatchWriteItemCommand, DynamoDBClient } from '@aws
 import { DynamoDb } from '../../infra/local/dynamodb.js'
 import { listenOnLoopback } from '../../infra/local/loopback.js'
 import { functionEnvironment, type Stack } from '../../infra/local/stack.js'
-import { DynamoTable } from '../../lib/aws/dynamo-table.js'
-import { clientOptions } from '../../lib/aws/environment.js'
-import { pack, unpack } from '../../lib/control/packed-json.js'
-import type { Attribute, Item, Table } from '../../lib/control/ports.js'
-import { ranges, tableKeys } from '../../lib/control/table-keys.js'
-import { applicationIdOf } from '../../lib/lifecycle/attempt.js'
+import { pack, unpack } from '../../lib/control/table/packed-json.js'
+import { ranges, tableKeys } from '../../lib/control/table/table-keys.js'
+import { applicationIdOf } from '../../lib/core/lifecycle/attempt.js'
+import type { Attribute, Item, Table } from '../../lib/core/ports/control.js'
+import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
+import { clientOptions } from '../../lib/platform/aws/environment.js'
 
 const BATCH_ITEMS = 25
 

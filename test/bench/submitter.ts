@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
-import { bundleJob } from '../../lib/bundle/bundler.js'
-import type { SubmissionReceipt } from '../../lib/control/control-plane.js'
+import type { SubmissionReceipt } from '../../lib/core/protocol/requests.js'
+import { bundleJob } from '../../lib/runtime/bundler/bundler.js'
 import { waitFor } from '../support/wait-for.js'
 import { type Millrace, program } from './millrace.js'
 

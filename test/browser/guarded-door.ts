@@ -1,10 +1,10 @@
 import { once } from 'node:events'
 import { serve } from '@hono/node-server'
 import { onTestFinished } from 'vitest'
-import { tokenGate } from '../../lib/access/gate.js'
-import { mintToken } from '../../lib/access/tokens.js'
-import { guard } from '../../lib/http/access/guard.js'
-import { jsonLog } from '../../lib/telemetry/log.js'
+import { tokenGate } from '../../lib/api/access/gate.js'
+import { guard } from '../../lib/api/access/guard.js'
+import { mintToken } from '../../lib/api/access/tokens.js'
+import { jsonLog } from '../../lib/platform/aws/cloudwatch-log.js'
 
 /** The guard of a deployment in front of a local cloud, which itself asks for no token. */
 export async function openGuardedDoor(endpoint: string) {

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { afterAll, expect, onTestFailed, test } from 'vitest'
-import { committedLines, EVERY_ROLLING_COUNT, namesOf, startTestCluster } from '../kubernetes/test-cluster.js'
+import { committedLines, EVERY_ROLLING_COUNT, namesOf, startTestCluster } from '../platform/kubernetes/test-cluster.js'
 import { example } from '../support/cli.js'
 import { waitFor } from '../support/wait-for.js'
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { clusterSettings } from '../../lib/settings/cluster-settings.js'
-import { jobSettings } from '../../lib/settings/job-settings.js'
-import { queueSettings } from '../../lib/settings/queue-settings.js'
-import type { Setting } from '../../lib/settings/setting.js'
+import { clusterSettings } from '../../lib/core/settings/cluster-settings.js'
+import { jobSettings } from '../../lib/core/settings/job-settings.js'
+import { queueSettings } from '../../lib/core/settings/queue-settings.js'
+import type { Setting } from '../../lib/core/settings/setting.js'
 
 function reference(settings: Record<string, Setting<unknown>>) {
   const rows = Object.values(settings).map(({ key, type, default: given, aliases = [], meaning }) => {
@@ -13,7 +13,7 @@ function reference(settings: Record<string, Setting<unknown>>) {
   return ['| Key | Type | Default | Meaning |', '|---|---|---|---|', ...rows].join('\n')
 }
 
-const page = `<!-- Generated from lib/settings. To update: npx vitest run test/cli/settings-reference.test.ts -u -->
+const page = `<!-- Generated from lib/core/settings. To update: npx vitest run test/cli/settings-reference.test.ts -u -->
 
 # Settings
 

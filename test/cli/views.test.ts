@@ -4,8 +4,8 @@ import { describeDrops, describeOutcome } from '../../lib/cli/views/outcome.js'
 import { drawPlan } from '../../lib/cli/views/plan.js'
 import { drawStatus } from '../../lib/cli/views/status.js'
 import { duration, printable } from '../../lib/cli/views/text.js'
-import { planJob } from '../../lib/graph/plan.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { planJob } from '../../lib/core/graph/plan.js'
+import { parseJobSettings } from '../../lib/core/settings/job-settings.js'
 
 const ESCAPES = 'x\u001b[2J\u009b31m\u0007\r\u202ey'
 const UNPRINTABLE = /[\p{Cc}\u202e]/u

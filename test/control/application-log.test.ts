@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
-import { DynamoTable } from '../../lib/aws/dynamo-table.js'
-import { ApplicationLog } from '../../lib/control/application-log.js'
-import type { LogLine } from '../../lib/control/views.js'
+import { ApplicationLog } from '../../lib/control/output/application-log.js'
+import type { LogLine } from '../../lib/core/protocol/views.js'
+import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
 import { type Emulators, startEmulators } from '../support/emulators.js'
 
 let emulators: Emulators

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { matchState, prefixOf } from '../../lib/control/manifest.js'
-import type { StatefulNode } from '../../lib/graph/state-fit.js'
-import { copyGraph } from '../lifecycle/copy-graph.js'
+import { matchState, prefixOf } from '../../lib/control/checkpoints/manifest.js'
+import type { StatefulNode } from '../../lib/core/graph/state-fit.js'
+import { copyGraph } from '../core/lifecycle/copy-graph.js'
 
 describe('stored state', () => {
   const match = (operator: StatefulNode, allow: boolean) => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import type { FileSource } from '../../lib/control/control-plane.js'
+import type { FileSource } from '../../lib/core/protocol/requests.js'
 import type { ModelMaster } from '../simulation/model-master.js'
 import { commandOf, NO_FILES } from '../simulation/stage.js'
 import { crash } from '../simulation/world.js'

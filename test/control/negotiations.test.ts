@@ -1,18 +1,18 @@
 import { readFileSync } from 'node:fs'
 import { expect, test, vi } from 'vitest'
-import type { CommandSubmission } from '../../lib/control/control-plane.js'
 import {
   type HeartbeatRequest,
   type Negotiations,
   SupersededError,
   UnregisteredError,
-} from '../../lib/control/negotiations.js'
-import { step } from '../../lib/lifecycle/application.js'
+} from '../../lib/control/containers/negotiations.js'
+import { step } from '../../lib/core/lifecycle/application.js'
+import type { CommandSubmission } from '../../lib/core/protocol/requests.js'
 import { launchOf, negotiate } from '../simulation/model-negotiator.js'
 import { NO_FILES } from '../simulation/stage.js'
 import { Story } from './story.js'
 
-vi.mock('../../lib/control/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
+vi.mock('../../lib/control/table/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
 
 const FOR_EVER_MS = 3_000_000
 const ADDRESS = { host: '127.0.0.1', rpcPort: 4040 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { ApplicationLog } from '../../lib/control/application-log.js'
+import { ApplicationLog } from '../../lib/control/output/application-log.js'
 import { submissionOf } from '../simulation/stage.js'
 import { crash, newActor } from '../simulation/world.js'
 import { bounded, Story, stream } from './story.js'

@@ -1,5 +1,5 @@
-import type { CommandSubmission, JobAddress } from '../../lib/control/control-plane.js'
-import type { JobState } from '../../lib/lifecycle/states.js'
+import type { JobState } from '../../lib/core/lifecycle/states.js'
+import type { CommandSubmission, JobAddress } from '../../lib/core/protocol/requests.js'
 import { type ModelCommand, ModelMaster, type ModelProgram } from '../simulation/model-master.js'
 import type { ModelJob } from '../simulation/model-worker.js'
 import { commandOf, NO_FILES, programOf, Stage, submissionOf } from '../simulation/stage.js'

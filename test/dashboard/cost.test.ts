@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { POD_PRICES, PRICES } from '../../lib/cost/prices.js'
+import { POD_PRICES, PRICES } from '../../lib/core/cost/prices.js'
 import { costOf } from '../../lib/dashboard/model/cost.js'
 
 test('an hour of 2 GB and one vcore is priced by where it ran', () => {

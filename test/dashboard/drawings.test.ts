@@ -1,10 +1,10 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { planJob } from '../../lib/core/graph/plan.js'
+import { parseJobSettings } from '../../lib/core/settings/job-settings.js'
 import { drawingOf, LEVELS } from '../../lib/dashboard/model/drawings.js'
 import { layOut } from '../../lib/dashboard/model/layout.js'
 import { hostsOf } from '../../lib/dashboard/model/slots.js'
-import { planJob } from '../../lib/graph/plan.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
 
 function planOf(parallelism: number, edges: object[], kinds = ['source', 'operator', 'sink']) {
   const nodes = kinds.map((kind, id) => ({ id, uid: `${id}`, name: kind, kind, chaining: 'always', state: [] }))

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
+import { parseJobSettings } from '../../lib/core/settings/job-settings.js'
 import { programOf } from '../../lib/dashboard/model/submission.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
 
 test('the fields become arguments and settings that the API knows', () => {
   const settings = '# note\nparallelism.default: 9\n\nyarn.tags = a=b '

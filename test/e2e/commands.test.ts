@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
+import { tarOf, zipOf } from '../runtime/commands/archives.js'
 import { isAlive } from '../support/cli.js'
 import { waitFor } from '../support/wait-for.js'
-import { tarOf, zipOf } from '../worker/masters/archives.js'
 import { sharedCloud } from './modes-cloud.js'
 
 const cloud = sharedCloud([

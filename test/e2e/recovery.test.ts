@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
-import { S3Bucket } from '../../lib/aws/s3-bucket.js'
+import { S3Bucket } from '../../lib/platform/aws/s3-bucket.js'
 import { isAlive, openSandbox, type Sandbox } from '../support/cli.js'
 import { startEmulators } from '../support/emulators.js'
 import { waitFor } from '../support/wait-for.js'

@@ -4,7 +4,7 @@ import { DynamoDB } from '@aws-sdk/client-dynamodb'
 import { S3 } from '@aws-sdk/client-s3'
 import { expect, test } from 'vitest'
 import { findLocalCloud, HomeInUseError } from '../../infra/local/discovery.js'
-import { InputError } from '../../lib/protocol/failure.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
 import { waitFor } from '../support/wait-for.js'
 import { createSite } from './fixture-cloud.js'
 

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { parse } from 'yaml'
 import { parseServerlessFile } from '../../infra/local/serverless-file.js'
 import { functionEnvironment } from '../../infra/local/stack.js'
-import { workerFunctionsOf } from '../../lib/aws/worker-functions.js'
+import { workerFunctionsOf } from '../../lib/platform/lambda/worker-functions.js'
 
 const text = readFileSync(new URL('../../serverless.yml', import.meta.url), 'utf8')
 const stack = parseServerlessFile(text)

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { beforeAll, expect, test } from 'vitest'
-import { Manifests } from '../../lib/launchers/kubernetes/manifests.js'
-import { ApiServer, RBAC } from '../kubernetes/api-server.js'
+import { Manifests } from '../../lib/platform/kubernetes/manifests.js'
+import { ApiServer, RBAC } from '../platform/kubernetes/api-server.js'
 import { installKubernetesValidate } from './peers/kubernetes.js'
 
 const VALIDATE = `

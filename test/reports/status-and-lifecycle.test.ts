@@ -2,9 +2,9 @@ import { expect, test, vi } from 'vitest'
 import { attend } from '../../lib/cli/running/attend.js'
 import { followApplication } from '../../lib/cli/running/follow.js'
 import { Progress } from '../../lib/cli/views/progress.js'
-import { ApplicationLog } from '../../lib/control/application-log.js'
+import { ApplicationLog } from '../../lib/control/output/application-log.js'
 import { bounded, Story, stream } from '../control/story.js'
-import { diagnosisOf } from '../diagnosis/observed-job.js'
+import { diagnosisOf } from '../core/diagnosis/observed-job.js'
 import { crash } from '../simulation/world.js'
 
 vi.mock('../../lib/cli/output.js', async (original) => ({ ...(await original()), tell: async () => {} }))

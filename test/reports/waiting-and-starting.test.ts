@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { drawStatus } from '../../lib/cli/views/status.js'
-import { phasesOf } from '../../lib/diagnosis/phases.js'
+import { phasesOf } from '../../lib/core/diagnosis/phases.js'
 import { bounded, Story, stream } from '../control/story.js'
-import { diagnosisOf } from '../diagnosis/observed-job.js'
-import { FULL, Transcript } from '../lifecycle/transcript.js'
+import { diagnosisOf } from '../core/diagnosis/observed-job.js'
+import { FULL, Transcript } from '../core/lifecycle/transcript.js'
 import { crash } from '../simulation/world.js'
 
 const TWO_WORKERS = { 'yarn.nodemanager.resource.memory-mb': '4096' }

@@ -1,7 +1,7 @@
 import { elements, sideOutput, windows } from 'millrace'
 import { runJob } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { observe, shards, troubleIn } from '../diagnosis/observed-job.js'
+import { observe, shards, troubleIn } from '../core/diagnosis/observed-job.js'
 
 const NOON = Date.UTC(2026, 0, 1, 12)
 

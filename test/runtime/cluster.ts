@@ -5,13 +5,13 @@ import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, onTestFinished } from 'vitest'
-import { bundleJob } from '../../lib/bundle/bundler.js'
-import { fingerprint } from '../../lib/graph/stream-graph.js'
-import type { Deployment, LaunchRequest } from '../../lib/protocol/directive.js'
-import { objectKeys } from '../../lib/protocol/object-keys.js'
-import type { DeploymentReport } from '../../lib/protocol/report.js'
-import { compileJob } from '../../lib/sdk/compile.js'
-import { runTaskManager } from '../../lib/worker/task-manager.js'
+import { fingerprint } from '../../lib/core/graph/stream-graph.js'
+import type { Deployment, LaunchRequest } from '../../lib/core/protocol/directive.js'
+import { objectKeys } from '../../lib/core/protocol/object-keys.js'
+import type { DeploymentReport } from '../../lib/core/protocol/report.js'
+import { bundleJob } from '../../lib/runtime/bundler/bundler.js'
+import { runTaskManager } from '../../lib/runtime/taskmanager/task-manager.js'
+import { compileJob } from '../../lib/stream/sdk/compile.js'
 import { waitFor } from '../support/wait-for.js'
 import * as jobModule from './jobs.js'
 import { MemoryServices } from './memory-services.js'
@@ -26,7 +26,7 @@ let bundle: Uint8Array
 
 beforeAll(async () => {
   directory = await mkdtemp(join(tmpdir(), 'millrace-test-'))
-  const entryPoints = [join(HERE, '../../lib/worker/slot-thread.ts')]
+  const entryPoints = [join(HERE, '../../lib/runtime/slots/slot-thread.ts')]
   const outfile = join(directory, 'functions/slot-thread.mjs')
   await build({ entryPoints, outfile, bundle: true, platform: 'node', format: 'esm' })
   bundle = await bundleJob('jobs.ts', HERE)

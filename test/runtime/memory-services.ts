@@ -1,5 +1,5 @@
-import type { ContainerReport } from '../../lib/protocol/report.js'
-import type { ByteRange, InboxMessage, LogEntry, ObjectStore, WorkerServices } from '../../lib/protocol/services.js'
+import type { ByteRange, InboxMessage, LogEntry, ObjectStore, WorkerServices } from '../../lib/core/ports/worker.js'
+import type { ContainerReport } from '../../lib/core/protocol/report.js'
 
 export class MemoryObjects implements ObjectStore {
   readonly stored = new Map<string, Uint8Array>()

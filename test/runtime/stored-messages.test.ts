@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { objectKeys } from '../../lib/protocol/object-keys.js'
+import { objectKeys } from '../../lib/core/protocol/object-keys.js'
 import { createCluster } from './cluster.js'
 
 // A new release's worker meets what the old one queued. The fixture is never written again: it holds the launch request

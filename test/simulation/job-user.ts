@@ -1,5 +1,5 @@
-import type { JobAddress, OperationRequest } from '../../lib/control/control-plane.js'
-import type { JobView } from '../../lib/control/views.js'
+import type { JobAddress, OperationRequest } from '../../lib/core/protocol/requests.js'
+import type { JobView } from '../../lib/core/protocol/views.js'
 import { type ModelJob, PARTITIONS, type StoredPart } from './model-worker.js'
 import { type Stage, submissionOf } from './stage.js'
 import { newActor, type World } from './world.js'

@@ -1,4 +1,4 @@
-import type { Attribute, Condition, Item, Key, Query } from '../../lib/control/ports.js'
+import type { Attribute, Condition, Item, Key, Query } from '../../lib/core/ports/control.js'
 
 const addressOf = ({ pk, sk }: Key) => `${pk} ${sk}`
 

@@ -1,5 +1,5 @@
+import { Negotiations } from '../../lib/control/containers/negotiations.js'
 import { ConflictError } from '../../lib/control/errors.js'
-import { Negotiations } from '../../lib/control/negotiations.js'
 import type { Cloud } from './cloud.js'
 import type { Actor } from './world.js'
 

@@ -1,7 +1,7 @@
-import { type CheckpointRequest, checkpointPartName } from '../../lib/protocol/checkpoint.js'
-import type { Deployment } from '../../lib/protocol/directive.js'
-import { objectKeys } from '../../lib/protocol/object-keys.js'
-import type { DeploymentReport } from '../../lib/protocol/report.js'
+import { type CheckpointRequest, checkpointPartName } from '../../lib/core/protocol/checkpoint.js'
+import type { Deployment } from '../../lib/core/protocol/directive.js'
+import { objectKeys } from '../../lib/core/protocol/object-keys.js'
+import type { DeploymentReport } from '../../lib/core/protocol/report.js'
 import { ModelContainer } from './model-container.js'
 import type { Transaction } from './referee.js'
 

@@ -1,10 +1,10 @@
-import { unpack } from '../../lib/control/packed-json.js'
-import type { Item } from '../../lib/control/ports.js'
-import type { Application, Execution, Job } from '../../lib/lifecycle/model.js'
-import { isApplicationOver, isJobOver } from '../../lib/lifecycle/states.js'
-import type { Deployment } from '../../lib/protocol/directive.js'
-import type { Ledger } from '../../lib/scheduler/ledger.js'
-import { leavesOf, rootQueue } from '../../lib/scheduler/queues.js'
+import { unpack } from '../../lib/control/table/packed-json.js'
+import type { Application, Execution, Job } from '../../lib/core/lifecycle/model.js'
+import { isApplicationOver, isJobOver } from '../../lib/core/lifecycle/states.js'
+import type { Item } from '../../lib/core/ports/control.js'
+import type { Deployment } from '../../lib/core/protocol/directive.js'
+import type { Ledger } from '../../lib/core/scheduler/ledger.js'
+import { leavesOf, rootQueue } from '../../lib/core/scheduler/queues.js'
 import type { Cloud } from './cloud.js'
 
 /** The records of one partition between two barriers. */

@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from 'vitest'
 import { runSeeds, Scenario } from './scenario.js'
 
 // Compression has no bearing on what is simulated, and would take a third of the time.
-vi.mock('../../lib/control/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
+vi.mock('../../lib/control/table/packed-json.js', () => ({ pack: JSON.stringify, unpack: JSON.parse }))
 
 const { MILLRACE_SIMULATION_SEED: only, MILLRACE_SIMULATION_SEEDS: count = '200' } = process.env
 const firstSeeds = (length: number) => Array.from({ length }, (_, seed) => seed)

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
-import type { Caller, Gate } from '../../access/gate.js'
-import { idsIn, type Log } from '../../telemetry/log.js'
+import { idsIn, type Log } from '../../platform/aws/cloudwatch-log.js'
 import { isFromForeignPage, tokenOf } from './credentials.js'
+import type { Caller, Gate } from './gate.js'
 
 const LOGGED_PATH_LENGTH = 300
 

@@ -1,6 +1,6 @@
-import type { Item, Table } from '../control/ports.js'
-import { checkVersion, FORMAT_VERSION } from '../control/stored-format.js'
-import { keyIn, pagesOf, type Range } from '../control/table-keys.js'
+import { keyIn, pagesOf, type Range } from '../../control/table/table-keys.js'
+import type { Item, Table } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import type { TokenRecord } from './tokens.js'
 
 const TOKENS: Range = { pk: 'tokens', prefix: 'token#' }

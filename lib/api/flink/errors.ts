@@ -2,8 +2,8 @@ import type { Context } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { ConflictError, NotFoundError } from '../../control/errors.js'
-import { FileError } from '../../files/errors.js'
-import { InputError } from '../../protocol/failure.js'
+import { FileError } from '../../control/files/errors.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { reportFault } from '../compatible-requests.js'
 
 const MESSAGE_LENGTH = 4000

@@ -1,4 +1,4 @@
-import type { CheckpointView, FailureView, JobView } from '../../control/views.js'
+import type { CheckpointView, FailureView, JobView } from '../../core/protocol/views.js'
 
 function completedInfo(checkpoint: CheckpointView, job: JobView): object {
   const { id, kind, triggeredAtMs, completedAtMs } = checkpoint

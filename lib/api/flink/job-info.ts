@@ -1,8 +1,8 @@
-import type { JobSummary, JobView } from '../../control/views.js'
-import type { JobVertex } from '../../graph/job-graph.js'
-import type { Plan } from '../../graph/plan.js'
-import type { JobState } from '../../lifecycle/states.js'
-import type { TaskMetrics } from '../../protocol/report.js'
+import type { JobVertex } from '../../core/graph/job-graph.js'
+import type { Plan } from '../../core/graph/plan.js'
+import type { JobState } from '../../core/lifecycle/states.js'
+import type { TaskMetrics } from '../../core/protocol/report.js'
+import type { JobSummary, JobView } from '../../core/protocol/views.js'
 
 const TASK_STATES = [
   'CREATED',

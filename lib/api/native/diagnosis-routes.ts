@@ -1,7 +1,7 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
-import { gatherEvidence } from '../../control/evidence.js'
-import { diagnose } from '../../diagnosis/diagnose.js'
+import { gatherEvidence } from '../../control/applications/evidence.js'
+import { diagnose } from '../../core/diagnosis/diagnose.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, jobQuery } from './request-schemas.js'
 

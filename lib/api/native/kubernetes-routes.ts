@@ -1,5 +1,5 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams } from './request-schemas.js'
 import { applicationSummarySchema } from './response-schemas.js'

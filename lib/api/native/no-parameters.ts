@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler, Next } from 'hono'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 /** For a route that ends all of an application's jobs. To ignore a `jobId` or a `drain` there could not be undone. */
 export function noParameters(advice: string): MiddlewareHandler {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
-import type { ControlPlane, OperationRequest } from '../../control/control-plane.js'
-import type { OperationView } from '../../control/views.js'
+import type { ControlPlane, OperationRequest } from '../../core/protocol/requests.js'
+import type { OperationView } from '../../core/protocol/views.js'
 import { errorResponses, json } from './content.js'
 import {
   applicationParams,

@@ -1,8 +1,8 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
-import type { Plan } from '../../graph/plan.js'
+import type { Plan } from '../../core/graph/plan.js'
+import { limits } from '../../core/protocol/limits.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
-import { limits } from './limits.js'
 import { jobParams } from './request-schemas.js'
 import { encodedBytes } from './text-pages.js'
 

@@ -1,5 +1,5 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, priorityChangeSchema, queueChangeSchema } from './request-schemas.js'
 import { applicationSummarySchema, resources } from './response-schemas.js'

@@ -1,7 +1,7 @@
 import { z } from '@hono/zod-openapi'
-import type { StreamGraph } from '../../graph/stream-graph.js'
-import { PARALLELISM_LIMIT } from '../../settings/job-settings.js'
-import { limits } from './limits.js'
+import type { StreamGraph } from '../../core/graph/stream-graph.js'
+import { limits } from '../../core/protocol/limits.js'
+import { PARALLELISM_LIMIT } from '../../core/settings/job-settings.js'
 import { applicationKind, applicationState } from './response-schemas.js'
 
 const name = z.string().min(1).max(limits.nameLength)

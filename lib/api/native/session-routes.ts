@@ -1,8 +1,8 @@
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
-import { parseJobSettings } from '../../settings/job-settings.js'
+import { checkGraphSize } from '../../core/graph/graph-size.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
+import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { errorResponses, json } from './content.js'
-import { checkGraphSize } from './graph-size.js'
 import { noParameters } from './no-parameters.js'
 import {
   applicationParams,

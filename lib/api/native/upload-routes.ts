@@ -1,7 +1,7 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../control/control-plane.js'
+import { limits } from '../../core/protocol/limits.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
-import { limits } from './limits.js'
 import { bundleParams } from './request-schemas.js'
 import { bundleSchema } from './response-schemas.js'
 

@@ -1,7 +1,7 @@
-import type { ClusterCounts, JobView, QueueView } from '../../control/views.js'
-import { diagnose, type Evidence } from '../../diagnosis/diagnose.js'
-import { highestBy, sumOf } from '../../diagnosis/figures.js'
-import type { RecentLoad } from '../../protocol/report.js'
+import { diagnose, type Evidence } from '../../core/diagnosis/diagnose.js'
+import { highestBy, sumOf } from '../../core/diagnosis/figures.js'
+import type { RecentLoad } from '../../core/protocol/report.js'
+import type { ClusterCounts, JobView, QueueView } from '../../core/protocol/views.js'
 import type { Exposition, Labels } from './exposition.js'
 
 const MB = 1024 ** 2

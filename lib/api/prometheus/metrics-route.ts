@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
-import type { ControlPlane } from '../../control/control-plane.js'
-import { gatherEvidence } from '../../control/evidence.js'
+import { gatherEvidence } from '../../control/applications/evidence.js'
+import type { ControlPlane } from '../../core/protocol/requests.js'
 import { respondWithError } from '../native/errors.js'
 import { Exposition } from './exposition.js'
 import { addApplication, addCounts, addJob, addOperators, addQueue } from './families.js'

@@ -1,6 +1,6 @@
 import type { Context } from 'hono'
-import type { FileStore } from '../../files/file-store.js'
-import type { Path } from '../../files/path.js'
+import type { FileStore } from '../../control/files/file-store.js'
+import type { Path } from '../../control/files/path.js'
 import type { Parameters } from './parameters.js'
 
 export interface Call {

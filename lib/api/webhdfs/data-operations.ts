@@ -1,8 +1,8 @@
-import { FileError } from '../../files/errors.js'
-import { pathText } from '../../files/path.js'
-import { InputError } from '../../protocol/failure.js'
+import { FileError } from '../../control/files/errors.js'
+import { pathText } from '../../control/files/path.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { limits, mebibytes } from '../../core/protocol/limits.js'
 import { originOf, urlWith } from '../compatible-requests.js'
-import { limits, mebibytes } from '../native/limits.js'
 import type { Call, Operations } from './call.js'
 
 /**

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { wholeNumber } from '../compatible-requests.js'
 
 const USER_NAME = /^[\w][\w.@-]{0,254}\$?$/

@@ -1,8 +1,8 @@
-import { BLOCK_BYTES } from '../../files/contents.js'
-import type { Entry } from '../../files/entries.js'
-import { FileError } from '../../files/errors.js'
-import type { FileStore } from '../../files/file-store.js'
-import { pathText } from '../../files/path.js'
+import { BLOCK_BYTES } from '../../control/files/contents.js'
+import type { Entry } from '../../control/files/entries.js'
+import { FileError } from '../../control/files/errors.js'
+import type { FileStore } from '../../control/files/file-store.js'
+import { pathText } from '../../control/files/path.js'
 import type { Call, Operations } from './call.js'
 
 const BATCH = 1000

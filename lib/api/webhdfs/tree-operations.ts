@@ -1,7 +1,7 @@
-import type { FileAttributes } from '../../files/entries.js'
-import { FileError } from '../../files/errors.js'
-import { parsePath } from '../../files/path.js'
-import { InputError } from '../../protocol/failure.js'
+import type { FileAttributes } from '../../control/files/entries.js'
+import { FileError } from '../../control/files/errors.js'
+import { parsePath } from '../../control/files/path.js'
+import { InputError } from '../../core/protocol/failure.js'
 import type { Call, Operations } from './call.js'
 
 const done = ({ context }: Call): Response => context.body(null, 200, { 'Content-Length': '0' })

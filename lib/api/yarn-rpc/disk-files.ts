@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
-import type { FileSource } from '../control/control-plane.js'
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { FileSource } from '../../core/protocol/requests.js'
 
 type Found = ReturnType<FileSource['copy']>
 

@@ -1,7 +1,7 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises'
 import { delimiter, join, resolve } from 'node:path'
-import { InputError } from '../protocol/failure.js'
-import { NODE_HOST, SCHEDULER_ADDRESS_VARIABLE } from '../protocol/yarn-rpc.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { NODE_HOST, SCHEDULER_ADDRESS_VARIABLE } from '../../core/protocol/yarn-rpc.js'
 
 const MARK = '<!-- Written by Millrace, which may write it again. -->'
 

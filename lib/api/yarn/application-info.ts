@@ -1,5 +1,5 @@
-import type { ApplicationSummary, AttemptView, ContainerView } from '../../control/views.js'
-import { isApplicationOver } from '../../lifecycle/states.js'
+import { isApplicationOver } from '../../core/lifecycle/states.js'
+import type { ApplicationSummary, AttemptView, ContainerView } from '../../core/protocol/views.js'
 import { nodeOf } from './cluster-info.js'
 
 const logsOf = (origin: string, applicationId: string): string => `${origin}/api/v1/applications/${applicationId}/logs`

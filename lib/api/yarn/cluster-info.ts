@@ -1,5 +1,5 @@
 import manifest from '../../../package.json' with { type: 'json' }
-import type { ClusterCounts, ClusterView, QueueView, Resources } from '../../control/views.js'
+import type { ClusterCounts, ClusterView, QueueView, Resources } from '../../core/protocol/views.js'
 
 /** The release whose answers these follow. Some clients choose their behaviour by it. */
 const HADOOP_VERSION = '3.4.1'

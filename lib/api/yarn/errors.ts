@@ -1,7 +1,7 @@
 import type { Context } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import { ConflictError, NotFoundError } from '../../control/errors.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { reportFault } from '../compatible-requests.js'
 import { remoteException } from '../remote-exception.js'
 

@@ -1,7 +1,7 @@
 import type { HonoRequest } from 'hono'
-import type { ApplicationQuery, TimeRange } from '../../control/control-plane.js'
-import { type ApplicationState, applicationTransitions, finalStatusOf } from '../../lifecycle/states.js'
-import { InputError } from '../../protocol/failure.js'
+import { type ApplicationState, applicationTransitions, finalStatusOf } from '../../core/lifecycle/states.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { ApplicationQuery, TimeRange } from '../../core/protocol/requests.js'
 import { wholeNumber } from '../compatible-requests.js'
 
 const STATES = Object.keys(applicationTransitions) as ApplicationState[]

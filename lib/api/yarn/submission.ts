@@ -1,7 +1,7 @@
 import { type ZodType, z } from 'zod'
-import type { CommandSubmission } from '../../control/control-plane.js'
-import { isApplicationId } from '../../lifecycle/attempt.js'
-import { InputError } from '../../protocol/failure.js'
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { CommandSubmission } from '../../core/protocol/requests.js'
 
 // Hadoop's JSON comes from an XML binding: any value may be quoted, and a list of one may be the bare item.
 const text = z.union([z.string(), z.number(), z.boolean()]).transform(String)

@@ -1,6 +1,6 @@
-import type { JobAddress } from '../../control/control-plane.js'
-import type { JobSummary } from '../../control/views.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { JobAddress } from '../../core/protocol/requests.js'
+import type { JobSummary } from '../../core/protocol/views.js'
 import { indent, table } from '../views/text.js'
 import type { ApiClient } from './api-client.js'
 

@@ -1,5 +1,10 @@
 import { createHash, randomUUID } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
+import type { LogPage, ResultsPage, TimelinePage } from '../../api/native/response-schemas.js'
+import type { Diagnosis } from '../../core/diagnosis/finding.js'
+import type { Plan } from '../../core/graph/plan.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { limits, mebibytes } from '../../core/protocol/limits.js'
 import type {
   ApplicationReceipt,
   DriverSubmission,
@@ -8,7 +13,7 @@ import type {
   SessionSubmission,
   Submission,
   SubmissionReceipt,
-} from '../../control/control-plane.js'
+} from '../../core/protocol/requests.js'
 import type {
   ApplicationKind,
   ApplicationSummary,
@@ -20,12 +25,7 @@ import type {
   OperationView,
   Page,
   TimelineEntry,
-} from '../../control/views.js'
-import type { Diagnosis } from '../../diagnosis/finding.js'
-import type { Plan } from '../../graph/plan.js'
-import { limits, mebibytes } from '../../http/native/limits.js'
-import type { LogPage, ResultsPage, TimelinePage } from '../../http/native/response-schemas.js'
-import { InputError } from '../../protocol/failure.js'
+} from '../../core/protocol/views.js'
 import { RefusedError, type Transport } from './transport.js'
 
 type Query = Record<string, string | number | boolean | undefined>

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { JobAddress } from '../../control/control-plane.js'
+import type { JobAddress } from '../../core/protocol/requests.js'
 
 /** A command that is using a home's cloud. */
 export interface Client {

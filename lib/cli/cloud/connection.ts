@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
-import { isApplicationId } from '../../lifecycle/attempt.js'
-import { InputError } from '../../protocol/failure.js'
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { beforeExit } from '../exit.js'
 import { tell } from '../output.js'
 import { gatherSettings } from '../settings.js'

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { JobAddress } from '../../control/control-plane.js'
-import type { ApplicationView, JobView } from '../../control/views.js'
-import { isApplicationOver } from '../../lifecycle/states.js'
+import { isApplicationOver } from '../../core/lifecycle/states.js'
+import type { JobAddress } from '../../core/protocol/requests.js'
+import type { ApplicationView, JobView } from '../../core/protocol/views.js'
 import type { ApiClient } from './api-client.js'
 
 const SHORTEST_PAUSE_MS = 50

@@ -1,6 +1,6 @@
 import { userInfo } from 'node:os'
-import type { ApplicationSummary } from '../../control/views.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { ApplicationSummary } from '../../core/protocol/views.js'
 import type { ApiClient } from './api-client.js'
 
 /** Whose applications are, in lists. */

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 /** Whether what is sent there stays hidden from the network. */
 export function isPrivateChannel({ protocol, hostname }: URL): boolean {

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises'
 import { resolve } from 'node:path'
-import { bundleJob } from '../../bundle/bundler.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { bundleJob } from '../../runtime/bundler/bundler.js'
 import { tell } from '../output.js'
 
 export async function bundle(file: string, { output }: { output: string }): Promise<void> {

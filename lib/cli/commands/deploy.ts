@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs'
 import { join } from 'node:path'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import {
   deleteInboxes,
   emptyBucket,

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { readCloudStatus } from '../../../infra/local/discovery.js'
-import { InputError } from '../../protocol/failure.js'
-import { writeHadoopConf } from '../../yarn-rpc/hadoop-conf.js'
+import { writeHadoopConf } from '../../api/yarn-rpc/hadoop-conf.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { homeDirectory } from '../cloud/home.js'
 import { printLines, tell } from '../output.js'
 

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import { basename, dirname, join, relative, resolve } from 'node:path'
 import { packageRoot } from '../../../infra/local/package-root.js'
 import manifest from '../../../package.json' with { type: 'json' }
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { tell } from '../output.js'
 import { starterFiles } from '../starter/files.js'
 import { printableLines } from '../views/text.js'

@@ -1,5 +1,5 @@
-import type { LogLine } from '../../control/views.js'
-import { types } from '../../settings/setting.js'
+import type { LogLine } from '../../core/protocol/views.js'
+import { types } from '../../core/settings/setting.js'
 import { resolveAddress } from '../cloud/addressing.js'
 import { connect, connectFor, type EndpointFlags, nothingHasRun } from '../cloud/connection.js'
 import { untilEnded, waitForEnd, waitForJob } from '../cloud/polling.js'

@@ -1,8 +1,8 @@
-import type { PathUse } from '../../connectors/storage/path-uses.js'
-import { type Plan, planJob } from '../../graph/plan.js'
-import { checkGraphSize } from '../../http/native/graph-size.js'
-import { InputError } from '../../protocol/failure.js'
-import { jobSettings, parseJobSettings } from '../../settings/job-settings.js'
+import { checkGraphSize } from '../../core/graph/graph-size.js'
+import { type Plan, planJob } from '../../core/graph/plan.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
+import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 import { compileFile } from '../compiler/compile-file.js'
 import type { ProgramJob } from '../compiler/messages.js'
 import { isOnKubernetes, type Mode, type ModeFlags, modeOf, settingsForTarget } from '../modes.js'
@@ -59,7 +59,7 @@ export async function prepareJob(
     settings,
   }
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments
-  if (file.startsWith('local:')) return (await import('../kubernetes/image-job.js')).imageJob(file, args, intent)
+  if (file.startsWith('local:')) return (await import('../dedicated/image-job.js')).imageJob(file, args, intent)
   const usageOnly = args.includes('--help') || args[0] === '-h'
   const early = usageOnly ? undefined : headStart
   const compiling = compileFile(file, { exportName: flags.export, args, usageOnly }, early?.onBundle)

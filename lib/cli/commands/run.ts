@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
-import type { JobAddress } from '../../control/control-plane.js'
-import { InputError } from '../../protocol/failure.js'
-import type { DriverProgram } from '../../protocol/master.js'
-import { jobSettings } from '../../settings/job-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { DriverProgram } from '../../core/protocol/master.js'
+import type { JobAddress } from '../../core/protocol/requests.js'
+import { jobSettings } from '../../core/settings/job-settings.js'
 import type { ApiClient } from '../cloud/api-client.js'
 import { type Connection, connect, type EndpointFlags } from '../cloud/connection.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
+import type { NewCluster } from '../dedicated/new-cluster.js'
 import { exit, exitCodeOf, isExiting, onInterrupt } from '../exit.js'
-import type { NewCluster } from '../kubernetes/new-cluster.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
@@ -67,7 +67,7 @@ async function chooseSession(api: ApiClient, intent: Intent, flags: RunFlags): P
   const named = settings[jobSettings.sessionId.key]
   if (named !== undefined) return named
   if (onKubernetes && mode === 'session') {
-    return (await import('../kubernetes/find-session.js')).findKubernetesSession(api, settings)
+    return (await import('../dedicated/find-session.js')).findKubernetesSession(api, settings)
   }
   const sized = flags.numExecutors ?? flags.executorMemory ?? flags.executorCores ?? flags.taskmanagerMemory
   if (mode === undefined ? sized !== undefined : mode !== 'session') return undefined
@@ -161,7 +161,7 @@ async function stage(connection: Connection, job: Prepared, file: string, flags:
 
 async function prepareCluster(connection: Connection, job: Intent, flags: RunFlags): Promise<NewCluster | undefined> {
   if (!job.onKubernetes || job.mode !== 'application') return undefined
-  const { NewCluster } = await import('../kubernetes/new-cluster.js')
+  const { NewCluster } = await import('../dedicated/new-cluster.js')
   return NewCluster.prepare(connection, job.settings, flags.idempotencyKey)
 }
 

@@ -1,5 +1,5 @@
-import { InputError } from '../../protocol/failure.js'
-import { jobSettings } from '../../settings/job-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { jobSettings } from '../../core/settings/job-settings.js'
 import { connect, connectFor, nothingHasRun } from '../cloud/connection.js'
 import { waitForEnd } from '../cloud/polling.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
@@ -23,7 +23,7 @@ export async function start(flags: StartFlags): Promise<void> {
   const { [jobSettings.sessionId.key]: _other, ...settings } = given
   const connection = connect(flags, 'act')
   const cluster = isOnKubernetes(flags)
-    ? await (await import('../kubernetes/new-cluster.js')).NewCluster.prepare(connection, settings, idempotencyKey)
+    ? await (await import('../dedicated/new-cluster.js')).NewCluster.prepare(connection, settings, idempotencyKey)
     : undefined
   const submission = { settings: cluster?.settings ?? settings, user: currentUser(), idempotencyKey }
   const receipt = await connection.api.startSession(submission)

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { connect, type EndpointFlags } from '../cloud/connection.js'
 import { printLines } from '../output.js'
 import { findInput } from '../remote/local-input.js'

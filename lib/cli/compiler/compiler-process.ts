@@ -1,12 +1,12 @@
 // The entry of the child process of `compileFile`.
 import { once } from 'node:events'
-import { jobExportName } from '../../bundle/format.js'
-import { loadRunnable } from '../../bundle/loader.js'
-import { recordPathUses } from '../../connectors/storage/path-uses.js'
-import { describeFailure } from '../../engine/failure.js'
-import { parseArguments } from '../../sdk/arguments.js'
-import { compileJob, describeArguments } from '../../sdk/compile.js'
-import { isProgramDefinition, type ProgramDefinition } from '../../sdk/program.js'
+import { jobExportName } from '../../core/bundle/format.js'
+import { loadRunnable } from '../../runtime/bundler/loader.js'
+import { recordPathUses } from '../../stream/connectors/storage/path-uses.js'
+import { describeFailure } from '../../stream/engine/failure.js'
+import { parseArguments } from '../../stream/sdk/arguments.js'
+import { compileJob, describeArguments } from '../../stream/sdk/compile.js'
+import { isProgramDefinition, type ProgramDefinition } from '../../stream/sdk/program.js'
 import type { CompileRequest, CompileResponse, ProgramJob } from './messages.js'
 
 function jobsOf(program: ProgramDefinition, exportName: string): ProgramJob[] {

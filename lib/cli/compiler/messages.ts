@@ -1,6 +1,6 @@
-import type { PathUse } from '../../connectors/storage/path-uses.js'
-import type { StreamGraph } from '../../graph/stream-graph.js'
-import type { Failure } from '../../protocol/failure.js'
+import type { StreamGraph } from '../../core/graph/stream-graph.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 
 export interface CompileRequest {
   /** The caller removes it. */

@@ -1,5 +1,5 @@
-import { InputError } from '../../protocol/failure.js'
-import { jobSettings, parseJobSettings } from '../../settings/job-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 import type { ApiClient } from '../cloud/api-client.js'
 
 /** The control plane knows its sessions by their clusters, so submitting to one takes no kubeconfig. */

@@ -1,8 +1,8 @@
 import { posix } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { BUNDLE_HEADER } from '../../bundle/format.js'
-import { InputError } from '../../protocol/failure.js'
-import { jobSettings } from '../../settings/job-settings.js'
+import { BUNDLE_HEADER } from '../../core/bundle/format.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { jobSettings } from '../../core/settings/job-settings.js'
 import type { Intent, Prepared } from '../commands/prepare-job.js'
 
 /**

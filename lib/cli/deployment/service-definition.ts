@@ -1,5 +1,5 @@
-import { InputError } from '../../protocol/failure.js'
-import { clusterSettings, parseClusterSettings } from '../../settings/cluster-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { clusterSettings, parseClusterSettings } from '../../core/settings/cluster-settings.js'
 
 /** Lambda allows 4 KB for a function's whole environment, and the stack's own variables take under 1 KB. */
 const SETTINGS_LIMIT_BYTES = 3000

@@ -1,5 +1,5 @@
-import type { Environment } from '../../aws/environment.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { Environment } from '../../platform/aws/environment.js'
 
 export interface TargetFlags {
   stage: string

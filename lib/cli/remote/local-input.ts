@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { basename, join, resolve } from 'node:path'
-import { isHidden } from '../../connectors/storage/storage.js'
-import { limits } from '../../http/native/limits.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { limits } from '../../core/protocol/limits.js'
+import { isHidden } from '../../stream/connectors/storage/storage.js'
 
 const MOST_FILES = 10_000
 const INSTEAD = 'Copy it to a bucket with the AWS CLI, and give the job its s3:// path.'

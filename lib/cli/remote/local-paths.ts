@@ -1,5 +1,5 @@
-import type { PathUse } from '../../connectors/storage/path-uses.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 
 const ESCAPE = "If the path is on the workers' own disk, add --worker-paths."
 

@@ -3,8 +3,8 @@ import { request as secureRequest } from 'node:https'
 import type { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { SignedUpload } from '../../control/uploads.js'
-import { InputError } from '../../protocol/failure.js'
+import type { SignedUpload } from '../../control/bundles/uploads.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { isPrivateChannel } from '../cloud/token.js'
 
 const TRIES = 4

@@ -1,4 +1,4 @@
-import type { PathUse } from '../../connectors/storage/path-uses.js'
+import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 import type { Connection } from '../cloud/connection.js'
 import { tell } from '../output.js'
 import { count, printable, size } from '../views/text.js'

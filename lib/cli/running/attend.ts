@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { UnreachableError } from '../cloud/transport.js'
 import { exitCodeOf } from '../exit.js'
 import { ClosedOutputError, tell } from '../output.js'

@@ -1,5 +1,5 @@
-import type { SubmissionReceipt } from '../../control/control-plane.js'
-import type { ApplicationView, JobView, LogLine } from '../../control/views.js'
+import type { SubmissionReceipt } from '../../core/protocol/requests.js'
+import type { ApplicationView, JobView, LogLine } from '../../core/protocol/views.js'
 import type { ApiClient } from '../cloud/api-client.js'
 import { untilEnded, waitForEnd, waitForJob } from '../cloud/polling.js'
 import { printLines, tell } from '../output.js'

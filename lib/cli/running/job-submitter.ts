@@ -1,5 +1,5 @@
-import type { JobAddress, Submission, SubmissionReceipt } from '../../control/control-plane.js'
-import type { Plan } from '../../graph/plan.js'
+import type { Plan } from '../../core/graph/plan.js'
+import type { JobAddress, Submission, SubmissionReceipt } from '../../core/protocol/requests.js'
 import type { Connection } from '../cloud/connection.js'
 import { currentUser } from '../cloud/session-finder.js'
 import { showStatus, tell } from '../output.js'

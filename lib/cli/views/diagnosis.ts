@@ -1,4 +1,4 @@
-import type { Diagnosis, Severity } from '../../diagnosis/finding.js'
+import type { Diagnosis, Severity } from '../../core/diagnosis/finding.js'
 import { printableLines } from './text.js'
 
 const LABELS: Record<Severity, string> = { error: 'Error: ', warning: 'Warning: ', info: '' }

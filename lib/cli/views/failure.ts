@@ -1,5 +1,5 @@
 import { isAbsolute, relative } from 'node:path'
-import type { Failure } from '../../protocol/failure.js'
+import type { Failure } from '../../core/protocol/failure.js'
 import { indent, printableLines, table } from './text.js'
 
 function nearby(location: string): string {

@@ -1,5 +1,5 @@
-import type { ApplicationView, JobView } from '../../control/views.js'
-import type { FinalStatus } from '../../lifecycle/states.js'
+import type { FinalStatus } from '../../core/lifecycle/states.js'
+import type { ApplicationView, JobView } from '../../core/protocol/views.js'
 import { describeCause } from './failure.js'
 import { recordsRead } from './progress.js'
 import { count, duration, printable, printableLines } from './text.js'

@@ -1,7 +1,7 @@
-import type { ExecutionInput } from '../../graph/execution-graph.js'
-import type { JobVertex } from '../../graph/job-graph.js'
-import type { PlacedSlot } from '../../graph/placement.js'
-import type { Plan } from '../../graph/plan.js'
+import type { ExecutionInput } from '../../core/graph/execution-graph.js'
+import type { JobVertex } from '../../core/graph/job-graph.js'
+import type { PlacedSlot } from '../../core/graph/placement.js'
+import type { Plan } from '../../core/graph/plan.js'
 import { count, indent, printable, table } from './text.js'
 
 const SHOWN_ITEMS = 12

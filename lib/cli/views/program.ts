@@ -1,4 +1,4 @@
-import type { Plan } from '../../graph/plan.js'
+import type { Plan } from '../../core/graph/plan.js'
 import type { ProgramJob } from '../compiler/messages.js'
 import { describeResources, drawPlan } from './plan.js'
 import { count, indent, printable } from './text.js'

@@ -1,4 +1,4 @@
-import type { ApplicationView, JobView } from '../../control/views.js'
+import type { ApplicationView, JobView } from '../../core/protocol/views.js'
 import { hasLiveTerminal, showStatus, tell } from '../output.js'
 import { count, duration, printable } from './text.js'
 

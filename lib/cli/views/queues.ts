@@ -1,4 +1,4 @@
-import type { ClusterView, QueueView, Resources, Wait } from '../../control/views.js'
+import type { ClusterView, QueueView, Resources, Wait } from '../../core/protocol/views.js'
 import { count, indent, table } from './text.js'
 
 export interface Waiter {

@@ -1,5 +1,11 @@
-import type { ApplicationKind, ApplicationView, JobView, OperationView, TimelineEntry } from '../../control/views.js'
-import { PHASE_NAMES, phasesOf, totalsOf } from '../../diagnosis/phases.js'
+import { PHASE_NAMES, phasesOf, totalsOf } from '../../core/diagnosis/phases.js'
+import type {
+  ApplicationKind,
+  ApplicationView,
+  JobView,
+  OperationView,
+  TimelineEntry,
+} from '../../core/protocol/views.js'
 import { describeCause } from './failure.js'
 import { describeDrops, elapsed } from './outcome.js'
 import { describeResources } from './plan.js'

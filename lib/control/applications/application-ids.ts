@@ -1,8 +1,8 @@
-import { applicationIdOf } from '../lifecycle/attempt.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import type { Item, Ports } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { ranges, tableKeys } from './table-keys.js'
+import { applicationIdOf } from '../../core/lifecycle/attempt.js'
+import type { Item, Ports } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { ranges, tableKeys } from '../table/table-keys.js'
 
 export const LONGEST_RESERVATION_MS = 86_400_000
 const EXPIRIES_PER_SWEEP = 1000

@@ -1,9 +1,9 @@
-import type { Effect } from '../lifecycle/messages.js'
-import type { Application } from '../lifecycle/model.js'
-import { pack, unpack } from './packed-json.js'
-import type { Item, Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { tableKeys } from './table-keys.js'
+import type { Effect } from '../../core/lifecycle/messages.js'
+import type { Application } from '../../core/lifecycle/model.js'
+import type { Item, Table } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { tableKeys } from '../table/table-keys.js'
 
 export interface PendingEffect {
   effect: Effect

@@ -1,11 +1,11 @@
-import { liveContainers } from '../lifecycle/container.js'
-import type { Application } from '../lifecycle/model.js'
-import { pack, unpack } from './packed-json.js'
-import type { Ports } from './ports.js'
+import { liveContainers } from '../../core/lifecycle/container.js'
+import type { Application } from '../../core/lifecycle/model.js'
+import type { Ports } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { ClusterCounts } from '../../core/protocol/views.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { tableKeys } from '../table/table-keys.js'
 import { GRACE_MS, MAX_WRITES } from './revision.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { tableKeys } from './table-keys.js'
-import type { ClusterCounts } from './views.js'
 
 /** Types are the users' own words, so beyond this many rows the rest are counted under an empty one. */
 const MAX_ROWS = 300

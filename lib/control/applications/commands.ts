@@ -1,9 +1,9 @@
-import type { Event } from '../lifecycle/messages.js'
-import type { Application } from '../lifecycle/model.js'
+import type { Event } from '../../core/lifecycle/messages.js'
+import type { Application } from '../../core/lifecycle/model.js'
+import type { Ports } from '../../core/ports/control.js'
+import { notFound } from '../errors.js'
+import { encodeEvent } from '../events/queued-events.js'
 import { ApplicationStore, type StoredApplication } from './application-store.js'
-import { notFound } from './errors.js'
-import type { Ports } from './ports.js'
-import { encodeEvent } from './queued-events.js'
 import { isSame, MAX_WRITES, revise } from './revision.js'
 
 /** Makes a user's command durable, and leaves its effects to the lifecycle function. `loaded` spares a read. */

@@ -1,5 +1,5 @@
-import type { Evidence } from '../diagnosis/diagnose.js'
-import type { ControlPlane, JobAddress } from './control-plane.js'
+import type { Evidence } from '../../core/diagnosis/diagnose.js'
+import type { ControlPlane, JobAddress } from '../../core/protocol/requests.js'
 
 /** Reads all that a diagnosis goes by. With `jobId`, it is of that job alone. */
 export async function gatherEvidence(

@@ -1,20 +1,16 @@
-import { buildJobGraph } from '../graph/job-graph.js'
-import { attemptNumberOf } from '../lifecycle/attempt.js'
-import { jobsInLine, waitOf } from '../lifecycle/capacity.js'
-import { chargeOf, liveContainers, specOf } from '../lifecycle/container.js'
-import { summarise } from '../lifecycle/failover.js'
-import { isPlacedIn } from '../lifecycle/job-status.js'
-import { clusterWaitOf } from '../lifecycle/kubernetes.js'
-import type { Lease } from '../lifecycle/messages.js'
-import type { Application, Attempt, Container, Job, Operation } from '../lifecycle/model.js'
-import { takenSlots, unplacedShape } from '../lifecycle/pool.js'
-import { outlineOf } from '../lifecycle/roster.js'
-import { finalStatusOf, isApplicationOver } from '../lifecycle/states.js'
-import { currentTotals, heartbeatsOf } from '../lifecycle/totals.js'
-import { plus } from '../scheduler/resources.js'
-import { parseJobSettings } from '../settings/job-settings.js'
-import type { JobDefinition } from './definitions.js'
-import { locationOf } from './manifest.js'
+import { buildJobGraph } from '../../core/graph/job-graph.js'
+import { attemptNumberOf } from '../../core/lifecycle/attempt.js'
+import { jobsInLine, waitOf } from '../../core/lifecycle/capacity.js'
+import { chargeOf, liveContainers, specOf } from '../../core/lifecycle/container.js'
+import { clusterWaitOf } from '../../core/lifecycle/dedicated-cluster.js'
+import { summarise } from '../../core/lifecycle/failover.js'
+import { outlineOf } from '../../core/lifecycle/job-list.js'
+import { isPlacedIn } from '../../core/lifecycle/job-status.js'
+import type { Lease } from '../../core/lifecycle/messages.js'
+import type { Application, Attempt, Container, Job, Operation } from '../../core/lifecycle/model.js'
+import { takenSlots, unplacedShape } from '../../core/lifecycle/pool.js'
+import { finalStatusOf, isApplicationOver } from '../../core/lifecycle/states.js'
+import { currentTotals, heartbeatsOf } from '../../core/lifecycle/totals.js'
 import type {
   ApplicationSummary,
   AttemptView,
@@ -24,7 +20,11 @@ import type {
   JobView,
   OperationView,
   Wait,
-} from './views.js'
+} from '../../core/protocol/views.js'
+import { plus } from '../../core/scheduler/resources.js'
+import { parseJobSettings } from '../../core/settings/job-settings.js'
+import { locationOf } from '../checkpoints/manifest.js'
+import type { JobDefinition } from '../jobs/definitions.js'
 
 const hasFailed = ({ state }: Job): boolean => state === 'FAILING' || state === 'FAILED'
 

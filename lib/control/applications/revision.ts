@@ -1,5 +1,5 @@
-import { step } from '../lifecycle/application.js'
-import { type Event, subjectOf } from '../lifecycle/messages.js'
+import { step } from '../../core/lifecycle/application.js'
+import { type Event, subjectOf } from '../../core/lifecycle/messages.js'
 import type { PendingEffect, StoredApplication } from './application-store.js'
 
 /** Each write that loses a race means that another has won, so this is reached only in a storm. */

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
-import { checkBundleFormat } from '../bundle/format.js'
-import { InputError } from '../protocol/failure.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import { ConflictError } from './errors.js'
-import type { Ports } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { pagesOf, ranges, tableKeys } from './table-keys.js'
+import { checkBundleFormat } from '../../core/bundle/format.js'
+import type { Ports } from '../../core/ports/control.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { ConflictError } from '../errors.js'
+import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 
 function checkHash(hash: string): void {
   if (!/^[0-9a-f]{64}$/.test(hash)) throw new InputError("A bundle's hash is its SHA-256, as 64 lower-case hex digits.")

@@ -1,7 +1,7 @@
-import { InputError } from '../protocol/failure.js'
-import { objectKeys } from '../protocol/object-keys.js'
+import type { Ports } from '../../core/ports/control.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
 import { Bundles } from './bundles.js'
-import type { Ports } from './ports.js'
 
 export interface Content {
   bytes: number

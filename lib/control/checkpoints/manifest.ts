@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
-import { findMisfits, type StatefulNode } from '../graph/state-fit.js'
-import type { StreamGraph } from '../graph/stream-graph.js'
-import type { CheckpointPart } from '../protocol/checkpoint.js'
-import { InputError } from '../protocol/failure.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import type { ObjectStore } from '../protocol/services.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
+import { findMisfits, type StatefulNode } from '../../core/graph/state-fit.js'
+import type { StreamGraph } from '../../core/graph/stream-graph.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import type { CheckpointPart } from '../../core/protocol/checkpoint.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 
 /** Written last, so a prefix that has one is whole. */
 const MANIFEST_NAME = '_metadata'

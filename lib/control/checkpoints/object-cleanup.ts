@@ -1,5 +1,5 @@
-import type { RestorePoint } from '../protocol/checkpoint.js'
-import type { ObjectStore } from '../protocol/services.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import type { RestorePoint } from '../../core/protocol/checkpoint.js'
 
 const BATCH = 1000
 

@@ -1,8 +1,8 @@
-import { attemptNumberOf } from '../lifecycle/attempt.js'
-import { specOf } from '../lifecycle/container.js'
-import type { Application, Container } from '../lifecycle/model.js'
-import type { LaunchRequest } from '../protocol/directive.js'
-import type { Definitions } from './definitions.js'
+import { attemptNumberOf } from '../../core/lifecycle/attempt.js'
+import { specOf } from '../../core/lifecycle/container.js'
+import type { Application, Container } from '../../core/lifecycle/model.js'
+import type { LaunchRequest } from '../../core/protocol/directive.js'
+import type { Definitions } from '../jobs/definitions.js'
 
 /** What a container is started with, whether it is an invocation or a pod. */
 export async function launchRequestOf(

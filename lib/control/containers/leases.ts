@@ -1,10 +1,10 @@
-import type { Lease } from '../lifecycle/messages.js'
-import type { ContainerReport } from '../protocol/report.js'
-import type { WorkerLeases } from '../protocol/services.js'
-import { pack, unpack } from './packed-json.js'
-import type { Item, Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { tableKeys } from './table-keys.js'
+import type { Lease } from '../../core/lifecycle/messages.js'
+import type { Item, Table } from '../../core/ports/control.js'
+import type { WorkerLeases } from '../../core/ports/worker.js'
+import type { ContainerReport } from '../../core/protocol/report.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { tableKeys } from '../table/table-keys.js'
 
 export function decodeLease(item: Item): Lease {
   const { containerId, heldUntilMs, report, revokedAtMs } = checkVersion(item, `The lease ${item.sk}`)

@@ -1,24 +1,32 @@
-import { applicationIdOfContainer, attemptNumberOf, currentAttempt } from '../lifecycle/attempt.js'
-import { allocatedContainers } from '../lifecycle/container.js'
-import type { Heartbeat, MasterEvent } from '../lifecycle/messages.js'
-import type { Allocation, Application, Ask, Completion, Ending, Negotiation, Registration } from '../lifecycle/model.js'
-import { isMasterNow, MAX_ASKS, responseAfter } from '../lifecycle/negotiation.js'
-import { InputError } from '../protocol/failure.js'
-import type { LocalResource } from '../protocol/master.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import { leafQueue } from '../scheduler/queues.js'
-import { minus, type Resources } from '../scheduler/resources.js'
-import { sizeContainer } from '../scheduler/sizing.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { checkLength } from './admission.js'
-import { checkLaunchContext } from './application-admission.js'
-import { ApplicationStore, type StoredApplication } from './application-store.js'
-import { command } from './commands.js'
-import type { FileSource, LaunchContext } from './control-plane.js'
-import { Definitions } from './definitions.js'
-import { ConflictError, NotFoundError, notFound } from './errors.js'
-import { pinLocalResources } from './local-resources.js'
-import type { Ports } from './ports.js'
+import { applicationIdOfContainer, attemptNumberOf, currentAttempt } from '../../core/lifecycle/attempt.js'
+import { allocatedContainers } from '../../core/lifecycle/container.js'
+import type { Heartbeat, MasterEvent } from '../../core/lifecycle/messages.js'
+import type {
+  Allocation,
+  Application,
+  Ask,
+  Completion,
+  Ending,
+  Negotiation,
+  Registration,
+} from '../../core/lifecycle/model.js'
+import { isMasterNow, MAX_ASKS, responseAfter } from '../../core/lifecycle/negotiation.js'
+import type { Ports } from '../../core/ports/control.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { LocalResource } from '../../core/protocol/master.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import type { FileSource, LaunchContext } from '../../core/protocol/requests.js'
+import { leafQueue } from '../../core/scheduler/queues.js'
+import { minus, type Resources } from '../../core/scheduler/resources.js'
+import { sizeContainer } from '../../core/scheduler/sizing.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { ApplicationStore, type StoredApplication } from '../applications/application-store.js'
+import { command } from '../applications/commands.js'
+import { ConflictError, NotFoundError, notFound } from '../errors.js'
+import { Definitions } from '../jobs/definitions.js'
+import { checkLength } from '../submissions/admission.js'
+import { checkLaunchContext } from '../submissions/application-admission.js'
+import { pinLocalResources } from '../submissions/local-resources.js'
 
 const MAX_URL_LENGTH = 2048
 const DIAGNOSTICS_LIMIT = 4096

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
+import type { Ports } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { DeadLetterView } from '../../core/protocol/views.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { keyIn, pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 import type { Message } from './event-batch.js'
-import { pack, unpack } from './packed-json.js'
-import type { Ports } from './ports.js'
 import { addressOf } from './queued-events.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { keyIn, pagesOf, ranges, tableKeys } from './table-keys.js'
-import type { DeadLetterView } from './views.js'
 
 const SHOWN = 100
 

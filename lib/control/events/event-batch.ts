@@ -1,6 +1,6 @@
-import type { Driver } from './driver.js'
-import type { Ports } from './ports.js'
+import type { Ports } from '../../core/ports/control.js'
 import { decodeEvent, type QueuedEvent } from './queued-events.js'
+import type { Driver } from './stepper.js'
 
 export interface Message {
   messageId: string

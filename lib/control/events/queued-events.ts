@@ -1,7 +1,7 @@
 import * as z from 'zod/mini'
-import { isApplicationId } from '../lifecycle/attempt.js'
-import type { Event, PlatformReason } from '../lifecycle/messages.js'
-import { checkVersion, FORMAT_VERSION, FormatError } from './stored-format.js'
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import type { Event, PlatformReason } from '../../core/lifecycle/messages.js'
+import { checkVersion, FORMAT_VERSION, FormatError } from '../../core/protocol/stored-format.js'
 
 /** The events that travel through the queue. A tick gets its leases when it arrives. */
 export type QueuedEvent = { applicationId: string } & (

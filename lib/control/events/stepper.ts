@@ -1,13 +1,13 @@
-import { liveContainer, liveContainers } from '../lifecycle/container.js'
-import { type Event, subjectOf } from '../lifecycle/messages.js'
-import type { Application, Container } from '../lifecycle/model.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { ApplicationStore, type PendingEffect } from './application-store.js'
+import { liveContainer, liveContainers } from '../../core/lifecycle/container.js'
+import { type Event, subjectOf } from '../../core/lifecycle/messages.js'
+import type { Application, Container } from '../../core/lifecycle/model.js'
+import type { Launcher, Ports } from '../../core/ports/control.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { ApplicationStore, type PendingEffect } from '../applications/application-store.js'
+import { isSame, isUnclaimed, MAX_WRITES, revise } from '../applications/revision.js'
+import { Leases } from '../containers/leases.js'
 import { Effects } from './effects.js'
-import { Leases } from './leases.js'
-import type { Launcher, Ports } from './ports.js'
 import type { QueuedEvent } from './queued-events.js'
-import { isSame, isUnclaimed, MAX_WRITES, revise } from './revision.js'
 
 /** How long other handlers leave an effect to the one that saved it. Doing it twice is safe, but starts two workers. */
 const CLAIM_MS = 5000

@@ -1,5 +1,5 @@
-import { InputError } from '../protocol/failure.js'
-import type { ByteRange, ObjectStore } from '../protocol/services.js'
+import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
+import { InputError } from '../../core/protocol/failure.js'
 import type { Entry } from './entries.js'
 import { FileError } from './errors.js'
 

@@ -1,5 +1,5 @@
-import type { Condition, Item, Key, Table } from '../control/ports.js'
-import { checkVersion, FORMAT_VERSION } from '../control/stored-format.js'
+import type { Condition, Item, Key, Table } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { FileError } from './errors.js'
 
 /** Longer than any request can run, so whoever left a mark this old has gone. */

@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 const MAX_NAME_BYTES = 255
 const MAX_DEPTH = 64

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto'
-import { fingerprint, type StreamGraph } from '../graph/stream-graph.js'
-import type { Job } from '../lifecycle/model.js'
-import type { Program } from '../protocol/directive.js'
-import type { DriverProgram, MasterProcess } from '../protocol/master.js'
-import { ConflictError } from './errors.js'
-import { pack, unpack } from './packed-json.js'
-import type { Key, Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { pagesOf, ranges, tableKeys } from './table-keys.js'
+import { fingerprint, type StreamGraph } from '../../core/graph/stream-graph.js'
+import type { Job } from '../../core/lifecycle/model.js'
+import type { Key, Table } from '../../core/ports/control.js'
+import type { Program } from '../../core/protocol/directive.js'
+import type { DriverProgram, MasterProcess } from '../../core/protocol/master.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { ConflictError } from '../errors.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 
 const JOBS_CACHED = 64
 

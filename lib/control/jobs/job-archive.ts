@@ -1,9 +1,9 @@
-import type { EndedJob, Job } from '../lifecycle/model.js'
-import { outlineOf } from '../lifecycle/roster.js'
-import { pack, unpack } from './packed-json.js'
-import type { Item, Key, Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { keyIn, ranges, sortable, tableKeys } from './table-keys.js'
+import { outlineOf } from '../../core/lifecycle/job-list.js'
+import type { EndedJob, Job } from '../../core/lifecycle/model.js'
+import type { Item, Key, Table } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { keyIn, ranges, sortable, tableKeys } from '../table/table-keys.js'
 
 const decode = <Value>(item: Item): Value => unpack(checkVersion(item, `The archived job ${item.sk}`).body)
 

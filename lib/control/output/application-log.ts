@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { gunzipSync, gzipSync } from 'node:zlib'
-import type { LogEntry, LogWriter } from '../protocol/services.js'
-import type { Attribute, Item, Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { keyIn, ranges, sortable } from './table-keys.js'
-import type { LogLine, Tail } from './views.js'
+import type { Attribute, Item, Table } from '../../core/ports/control.js'
+import type { LogEntry, LogWriter } from '../../core/ports/worker.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { LogLine, Tail } from '../../core/protocol/views.js'
+import { keyIn, ranges, sortable } from '../table/table-keys.js'
 
 /** UTF-16 units. Each is at most three bytes of information, so even noise compresses to under the item limit. */
 const CHUNK_CHARACTERS = 96_000

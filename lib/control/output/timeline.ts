@@ -1,10 +1,10 @@
-import type { TimelineEntry } from '../lifecycle/model.js'
-import type { StoredApplication } from './application-store.js'
-import { pack, unpack } from './packed-json.js'
-import type { Table } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { keyIn, ranges, sortable } from './table-keys.js'
-import type { Tail } from './views.js'
+import type { TimelineEntry } from '../../core/lifecycle/model.js'
+import type { Table } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { Tail } from '../../core/protocol/views.js'
+import type { StoredApplication } from '../applications/application-store.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { keyIn, ranges, sortable } from '../table/table-keys.js'
 
 const PAGE_ITEMS = 100
 

@@ -1,10 +1,10 @@
-import { type CapacityAnswer, type CapacityRequest, type Ledger, stepLedger } from '../scheduler/ledger.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { pack, unpack } from './packed-json.js'
-import type { Ports } from './ports.js'
-import { encodeEvent } from './queued-events.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { tableKeys } from './table-keys.js'
+import type { Ports } from '../../core/ports/control.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { type CapacityAnswer, type CapacityRequest, type Ledger, stepLedger } from '../../core/scheduler/ledger.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { encodeEvent } from '../events/queued-events.js'
+import { pack, unpack } from '../table/packed-json.js'
+import { tableKeys } from '../table/table-keys.js'
 
 const MAX_CONFLICTS = 50
 const FIRST_BACKOFF_MS = 10

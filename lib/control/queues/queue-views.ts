@@ -1,8 +1,8 @@
-import { type Account, lackOf } from '../scheduler/account.js'
-import { leavesOf, type Queue } from '../scheduler/queues.js'
-import { covers, NOTHING, plus } from '../scheduler/resources.js'
-import type { Usage } from '../scheduler/usage.js'
-import type { QueueView } from './views.js'
+import type { QueueView } from '../../core/protocol/views.js'
+import { type Account, lackOf } from '../../core/scheduler/account.js'
+import { leavesOf, type Queue } from '../../core/scheduler/queues.js'
+import { covers, NOTHING, plus } from '../../core/scheduler/resources.js'
+import type { Usage } from '../../core/scheduler/usage.js'
 
 export function queueViewOf(queue: Queue, usage: Usage, accounts: Account[]): QueueView {
   const { name, path, capacity, maximumCapacity, guaranteed, maximum, maximumApplications, children } = queue

@@ -1,15 +1,22 @@
-import type { ContainerSpec, Workers } from '../lifecycle/model.js'
-import { type AdmittedApplication, newMaster } from '../lifecycle/submission.js'
-import { InputError } from '../protocol/failure.js'
-import type { DriverProgram } from '../protocol/master.js'
-import { DEFAULT_QUEUE, describeUnknown, findLeaf, leafQueue, type Queue, rootQueue } from '../scheduler/queues.js'
-import { NOTHING, plus, type Resources } from '../scheduler/resources.js'
-import { checkFit, mostTaskManagers, sizeContainer } from '../scheduler/sizing.js'
-import { driverMemoryMbOf } from '../settings/application-settings.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { type JobSettings, parseJobSettings } from '../settings/job-settings.js'
+import type { ContainerSpec, Workers } from '../../core/lifecycle/model.js'
+import { type AdmittedApplication, newMaster } from '../../core/lifecycle/submission.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { DriverProgram } from '../../core/protocol/master.js'
+import type { CommandSubmission, LaunchContext } from '../../core/protocol/requests.js'
+import {
+  DEFAULT_QUEUE,
+  describeUnknown,
+  findLeaf,
+  leafQueue,
+  type Queue,
+  rootQueue,
+} from '../../core/scheduler/queues.js'
+import { NOTHING, plus, type Resources } from '../../core/scheduler/resources.js'
+import { checkFit, mostTaskManagers, sizeContainer } from '../../core/scheduler/sizing.js'
+import { driverMemoryMbOf } from '../../core/settings/application-settings.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { type JobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 import { checkLength, checkSize, MAX_PROGRAM_BYTES } from './admission.js'
-import type { CommandSubmission, LaunchContext } from './control-plane.js'
 
 const MAX_TYPE_LENGTH = 20
 const MAX_TAGS = 10

@@ -1,6 +1,6 @@
-import { InputError } from '../protocol/failure.js'
-import type { LocalResource } from '../protocol/master.js'
-import type { CommandSubmission, FileSource } from './control-plane.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { LocalResource } from '../../core/protocol/master.js'
+import type { CommandSubmission, FileSource } from '../../core/protocol/requests.js'
 
 const AT_ONCE = 8
 

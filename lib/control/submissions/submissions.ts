@@ -1,15 +1,9 @@
-import { isApplicationId } from '../lifecycle/attempt.js'
-import type { Job } from '../lifecycle/model.js'
-import { type AdmittedApplication, type AdmittedJob, newJob, submit } from '../lifecycle/submission.js'
-import { InputError } from '../protocol/failure.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import type { ClusterSettings } from '../settings/cluster-settings.js'
-import { admitJob, checkRoom } from './admission.js'
-import { admitCommand, admitDriver, admitPerJob, admitSession } from './application-admission.js'
-import { ApplicationIds } from './application-ids.js'
-import { indexEntryOf } from './application-index.js'
-import { ApplicationStore } from './application-store.js'
-import { Bundles } from './bundles.js'
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import type { Job } from '../../core/lifecycle/model.js'
+import { type AdmittedApplication, type AdmittedJob, newJob, submit } from '../../core/lifecycle/submission.js'
+import type { Attribute, Ports } from '../../core/ports/control.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
 import type {
   ApplicationReceipt,
   CommandSubmission,
@@ -18,13 +12,19 @@ import type {
   SessionSubmission,
   Submission,
   SubmissionReceipt,
-} from './control-plane.js'
-import { Definitions, definitionOf, digestOf, type JobDefinition, sha256 } from './definitions.js'
-import { ConflictError } from './errors.js'
+} from '../../core/protocol/requests.js'
+import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { ApplicationIds } from '../applications/application-ids.js'
+import { indexEntryOf } from '../applications/application-index.js'
+import { ApplicationStore } from '../applications/application-store.js'
+import { Bundles } from '../bundles/bundles.js'
+import { ConflictError } from '../errors.js'
+import { Definitions, definitionOf, digestOf, type JobDefinition, sha256 } from '../jobs/definitions.js'
+import { tableKeys } from '../table/table-keys.js'
+import { admitJob, checkRoom } from './admission.js'
+import { admitCommand, admitDriver, admitPerJob, admitSession } from './application-admission.js'
 import { pinLocalResources } from './local-resources.js'
-import type { Attribute, Ports } from './ports.js'
-import { checkVersion, FORMAT_VERSION } from './stored-format.js'
-import { tableKeys } from './table-keys.js'
 
 /** `definitionId` is the job's id in a per-job application. */
 interface Ids {

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../protocol/failure.js'
 import { objectLiteral } from './object-literal.js'
 import { ShapeTree } from './shape.js'
 import { MAX_DEPTH } from './tags.js'

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../protocol/failure.js'
 import { type Shape, ShapeTree } from './shape.js'
 import { BINARY_TYPES, MAX_DEPTH, SHORT_TEXT_LENGTH, SMALL_INTEGER_LIMIT, Tag } from './tags.js'
 

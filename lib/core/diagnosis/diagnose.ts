@@ -1,5 +1,5 @@
-import type { ApplicationView, JobView } from '../control/views.js'
 import type { Plan } from '../graph/plan.js'
+import type { ApplicationView, JobView } from '../protocol/views.js'
 import { checkpointFindings } from './checkpoints.js'
 import { applicationFailureFindings, jobFailureFindings } from './failures.js'
 import { count, duration, sumOf } from './figures.js'

@@ -1,4 +1,4 @@
-import type { ApplicationKind, TimelineEntry } from '../control/views.js'
+import type { ApplicationKind, TimelineEntry } from '../protocol/views.js'
 
 export const PHASE_NAMES = {
   admission: 'Admission',

@@ -1,6 +1,6 @@
-import type { JobView, TaskView } from '../control/views.js'
 import type { Plan } from '../graph/plan.js'
 import type { OperatorMetrics } from '../protocol/report.js'
+import type { JobView, TaskView } from '../protocol/views.js'
 
 /** One subtask's share of an operator. */
 export interface OperatorPart extends OperatorMetrics {

@@ -1,4 +1,4 @@
-import type { ApplicationView, ContainerView, Wait } from '../control/views.js'
+import type { ApplicationView, ContainerView, Wait } from '../protocol/views.js'
 import { count, duration } from './figures.js'
 import type { Finding } from './finding.js'
 

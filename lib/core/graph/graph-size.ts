@@ -1,7 +1,7 @@
-import type { StreamGraph } from '../../graph/stream-graph.js'
-import { InputError } from '../../protocol/failure.js'
-import type { JobSettings } from '../../settings/job-settings.js'
-import { limits } from './limits.js'
+import { InputError } from '../protocol/failure.js'
+import { limits } from '../protocol/limits.js'
+import type { JobSettings } from '../settings/job-settings.js'
+import type { StreamGraph } from './stream-graph.js'
 
 /** A small graph can ask for a plan that no function has the memory for, so this comes before planning. */
 export function checkGraphSize({ name, nodes, edges, parallelism }: StreamGraph, settings: JobSettings): void {

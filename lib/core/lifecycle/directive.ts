@@ -1,7 +1,7 @@
 import type { Deployment } from '../protocol/directive.js'
+import { answersOf } from './job-list.js'
 import { executionsOf, holds } from './job-status.js'
 import type { Application, Container, Execution, Job } from './model.js'
-import { answersOf } from './roster.js'
 
 /** A deployment without its program, which is too large to keep in the state. */
 export type Assignment = Omit<Deployment, 'program'>

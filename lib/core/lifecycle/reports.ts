@@ -13,11 +13,11 @@ import {
 } from './container.js'
 import { interruptJobs, loseContainer, summarise } from './failover.js'
 import { checkTimeouts, takeDeploymentReport } from './job.js'
+import { takeRequests } from './job-list.js'
 import { isPlacedIn } from './job-status.js'
 import { loseMaster } from './master.js'
 import type { Exit, Lease } from './messages.js'
 import type { Application, Container } from './model.js'
-import { takeRequests } from './roster.js'
 import { currentTotals } from './totals.js'
 import type { Turn } from './turn.js'
 

@@ -1,6 +1,6 @@
 import type { TimelineEntry } from '../lifecycle/model.js'
 import type { LaunchRequest } from '../protocol/directive.js'
-import type { Inboxes, ObjectStore } from '../protocol/services.js'
+import type { Inboxes, ObjectStore } from './worker.js'
 
 export type Attribute = string | number | boolean | Uint8Array
 

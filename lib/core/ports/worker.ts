@@ -1,5 +1,5 @@
-import type { Directive } from './directive.js'
-import type { ContainerReport } from './report.js'
+import type { Directive } from '../protocol/directive.js'
+import type { ContainerReport } from '../protocol/report.js'
 
 export interface ByteRange {
   offset: number

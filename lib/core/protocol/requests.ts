@@ -1,10 +1,10 @@
+import type { Uploads } from '../../control/bundles/uploads.js'
 import type { SourceExcerpt } from '../bundle/source-excerpts.js'
 import type { Plan } from '../graph/plan.js'
 import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
-import type { Program } from '../protocol/directive.js'
-import type { DriverProgram } from '../protocol/master.js'
-import type { Uploads } from './uploads.js'
+import type { Program } from './directive.js'
+import type { DriverProgram } from './master.js'
 import type {
   ApplicationKind,
   ApplicationSummary,

@@ -7,11 +7,11 @@ import type {
   JobState,
   OperationState,
 } from '../lifecycle/states.js'
-import type { Failure } from '../protocol/failure.js'
-import type { TaskMetrics } from '../protocol/report.js'
-import type { LogEntry } from '../protocol/services.js'
+import type { LogEntry } from '../ports/worker.js'
 import type { Resources } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'
+import type { Failure } from './failure.js'
+import type { TaskMetrics } from './report.js'
 
 export type { ApplicationKind, Resources, Wait }
 

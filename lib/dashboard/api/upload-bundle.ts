@@ -1,6 +1,6 @@
-import { checkBundleFormat } from '../../bundle/format.js'
-import { limits, mebibytes } from '../../http/native/limits.js'
-import { InputError } from '../../protocol/failure.js'
+import { checkBundleFormat } from '../../core/bundle/format.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { limits, mebibytes } from '../../core/protocol/limits.js'
 import { request, toHex } from './client.js'
 
 /** Stores the file, and gives its hash. */

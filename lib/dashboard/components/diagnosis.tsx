@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { Diagnosis, Finding } from '../../diagnosis/finding.js'
+import type { Diagnosis, Finding } from '../../core/diagnosis/finding.js'
 import { useResource } from '../api/use-resource.js'
 import { applicationPath, queryString } from '../model/routes.js'
 import { Problem } from './states.js'

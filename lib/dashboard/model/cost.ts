@@ -1,6 +1,6 @@
-import type { ApplicationSummary } from '../../control/views.js'
-import { POD_PRICES } from '../../cost/prices.js'
-import { dollarsOf } from '../../cost/usage.js'
+import { POD_PRICES } from '../../core/cost/prices.js'
+import { dollarsOf } from '../../core/cost/usage.js'
+import type { ApplicationSummary } from '../../core/protocol/views.js'
 import { formatCount } from './format.js'
 
 /** What its containers have cost at list prices. Requests are not counted for each application, and are left out. */

@@ -1,5 +1,5 @@
-import type { JobVertex } from '../../graph/job-graph.js'
-import type { Plan } from '../../graph/plan.js'
+import type { JobVertex } from '../../core/graph/job-graph.js'
+import type { Plan } from '../../core/graph/plan.js'
 import type { Scope } from './rates.js'
 import type { Host } from './slots.js'
 

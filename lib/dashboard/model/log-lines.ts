@@ -1,4 +1,4 @@
-import type { LogLine } from '../../control/views.js'
+import type { LogLine } from '../../core/protocol/views.js'
 
 export const LINES_KEPT = 5000
 /** A browser takes seconds to lay out a line of megabytes. */

@@ -1,4 +1,4 @@
-import type { QueueView } from '../../control/views.js'
+import type { QueueView } from '../../core/protocol/views.js'
 
 export type QueueRow = QueueView & { depth: number }
 

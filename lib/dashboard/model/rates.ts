@@ -1,4 +1,4 @@
-import type { JobView, TaskView } from '../../control/views.js'
+import type { JobView, TaskView } from '../../core/protocol/views.js'
 
 /** A worker's counters are up to half a second old, which would distort a rate over a short time. */
 const SHORTEST_SPAN_MS = 1500

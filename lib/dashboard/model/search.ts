@@ -1,4 +1,4 @@
-import type { ApplicationSummary, Page } from '../../control/views.js'
+import type { ApplicationSummary, Page } from '../../core/protocol/views.js'
 
 const SHOWN = 25
 const PAGES_SEARCHED = 5

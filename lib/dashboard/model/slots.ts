@@ -1,6 +1,6 @@
-import type { TaskView } from '../../control/views.js'
-import type { PlacedSlot } from '../../graph/placement.js'
-import type { Plan } from '../../graph/plan.js'
+import type { PlacedSlot } from '../../core/graph/placement.js'
+import type { Plan } from '../../core/graph/plan.js'
+import type { TaskView } from '../../core/protocol/views.js'
 import { shortContainerId } from './format.js'
 
 export interface Host {

@@ -9,7 +9,7 @@ import {
   QueryCommand,
   UpdateItemCommand,
 } from '@aws-sdk/client-dynamodb'
-import type { Attribute, Condition, Item, Key, Query, Table } from '../control/ports.js'
+import type { Attribute, Condition, Item, Key, Query, Table } from '../../core/ports/control.js'
 import { inBatches } from './batches.js'
 import { clientOptions, type Environment, required } from './environment.js'
 import { unless } from './service-error.js'

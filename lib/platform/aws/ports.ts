@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { setTimeout } from 'node:timers/promises'
-import type { Ports } from '../control/ports.js'
-import { type ClusterSettings, parseClusterSettings } from '../settings/cluster-settings.js'
-import { createLog } from '../telemetry/log.js'
-import { logTimeline } from '../telemetry/timeline-log.js'
+import type { Ports } from '../../core/ports/control.js'
+import { type ClusterSettings, parseClusterSettings } from '../../core/settings/cluster-settings.js'
+import { workerFunctionsOf } from '../lambda/worker-functions.js'
+import { createLog } from './cloudwatch-log.js'
 import { DynamoTable } from './dynamo-table.js'
 import type { Environment } from './environment.js'
 import { S3Bucket } from './s3-bucket.js'
 import { SqsEventQueue, SqsInboxes } from './sqs-queues.js'
-import { workerFunctionsOf } from './worker-functions.js'
+import { logTimeline } from './timeline-log.js'
 
 export function createPorts(environment: Environment): Ports & { objects: S3Bucket } {
   const objects = new S3Bucket(environment)

@@ -11,7 +11,7 @@ import {
   S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
-import type { ByteRange, ObjectStore } from '../protocol/services.js'
+import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
 import { inBatches } from './batches.js'
 import { clientOptions, type Environment, required } from './environment.js'
 import { unless } from './service-error.js'

@@ -6,8 +6,8 @@ import {
   SendMessageCommand,
   SQSClient,
 } from '@aws-sdk/client-sqs'
-import type { EventQueue, ManagedInboxes } from '../control/ports.js'
-import type { InboxMessage } from '../protocol/services.js'
+import type { EventQueue, ManagedInboxes } from '../../core/ports/control.js'
+import type { InboxMessage } from '../../core/ports/worker.js'
 import { clientOptions, type Environment, required } from './environment.js'
 import { unless } from './service-error.js'
 

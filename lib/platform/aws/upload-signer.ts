@@ -1,6 +1,6 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
-import type { UploadSigner } from '../control/uploads.js'
+import type { UploadSigner } from '../../control/bundles/uploads.js'
 import { clientOptions, type Environment, required } from './environment.js'
 
 const LIFE_SECONDS = 900

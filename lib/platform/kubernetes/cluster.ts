@@ -1,6 +1,6 @@
-import { checkVersion } from '../../control/stored-format.js'
-import { InputError } from '../../protocol/failure.js'
-import { type JobSettings, jobSettings, parseJobSettings } from '../../settings/job-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { checkVersion } from '../../core/protocol/stored-format.js'
+import { type JobSettings, jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 
 /** What a master is told, as JSON in its Deployment. A later image may read it, so it is a stored format. */
 export interface ClusterDefinition {

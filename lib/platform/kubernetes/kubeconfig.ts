@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { KubeConfig } from '@kubernetes/client-node'
-import type { Environment } from '../../aws/environment.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { Environment } from '../aws/environment.js'
 
 export interface KubeconfigChoice {
   kubeconfigFile?: string

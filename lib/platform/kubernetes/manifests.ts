@@ -9,8 +9,8 @@ import type {
   V1ResourceRequirements,
   V1Service,
 } from '@kubernetes/client-node'
-import type { LaunchRequest } from '../../protocol/directive.js'
-import { driverMemoryMbOf } from '../../settings/application-settings.js'
+import type { LaunchRequest } from '../../core/protocol/directive.js'
+import { driverMemoryMbOf } from '../../core/settings/application-settings.js'
 import { type ClusterDefinition, type ClusterOptions, clusterOptionsOf, LABELS } from './cluster.js'
 
 const REST_PORT = 8081

@@ -1,4 +1,4 @@
-import type { Environment } from './environment.js'
+import type { Environment } from '../aws/environment.js'
 
 /** Names and addresses only. Credentials, and MILLRACE_ACCESS, which would open a master's API, must never match. */
 const FOR_PODS =

@@ -1,8 +1,8 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
+import type { Launcher } from '../../core/ports/control.js'
+import type { LaunchRequest } from '../../core/protocol/directive.js'
 import { clientOptions, type Environment } from '../aws/environment.js'
-import { type WorkerFunction, workerFunctionsOf } from '../aws/worker-functions.js'
-import type { Launcher } from '../control/ports.js'
-import type { LaunchRequest } from '../protocol/directive.js'
+import { type WorkerFunction, workerFunctionsOf } from './worker-functions.js'
 
 /** A container is one asynchronous invocation of the smallest worker function that has the memory for it. */
 export class LambdaLauncher implements Launcher {

@@ -1,4 +1,4 @@
-import type { Message } from '../control/event-batch.js'
+import type { Message } from '../../control/events/event-batch.js'
 
 /** What Lambda passes to a function that a queue feeds. */
 export interface SqsEvent {

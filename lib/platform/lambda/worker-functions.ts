@@ -1,4 +1,4 @@
-import type { Environment } from './environment.js'
+import type { Environment } from '../aws/environment.js'
 
 /** A function's memory is fixed, so the one worker bundle is deployed in several sizes. */
 export interface WorkerFunction {

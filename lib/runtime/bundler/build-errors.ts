@@ -1,5 +1,5 @@
 import type { Location, Message } from 'esbuild'
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { withoutLocation } from './module-location-plugin.js'
 
 const SHOWN_ERRORS = 3

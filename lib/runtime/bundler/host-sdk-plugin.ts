@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import type { OnResolveResult, Plugin } from 'esbuild'
-import type * as sdk from '../sdk/index.js'
-import { SDK_SYMBOL } from './format.js'
+import { SDK_SYMBOL } from '../../core/bundle/format.js'
+import type * as sdk from '../../stream/sdk/index.js'
 
 /** Loading the SDK for its names would delay every run. The compiler keeps this list whole. */
 const SDK_NAMES: Record<keyof typeof sdk, true> = {

@@ -1,10 +1,10 @@
 import { open } from 'node:fs/promises'
 import { pathToFileURL } from 'node:url'
-import { InputError } from '../protocol/failure.js'
-import * as sdk from '../sdk/index.js'
-import { isJobDefinition, type JobDefinition } from '../sdk/job.js'
-import { isProgramDefinition, type ProgramDefinition } from '../sdk/program.js'
-import { checkBundleFormat, HEADER_BYTES, jobExportName, SDK_SYMBOL } from './format.js'
+import { checkBundleFormat, HEADER_BYTES, jobExportName, SDK_SYMBOL } from '../../core/bundle/format.js'
+import { InputError } from '../../core/protocol/failure.js'
+import * as sdk from '../../stream/sdk/index.js'
+import { isJobDefinition, type JobDefinition } from '../../stream/sdk/job.js'
+import { isProgramDefinition, type ProgramDefinition } from '../../stream/sdk/program.js'
 
 async function readHeader(path: string): Promise<Uint8Array> {
   const file = await open(path)

@@ -1,6 +1,6 @@
-import type { SlotSnapshot } from '../../engine/slot-host.js'
-import type { Deployment } from '../../protocol/directive.js'
-import type { DeploymentReport } from '../../protocol/report.js'
+import type { Deployment } from '../../core/protocol/directive.js'
+import type { DeploymentReport } from '../../core/protocol/report.js'
+import type { SlotSnapshot } from '../../stream/engine/slot-host.js'
 import type { ToSlot } from '../slots/messages.js'
 import type { PartWriter } from './part-writer.js'
 

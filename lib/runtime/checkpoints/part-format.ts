@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { StatePiece } from '../../engine/slot-host.js'
+import type { StatePiece } from '../../stream/engine/slot-host.js'
 
 /** The layout is set out in docs/checkpoints.md. Stored savepoints depend on it: change it only under a new version. */
 const MAGIC = 'MRCP'

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { SlotSnapshot, StatePiece } from '../../engine/slot-host.js'
-import { type CheckpointPart, type CheckpointRequest, checkpointPartName } from '../../protocol/checkpoint.js'
-import type { ObjectStore } from '../../protocol/services.js'
-import { JobFailure } from '../job-failure.js'
-import { retrying } from '../waiting.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import { type CheckpointPart, type CheckpointRequest, checkpointPartName } from '../../core/protocol/checkpoint.js'
+import type { SlotSnapshot, StatePiece } from '../../stream/engine/slot-host.js'
+import { retrying } from '../container/waiting.js'
+import { JobFailure } from '../taskmanager/job-failure.js'
 import { type ChecksummedPiece, checksumOf, encodePart, type IndexEntry } from './part-format.js'
 
 const MB = 1024 * 1024

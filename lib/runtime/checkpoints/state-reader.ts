@@ -1,8 +1,8 @@
-import type { StatePiece, StateQuery } from '../../engine/slot-host.js'
-import type { CheckpointPart, RestorePoint } from '../../protocol/checkpoint.js'
-import type { ByteRange, ObjectStore } from '../../protocol/services.js'
-import { JobFailure, messageOf } from '../job-failure.js'
-import { retrying } from '../waiting.js'
+import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
+import type { CheckpointPart, RestorePoint } from '../../core/protocol/checkpoint.js'
+import type { StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
+import { retrying } from '../container/waiting.js'
+import { JobFailure, messageOf } from '../taskmanager/job-failure.js'
 import { checksumOf, decodeIndex, type IndexEntry, NewerPartError } from './part-format.js'
 
 /** Reading over a gap this small is quicker than another request. */

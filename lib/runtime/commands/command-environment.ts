@@ -1,8 +1,8 @@
 import { delimiter } from 'node:path'
-import type { LaunchRequest } from '../../protocol/directive.js'
-import type { Command } from '../../protocol/master.js'
-import { JobFailure } from '../job-failure.js'
-import type { Folders } from './process-workload.js'
+import type { LaunchRequest } from '../../core/protocol/directive.js'
+import type { Command } from '../../core/protocol/master.js'
+import type { Folders } from '../processes/process-workload.js'
+import { JobFailure } from '../taskmanager/job-failure.js'
 
 type Variables = Record<string, string>
 

@@ -1,10 +1,10 @@
-import type { Command } from '../../protocol/master.js'
-import { GATEWAY_PORT_VARIABLE, SCHEDULER_ADDRESS_VARIABLE } from '../../protocol/yarn-rpc.js'
-import type { ContainerContext } from '../container.js'
+import type { Command } from '../../core/protocol/master.js'
+import { GATEWAY_PORT_VARIABLE, SCHEDULER_ADDRESS_VARIABLE } from '../../core/protocol/yarn-rpc.js'
+import type { ContainerContext } from '../container/container.js'
+import { BASH, type Launch } from '../processes/process-tree.js'
+import type { Folders, Role } from '../processes/process-workload.js'
 import { commandEnvironment, commandLine } from './command-environment.js'
 import { localise } from './local-resources.js'
-import { BASH, type Launch } from './process-tree.js'
-import type { Folders, Role } from './process-workload.js'
 import { openSchedulerRelay, type SchedulerRelay } from './scheduler-relay.js'
 
 /** Runs YARN's launch context. */

@@ -1,13 +1,13 @@
 import { createReadStream } from 'node:fs'
 import { mkdir, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import type { LocalResource } from '../../protocol/master.js'
-import type { ObjectStore } from '../../protocol/services.js'
-import { JobFailure, messageOf } from '../job-failure.js'
-import { retrying } from '../waiting.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import type { LocalResource } from '../../core/protocol/master.js'
+import { retrying } from '../container/waiting.js'
+import type { Folders } from '../processes/process-workload.js'
+import { JobFailure, messageOf } from '../taskmanager/job-failure.js'
 import { ArchiveFolder, pathInside } from './archive-folder.js'
 import { unpackTar, unpackZip } from './archives.js'
-import type { Folders } from './process-workload.js'
 
 const RANGE_BYTES = 8 * 1024 * 1024
 /** The machine's trouble, which another attempt may not meet. */

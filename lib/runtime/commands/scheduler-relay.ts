@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
 import { pipeline } from 'node:stream'
-import { callerPreamble, NODE_HOST } from '../../protocol/yarn-rpc.js'
+import { callerPreamble, NODE_HOST } from '../../core/protocol/yarn-rpc.js'
 
 export interface SchedulerRelay {
   address: string

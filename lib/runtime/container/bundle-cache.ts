@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { objectKeys } from '../protocol/object-keys.js'
-import type { ObjectStore } from '../protocol/services.js'
-import { JobFailure } from './job-failure.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import { JobFailure } from '../taskmanager/job-failure.js'
 import { retrying } from './waiting.js'
 
 /** A session's worker may see any number of programs, and its disk is small. */

@@ -1,5 +1,5 @@
-import type { LogEntry } from '../protocol/services.js'
-import { messageOf } from './job-failure.js'
+import type { LogEntry } from '../../core/ports/worker.js'
+import { messageOf } from '../taskmanager/job-failure.js'
 import { retrying } from './waiting.js'
 
 /** Small appends are at least this far apart, which bounds both the latency and the bill. */

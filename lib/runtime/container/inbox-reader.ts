@@ -1,5 +1,5 @@
-import type { Inboxes, InboxMessage } from '../protocol/services.js'
-import { messageOf } from './job-failure.js'
+import type { Inboxes, InboxMessage } from '../../core/ports/worker.js'
+import { messageOf } from '../taskmanager/job-failure.js'
 import { pause } from './waiting.js'
 
 const FIRST_BACKOFF_MS = 50

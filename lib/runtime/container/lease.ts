@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
-import type { LaunchRequest } from '../protocol/directive.js'
-import type { ContainerReport } from '../protocol/report.js'
-import type { WorkerLeases } from '../protocol/services.js'
-import { JobFailure, messageOf } from './job-failure.js'
+import type { WorkerLeases } from '../../core/ports/worker.js'
+import type { LaunchRequest } from '../../core/protocol/directive.js'
+import type { ContainerReport } from '../../core/protocol/report.js'
+import { JobFailure, messageOf } from '../taskmanager/job-failure.js'
 import { type Background, pause, retrying, within } from './waiting.js'
 
 export interface LeaseOptions {

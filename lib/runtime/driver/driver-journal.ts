@@ -1,13 +1,13 @@
-import type { JobOrder } from '../../driver/drive.js'
-import { describeMismatch, differenceBetween, type KeyedAsk } from '../../driver/execution-keys.js'
-import { type ResultChunk, requestOf } from '../../driver/messages.js'
-import { fingerprint } from '../../graph/stream-graph.js'
-import type { DriverProgram, RequestedJob } from '../../protocol/master.js'
-import { objectKeys } from '../../protocol/object-keys.js'
-import type { ObjectStore } from '../../protocol/services.js'
-import { unpackResults } from '../../protocol/stored-results.js'
-import { JobFailure } from '../job-failure.js'
-import { retrying } from '../waiting.js'
+import { fingerprint } from '../../core/graph/stream-graph.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import type { DriverProgram, RequestedJob } from '../../core/protocol/master.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import { unpackResults } from '../../core/protocol/stored-results.js'
+import type { JobOrder } from '../../stream/program/drive.js'
+import { describeMismatch, differenceBetween, type KeyedAsk } from '../../stream/program/execution-keys.js'
+import { retrying } from '../container/waiting.js'
+import { JobFailure } from '../taskmanager/job-failure.js'
+import { type ResultChunk, requestOf } from './messages.js'
 
 const READS_AT_ONCE = 16
 

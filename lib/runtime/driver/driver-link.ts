@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process'
-import type { Failure } from '../protocol/failure.js'
-import type { JobEnd, JobOrder } from './drive.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { JobEnd, JobOrder } from '../../stream/program/drive.js'
 import type { DriverStart, FromDriver, ResultChunk, ToDriver } from './messages.js'
 
 export interface DriverListener {

@@ -1,10 +1,11 @@
 // The entry point of a driver's process, in a client or in a container.
-import { loadRunnable } from '../bundle/loader.js'
-import { decodeValues } from '../engine/codec/values.js'
-import { describeFailure } from '../engine/failure.js'
-import type { Failure } from '../protocol/failure.js'
-import { JobCancelledError, JobFailedError } from '../sdk/job-errors.js'
-import { type Collector, type DriverHost, drive, type JobEnd } from './drive.js'
+
+import { decodeValues } from '../../core/codec/values.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import { describeFailure } from '../../stream/engine/failure.js'
+import { type Collector, type DriverHost, drive, type JobEnd } from '../../stream/program/drive.js'
+import { JobCancelledError, JobFailedError } from '../../stream/sdk/job-errors.js'
+import { loadRunnable } from '../bundler/loader.js'
 import type { DriverStart, FromDriver, ResultChunk, ToDriver } from './messages.js'
 
 const waiting = new Map<string, (end: JobEnd<ResultChunk[]>) => void>()

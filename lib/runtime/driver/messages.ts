@@ -1,7 +1,7 @@
-import { jobExportName } from '../bundle/format.js'
-import type { Failure } from '../protocol/failure.js'
-import type { DriverProgram, RequestedJob } from '../protocol/master.js'
-import type { DriverRun, JobEnd, JobOrder } from './drive.js'
+import { jobExportName } from '../../core/bundle/format.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { DriverProgram, RequestedJob } from '../../core/protocol/master.js'
+import type { DriverRun, JobEnd, JobOrder } from '../../stream/program/drive.js'
 
 /** One committed transaction of a collect sink, as `encodeValues` wrote it. */
 export interface ResultChunk {

@@ -1,4 +1,4 @@
-import type { Frame } from '../../engine/slot-host.js'
+import type { Frame } from '../../stream/engine/slot-host.js'
 
 /** With this much in hand the receiver should start work, even if the sender has not paused yet. */
 const FULL_BATCH_BYTES = 64 * 1024

@@ -1,4 +1,4 @@
-import type { Frame } from '../../engine/slot-host.js'
+import type { Frame } from '../../stream/engine/slot-host.js'
 
 export type AddressedFrame = Pick<Frame, 'toSlot' | 'bytes'>
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import type { Frame } from '../../engine/slot-host.js'
-import type { WorkerServices } from '../../protocol/services.js'
-import { type Background, retrying } from '../waiting.js'
+import type { WorkerServices } from '../../core/ports/worker.js'
+import type { Frame } from '../../stream/engine/slot-host.js'
+import { type Background, retrying } from '../container/waiting.js'
 import { packedBytes, packFrames } from './frame-packet.js'
 
 const ENVELOPE_BYTES = 1024

@@ -1,5 +1,5 @@
-import type { InboxMessage, ObjectStore } from '../../protocol/services.js'
-import { retrying } from '../waiting.js'
+import type { InboxMessage, ObjectStore } from '../../core/ports/worker.js'
+import { retrying } from '../container/waiting.js'
 import { type AddressedFrame, unpackFrames } from './frame-packet.js'
 
 export type FramesMessage = Extract<InboxMessage, { type: 'frames' }>

@@ -3,7 +3,7 @@ import { type FileHandle, lstat, open, readdir } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import type { Readable } from 'node:stream'
 import { StringDecoder } from 'node:string_decoder'
-import type { ContainerLog } from '../container-log.js'
+import type { ContainerLog } from '../container/container-log.js'
 
 const LONGEST_LINE_CHARS = 64 * 1024
 const READ_BYTES = 64 * 1024

@@ -1,8 +1,8 @@
 // The entry point of what a worker loads only to run a master.
-import { GATEWAY_PORT_VARIABLE } from '../../protocol/yarn-rpc.js'
-import { type ContainerOptions, runContainer } from '../container.js'
-import { CommandRole } from './command-role.js'
-import { DriverRole } from './driver-role.js'
+import { GATEWAY_PORT_VARIABLE } from '../../core/protocol/yarn-rpc.js'
+import { CommandRole } from '../commands/command-role.js'
+import { type ContainerOptions, runContainer } from '../container/container.js'
+import { DriverRole } from '../driver/driver-role.js'
 import { ProcessWorkload } from './process-workload.js'
 
 export interface MasterOptions extends ContainerOptions {

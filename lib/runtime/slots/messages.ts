@@ -1,9 +1,9 @@
 import type { MessagePort } from 'node:worker_threads'
-import type { Frame, SlotSnapshot, StatePiece, StateQuery } from '../../engine/slot-host.js'
-import type { CheckpointRequest } from '../../protocol/checkpoint.js'
-import type { Deployment } from '../../protocol/directive.js'
-import type { Failure } from '../../protocol/failure.js'
-import type { TaskMetrics } from '../../protocol/report.js'
+import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
+import type { Deployment } from '../../core/protocol/directive.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { TaskMetrics } from '../../core/protocol/report.js'
+import type { Frame, SlotSnapshot, StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
 import type { AddressedFrame } from '../exchange/frame-packet.js'
 
 /** What a slot thread needs to get ready. */

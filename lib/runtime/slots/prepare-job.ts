@@ -1,10 +1,10 @@
-import { loadJob } from '../../bundle/loader.js'
-import type { CompiledJob } from '../../engine/compiled-job.js'
-import { type Plan, planJob } from '../../graph/plan.js'
-import { fingerprint } from '../../graph/stream-graph.js'
-import { InputError } from '../../protocol/failure.js'
-import { compileJob } from '../../sdk/compile.js'
-import { type JobSettings, parseJobSettings } from '../../settings/job-settings.js'
+import { type Plan, planJob } from '../../core/graph/plan.js'
+import { fingerprint } from '../../core/graph/stream-graph.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { type JobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
+import type { CompiledJob } from '../../stream/engine/compiled-job.js'
+import { compileJob } from '../../stream/sdk/compile.js'
+import { loadJob } from '../bundler/loader.js'
 import type { Assignment } from './messages.js'
 
 export interface PreparedJob {

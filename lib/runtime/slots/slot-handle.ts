@@ -1,9 +1,9 @@
 import { type TransferListItem, Worker } from 'node:worker_threads'
-import type { Failure } from '../../protocol/failure.js'
-import type { TaskMetrics } from '../../protocol/report.js'
-import type { ContainerLog } from '../container-log.js'
-import { messageOf } from '../job-failure.js'
-import { within } from '../waiting.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { TaskMetrics } from '../../core/protocol/report.js'
+import type { ContainerLog } from '../container/container-log.js'
+import { within } from '../container/waiting.js'
+import { messageOf } from '../taskmanager/job-failure.js'
 import type { FromSlot, SlotEvent, ToSlot } from './messages.js'
 
 /** A thread that sits in a blocking system call cannot be ended until the call returns. */

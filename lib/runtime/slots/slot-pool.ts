@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8'
-import type { ContainerLog } from '../container-log.js'
-import { JobFailure } from '../job-failure.js'
+import type { ContainerLog } from '../container/container-log.js'
+import { JobFailure } from '../taskmanager/job-failure.js'
 import { SlotHandle } from './slot-handle.js'
 
 export interface SlotPoolOptions {

@@ -1,8 +1,8 @@
 // The entry point of a slot's thread: the only place in a worker where a job's own code runs.
 import { parentPort } from 'node:worker_threads'
-import { captureConsole } from './slots/console-capture.js'
-import type { PostFromSlot, ToSlot } from './slots/messages.js'
-import { SlotRunner } from './slots/slot-runner.js'
+import { captureConsole } from './console-capture.js'
+import type { PostFromSlot, ToSlot } from './messages.js'
+import { SlotRunner } from './slot-runner.js'
 
 if (!parentPort) throw new Error('This module runs only as a worker thread.')
 const port = parentPort

@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads'
-import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../../engine/slot-host.js'
-import type { Failure } from '../../protocol/failure.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
 import { buffersOf, FrameBatcher } from '../exchange/frame-batcher.js'
 import type { HostCall, PostFromSlot } from './messages.js'
 

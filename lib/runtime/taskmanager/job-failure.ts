@@ -1,4 +1,4 @@
-import type { Failure, FailureKind } from '../protocol/failure.js'
+import type { Failure, FailureKind } from '../../core/protocol/failure.js'
 
 const TEXT_LIMIT = 1_000
 

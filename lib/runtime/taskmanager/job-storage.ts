@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
-import type { Deployment } from '../protocol/directive.js'
-import { objectKeys } from '../protocol/object-keys.js'
-import type { ObjectStore } from '../protocol/services.js'
-import { packResults } from '../protocol/stored-results.js'
-import { retrying } from './waiting.js'
+import type { ObjectStore } from '../../core/ports/worker.js'
+import type { Deployment } from '../../core/protocol/directive.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import { packResults } from '../../core/protocol/stored-results.js'
+import { retrying } from '../container/waiting.js'
 
 export interface JobStorageOptions {
   objects: ObjectStore

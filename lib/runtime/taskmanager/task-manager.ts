@@ -1,12 +1,12 @@
-import type { Deployment, Directive } from '../protocol/directive.js'
-import type { ContainerReport } from '../protocol/report.js'
-import { BundleCache } from './bundle-cache.js'
-import { type ContainerContext, type ContainerOptions, runContainer, type Workload } from './container.js'
-import { EarlyPackets } from './exchange/early-packets.js'
-import type { FramesMessage } from './exchange/packet-reader.js'
-import { Execution, type ExecutionContext } from './execution.js'
-import { SlotPool } from './slots/slot-pool.js'
-import { WorkingDirectory } from './working-directory.js'
+import type { Deployment, Directive } from '../../core/protocol/directive.js'
+import type { ContainerReport } from '../../core/protocol/report.js'
+import { BundleCache } from '../container/bundle-cache.js'
+import { type ContainerContext, type ContainerOptions, runContainer, type Workload } from '../container/container.js'
+import { WorkingDirectory } from '../container/working-directory.js'
+import { EarlyPackets } from '../exchange/early-packets.js'
+import type { FramesMessage } from '../exchange/packet-reader.js'
+import { SlotPool } from '../slots/slot-pool.js'
+import { Execution, type ExecutionContext } from './local-deployment.js'
 
 export interface TaskManagerOptions extends ContainerOptions {
   /** The built `slot-thread` module. */

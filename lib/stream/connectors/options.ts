@@ -1,6 +1,6 @@
+import { InputError } from '../../core/protocol/failure.js'
+import { type Duration, parseDurationMs } from '../../core/settings/units.js'
 import { preview } from '../engine/failure.js'
-import { InputError } from '../protocol/failure.js'
-import { type Duration, parseDurationMs } from '../settings/units.js'
 
 // Jobs are bundled without a type check, so a connector checks what it is given.
 

@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 /** The name of one of the worker's environment variables, or a function that the worker calls for the value. */
 export type Secret = { readonly env: string } | (() => string | Promise<string>)

@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 /** Of the splits, positions, receipts and transactions that connectors put in checkpoints. */
 export const VERSION = 1

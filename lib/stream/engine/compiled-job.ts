@@ -1,4 +1,4 @@
-import type { StreamGraph } from '../graph/stream-graph.js'
+import type { StreamGraph } from '../../core/graph/stream-graph.js'
 import type { KeySelector } from './keys.js'
 import type { OperatorFactory } from './operators/operator.js'
 

@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { preview } from './failure.js'
 
 /** What records can be grouped by. An array makes a key of several fields. */

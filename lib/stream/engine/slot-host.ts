@@ -1,5 +1,5 @@
-import type { CheckpointRequest } from '../protocol/checkpoint.js'
-import type { Failure } from '../protocol/failure.js'
+import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
+import type { Failure } from '../../core/protocol/failure.js'
 
 /**
  * What one slot sends to another. The bytes say which channel they belong to and their place in it, so frames may

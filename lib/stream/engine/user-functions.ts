@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { preview } from './failure.js'
 
 export function asyncFunctionError(what: string): InputError {

@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 
 /** What an execution asks for. Two are the same if all of it is equal. */
 export interface Asked {

@@ -1,10 +1,10 @@
+import { InputError } from '../../core/protocol/failure.js'
+import { type SettingType, types } from '../../core/settings/setting.js'
+import { suggestion } from '../../core/settings/suggestion.js'
+import type { Duration } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import { notePath } from '../connectors/storage/path-uses.js'
 import { preview } from '../engine/failure.js'
-import { InputError } from '../protocol/failure.js'
-import { type SettingType, types } from '../settings/setting.js'
-import { suggestion } from '../settings/suggestion.js'
-import type { Duration } from '../settings/units.js'
 
 declare const GIVEN: unique symbol
 

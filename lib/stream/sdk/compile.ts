@@ -1,6 +1,6 @@
+import { checkStreamGraph } from '../../core/graph/stream-graph.js'
+import { InputError } from '../../core/protocol/failure.js'
 import type { CompiledJob } from '../engine/compiled-job.js'
-import { checkStreamGraph } from '../graph/stream-graph.js'
-import { InputError } from '../protocol/failure.js'
 import { parseArguments, usageOf } from './arguments.js'
 import { Environment } from './environment.js'
 import { GraphBuilder } from './graph-builder.js'

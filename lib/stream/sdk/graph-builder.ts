@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
+import type { Partitioning, StreamEdge, StreamNode } from '../../core/graph/stream-graph.js'
+import { InputError } from '../../core/protocol/failure.js'
 import type { CompiledJob } from '../engine/compiled-job.js'
 import type { KeySelector } from '../engine/keys.js'
 import type { OperatorFactory } from '../engine/operators/operator.js'
-import type { Partitioning, StreamEdge, StreamNode } from '../graph/stream-graph.js'
-import { InputError } from '../protocol/failure.js'
 
 /** What an SDK method adds to a job. */
 export interface Step {

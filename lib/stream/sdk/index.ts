@@ -1,6 +1,8 @@
 // Everything here is a promise to users, and stored bundles call it too. Add on purpose; never take away.
 // A member that is marked as internal is left out of the published types, and is no promise.
 
+export { InputError } from '../../core/protocol/failure.js'
+export type { Duration } from '../../core/settings/units.js'
 export { files } from '../connectors/files/index.js'
 export type { BadRecord } from '../connectors/formats/bad-records.js'
 export type { RowOf } from '../connectors/formats/csv-columns.js'
@@ -29,8 +31,6 @@ export type {
   WindowResult,
 } from '../engine/api/windows.js'
 export type { Key } from '../engine/keys.js'
-export { InputError } from '../protocol/failure.js'
-export type { Duration } from '../settings/units.js'
 export { type Argument, arg } from './arguments.js'
 export type { Environment } from './environment.js'
 export { defineJob, type JobDefinition } from './job.js'

@@ -1,4 +1,4 @@
-import type { Failure } from '../protocol/failure.js'
+import type { Failure } from '../../core/protocol/failure.js'
 
 /** A job failed, and its restart strategy has given up. The message has what `millrace run` would show. */
 export class JobFailedError extends Error {

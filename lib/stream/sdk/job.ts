@@ -1,4 +1,4 @@
-import { InputError } from '../protocol/failure.js'
+import { InputError } from '../../core/protocol/failure.js'
 import { type ArgumentDeclarations, type ArgumentValues, checkDeclared } from './arguments.js'
 import type { Environment } from './environment.js'
 

@@ -1,5 +1,5 @@
-import { InputError } from '../protocol/failure.js'
-import { PARALLELISM_LIMIT } from '../settings/job-settings.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { PARALLELISM_LIMIT } from '../../core/settings/job-settings.js'
 import { label, wholeNumber } from './checks.js'
 import type { DraftNode } from './graph-builder.js'
 

@@ -1,5 +1,5 @@
+import { InputError } from '../../core/protocol/failure.js'
 import { checkOptions } from '../connectors/options.js'
-import { InputError } from '../protocol/failure.js'
 import { type ArgumentDeclarations, type ArgumentInputs, type ArgumentValues, checkDeclared } from './arguments.js'
 import { isJobDefinition, type JobDefinition } from './job.js'
 import type { CollectedNames, CollectedRecord } from './node-options.js'

@@ -1,6 +1,6 @@
+import { InputError } from '../../core/protocol/failure.js'
 import { checkOptions, oneOf } from '../connectors/options.js'
 import type { ListState, MapKey, MapState, StateDeclaration, StateOptions, ValueState } from '../engine/api/state.js'
-import { InputError } from '../protocol/failure.js'
 import { durationMs } from './checks.js'
 
 const LIFETIME_OPTIONS = ['ttl', 'refreshOnRead']

@@ -1,3 +1,4 @@
+import { InputError } from '../../core/protocol/failure.js'
 import type { EventTimeOptions } from '../engine/api/event-time.js'
 import type { Emitted, KeyedProcessContext, ProcessContext, ProcessFunction } from '../engine/api/process.js'
 import type { SideOutput } from '../engine/api/side-output.js'
@@ -7,7 +8,6 @@ import type { WindowAssigner, WindowContext } from '../engine/api/windows.js'
 import type { Key, KeySelector } from '../engine/keys.js'
 import { EventTimeOperator } from '../engine/operators/event-time.js'
 import { FilterOperator, FlatMapOperator, MapOperator } from '../engine/operators/stateless.js'
-import { InputError } from '../protocol/failure.js'
 import { label, synchronousFunction } from './checks.js'
 import type {
   BroadcastConnectedStreams,

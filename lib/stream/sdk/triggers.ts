@@ -1,9 +1,9 @@
+import type { Duration } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import type { TimeDomain, Trigger, TriggerAction, TriggerContext } from '../engine/api/windows.js'
 import { requireTimestamp } from '../engine/operators/keyed.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../engine/time/watermark.js'
 import { alignDown } from '../engine/windows/arithmetic.js'
-import type { Duration } from '../settings/units.js'
 import { durationMs, wholeNumber } from './checks.js'
 import { timeDomainOf } from './windows.js'
 

@@ -1,9 +1,9 @@
+import { InputError } from '../../core/protocol/failure.js'
+import type { Duration } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import type { EventTimeOptions, WatermarkStrategy } from '../engine/api/event-time.js'
 import type { EventTimeRules } from '../engine/time/event-time-assigner.js'
 import { synchronous } from '../engine/user-functions.js'
-import { InputError } from '../protocol/failure.js'
-import type { Duration } from '../settings/units.js'
 import { durationMs, synchronousFunction } from './checks.js'
 
 /** The strategies that go by timestamps alone. */

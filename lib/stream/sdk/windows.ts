@@ -1,8 +1,8 @@
+import { InputError } from '../../core/protocol/failure.js'
+import { type Duration, parseDurationMs } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import type { TimeDomain, WindowAssigner } from '../engine/api/windows.js'
 import { preview } from '../engine/failure.js'
-import { InputError } from '../protocol/failure.js'
-import { type Duration, parseDurationMs } from '../settings/units.js'
 import { durationMs, wholeNumber } from './checks.js'
 
 interface TimeOptions {

@@ -1,6 +1,6 @@
-import { InputError } from '../../protocol/failure.js'
-import type { StateDeclarations } from '../api/state.js'
-import type { Clock } from '../time/clock.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type { StateDeclarations } from '../engine/api/state.js'
+import type { Clock } from '../engine/time/clock.js'
 import { createHandles, type Handles, type StateValues, valuesFactory } from './handles.js'
 
 /** State that is the same in every subtask, because only broadcast records change it. */

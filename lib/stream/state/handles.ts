@@ -1,8 +1,15 @@
-import { InputError } from '../../protocol/failure.js'
-import type { ListState, MapKey, MapState, StateDeclaration, StateDeclarations, ValueState } from '../api/state.js'
-import { copy } from '../codec/copy.js'
-import { preview } from '../failure.js'
-import type { Clock } from '../time/clock.js'
+import { copy } from '../../core/codec/copy.js'
+import { InputError } from '../../core/protocol/failure.js'
+import type {
+  ListState,
+  MapKey,
+  MapState,
+  StateDeclaration,
+  StateDeclarations,
+  ValueState,
+} from '../engine/api/state.js'
+import { preview } from '../engine/failure.js'
+import type { Clock } from '../engine/time/clock.js'
 
 /** The named states of one key or one subtask, by `storedName`. An empty one is undefined. */
 export type StateValues = Record<string, unknown>

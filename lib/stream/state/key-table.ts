@@ -1,4 +1,4 @@
-import { hashCode } from '../keys.js'
+import { hashCode } from '../engine/keys.js'
 
 /** An entry is its own link in the table, which saves an object and a cache miss for each key. */
 export interface Entry<Self> {

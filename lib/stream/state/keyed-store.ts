@@ -1,7 +1,7 @@
-import { copy } from '../codec/copy.js'
-import { ValueReader } from '../codec/value-reader.js'
-import { ValueWriter } from '../codec/value-writer.js'
-import { keyIdentity } from '../keys.js'
+import { copy } from '../../core/codec/copy.js'
+import { ValueReader } from '../../core/codec/value-reader.js'
+import { ValueWriter } from '../../core/codec/value-writer.js'
+import { keyIdentity } from '../engine/keys.js'
 import { type Entry, KeyTable, tableHash } from './key-table.js'
 import { KeyedState, type StoredKeyGroup } from './keyed-state.js'
 

@@ -1,15 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { decodeValues } from '../engine/codec/values.js'
+import { decodeValues } from '../../core/codec/values.js'
+import type { Plan } from '../../core/graph/plan.js'
+import type { CheckpointPurpose } from '../../core/protocol/checkpoint.js'
+import type { Failure } from '../../core/protocol/failure.js'
+import type { TaskMetrics } from '../../core/protocol/report.js'
+import type { JobSettings } from '../../core/settings/job-settings.js'
 import type { CompiledJob } from '../engine/compiled-job.js'
 import { Slot } from '../engine/slot.js'
 import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../engine/slot-host.js'
 import type { Clock } from '../engine/time/clock.js'
-import type { Plan } from '../graph/plan.js'
-import type { CheckpointPurpose } from '../protocol/checkpoint.js'
-import type { Failure } from '../protocol/failure.js'
-import type { TaskMetrics } from '../protocol/report.js'
 import { JobFailedError } from '../sdk/job-errors.js'
-import type { JobSettings } from '../settings/job-settings.js'
 
 export { JobFailedError }
 

@@ -1,6 +1,6 @@
+import { InputError } from '../../core/protocol/failure.js'
 import type { Sink } from '../engine/api/sink.js'
 import type { Source } from '../engine/api/source.js'
-import { InputError } from '../protocol/failure.js'
 import { type SourceStep, sourceStep } from '../sdk/environment.js'
 import type { DraftNode, GraphBuilder } from '../sdk/graph-builder.js'
 import { sinkStep } from '../sdk/steps/sinks.js'

@@ -1,6 +1,6 @@
+import { copy } from '../../core/codec/copy.js'
+import { InputError } from '../../core/protocol/failure.js'
 import type { ReadContext, Source, SourceBatch, Split } from '../engine/api/source.js'
-import { copy } from '../engine/codec/copy.js'
-import { InputError } from '../protocol/failure.js'
 
 /** A source that a test feeds. Each method resolves once the job has done all that follows from it. */
 export interface TestSource<T> extends Source<T, Split, number> {

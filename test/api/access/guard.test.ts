@@ -1,12 +1,12 @@
 import fc from 'fast-check'
 import { Hono } from 'hono'
 import { expect, test } from 'vitest'
-import { CREATION_DELAY_MS, REVOCATION_DELAY_MS, tokenGate } from '../../lib/access/gate.js'
-import { mintToken } from '../../lib/access/tokens.js'
-import { createGate } from '../../lib/aws/gate.js'
-import { guard } from '../../lib/http/access/guard.js'
-import { createRouter } from '../../lib/http/router.js'
-import { jsonLog } from '../../lib/telemetry/log.js'
+import { createGate } from '../../../functions/wiring/gate.js'
+import { CREATION_DELAY_MS, REVOCATION_DELAY_MS, tokenGate } from '../../../lib/api/access/gate.js'
+import { guard } from '../../../lib/api/access/guard.js'
+import { mintToken } from '../../../lib/api/access/tokens.js'
+import { createRouter } from '../../../lib/api/router.js'
+import { jsonLog } from '../../../lib/platform/aws/cloudwatch-log.js'
 
 const mint = (role, more = {}) => mintToken({ name: role, role, createdAtMs: 0, ...more })
 const [reader, submitter] = [mint('read'), mint('submit')]

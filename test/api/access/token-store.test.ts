@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { tokenGate } from '../../lib/access/gate.js'
-import { TokenStore } from '../../lib/access/token-store.js'
+import { tokenGate } from '../../../lib/api/access/gate.js'
+import { TokenStore } from '../../../lib/api/access/token-store.js'
 
-const item = JSON.parse(readFileSync(new URL('../fixtures/formats/token-v1.json', import.meta.url), 'utf8'))
+const item = JSON.parse(readFileSync(new URL('../../fixtures/formats/token-v1.json', import.meta.url), 'utf8'))
 const holding = (stored) => new TokenStore({ query: async () => [stored] })
 
 test('a token that was stored in version 1 still opens the API', async () => {

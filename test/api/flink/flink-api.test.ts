@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest'
-import { BUNDLE_HEADER } from '../../lib/bundle/format.js'
-import { lambdaHandler } from '../../lib/http/lambda-handler.js'
-import { copyGraph } from '../lifecycle/copy-graph.js'
-import { type CompatibleCloud, startCompatibleCloud } from './compatible-cloud.js'
+import { lambdaHandler } from '../../../lib/api/lambda-handler.js'
+import { BUNDLE_HEADER } from '../../../lib/core/bundle/format.js'
+import { copyGraph } from '../../core/lifecycle/copy-graph.js'
+import { type CompatibleCloud, startCompatibleCloud } from '../compatible-cloud.js'
 
 const BUNDLE = Buffer.from(`${BUNDLE_HEADER}\nthrow new Error('The API ran this.')`)
 const bundleHash = createHash('sha256').update(BUNDLE).digest('hex')

@@ -1,14 +1,14 @@
 import { createHash, randomUUID } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
-import { createControlPlane } from '../../lib/aws/control-plane.js'
-import { createWorkerServices } from '../../lib/aws/worker-services.js'
-import { encodeValues } from '../../lib/engine/codec/values.js'
-import { applicationSchema, operationSchema } from '../../lib/http/native/response-schemas.js'
-import { createRouter } from '../../lib/http/router.js'
-import { objectKeys } from '../../lib/protocol/object-keys.js'
-import { packResults } from '../../lib/protocol/stored-results.js'
-import { type Emulators, startEmulators } from '../support/emulators.js'
+import { createControlPlane } from '../../../functions/wiring/control-plane.js'
+import { createWorkerServices } from '../../../functions/wiring/worker-services.js'
+import { applicationSchema, operationSchema } from '../../../lib/api/native/response-schemas.js'
+import { createRouter } from '../../../lib/api/router.js'
+import { encodeValues } from '../../../lib/core/codec/values.js'
+import { objectKeys } from '../../../lib/core/protocol/object-keys.js'
+import { packResults } from '../../../lib/core/protocol/stored-results.js'
+import { type Emulators, startEmulators } from '../../support/emulators.js'
 
 const MIB = 1024 * 1024
 const LAMBDA_LIMIT_BYTES = 6 * MIB

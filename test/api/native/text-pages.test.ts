@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { encodedBytes, pageOfText } from '../../lib/http/native/text-pages.js'
+import { encodedBytes, pageOfText } from '../../../lib/api/native/text-pages.js'
 
 const text = fc.string({ unit: fc.constantFrom('a', '"', '\n', '\u0001', 'é', '🐋'), maxLength: 200, size: 'max' })
 

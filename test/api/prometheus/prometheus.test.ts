@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { scrape } from '../../lib/http/prometheus/metrics-route.js'
-import { Story, stream } from '../control/story.js'
-import { copyGraph } from '../lifecycle/copy-graph.js'
-import { submissionOf } from '../simulation/stage.js'
+import { scrape } from '../../../lib/api/prometheus/metrics-route.js'
+import { Story, stream } from '../../control/story.js'
+import { copyGraph } from '../../core/lifecycle/copy-graph.js'
+import { submissionOf } from '../../simulation/stage.js'
 
 const scraped = (story: Story) => story.call((control) => scrape(control, () => story.world.nowMs))
 const samplesIn = (text: string) => text.split('\n').filter((line) => line.startsWith('millrace_'))

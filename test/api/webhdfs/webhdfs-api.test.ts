@@ -1,6 +1,6 @@
 import { handle } from 'hono/aws-lambda'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { type CompatibleCloud, ORIGIN, startCompatibleCloud } from './compatible-cloud.js'
+import { type CompatibleCloud, ORIGIN, startCompatibleCloud } from '../compatible-cloud.js'
 
 let cloud: CompatibleCloud
 beforeAll(async () => {

@@ -3,10 +3,10 @@ import { readFile } from 'node:fs/promises'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { frameOf } from '../../lib/yarn-rpc/wire/frames.js'
-import { AnswerHeader, CallHeader, MethodHeader } from '../../lib/yarn-rpc/wire/headers.js'
-import { partsOf } from '../../lib/yarn-rpc/wire/schema.js'
-import { createSandbox } from '../support/cli.js'
+import { frameOf } from '../../../lib/api/yarn-rpc/wire/frames.js'
+import { AnswerHeader, CallHeader, MethodHeader } from '../../../lib/api/yarn-rpc/wire/headers.js'
+import { partsOf } from '../../../lib/api/yarn-rpc/wire/schema.js'
+import { createSandbox } from '../../support/cli.js'
 
 const EMPTY = Buffer.from([0])
 

@@ -1,12 +1,12 @@
 import { Duplex } from 'node:stream'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { callerPreamble } from '../../lib/protocol/yarn-rpc.js'
-import { serveConnection } from '../../lib/yarn-rpc/wire/connection.js'
-import { frameOf } from '../../lib/yarn-rpc/wire/frames.js'
-import { AnswerHeader, CallHeader, ConnectionContext, MethodHeader } from '../../lib/yarn-rpc/wire/headers.js'
-import { message, partsOf } from '../../lib/yarn-rpc/wire/schema.js'
-import { method, RemoteError } from '../../lib/yarn-rpc/wire/service.js'
+import { serveConnection } from '../../../lib/api/yarn-rpc/wire/connection.js'
+import { frameOf } from '../../../lib/api/yarn-rpc/wire/frames.js'
+import { AnswerHeader, CallHeader, ConnectionContext, MethodHeader } from '../../../lib/api/yarn-rpc/wire/headers.js'
+import { message, partsOf } from '../../../lib/api/yarn-rpc/wire/schema.js'
+import { method, RemoteError } from '../../../lib/api/yarn-rpc/wire/service.js'
+import { callerPreamble } from '../../../lib/core/protocol/yarn-rpc.js'
 
 const Text = message({ text: [1, 'string'] })
 const service = {

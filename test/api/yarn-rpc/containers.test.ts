@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { applicationMethods } from '../../lib/yarn-rpc/protocols/application-methods.js'
+import { applicationMethods } from '../../../lib/api/yarn-rpc/protocols/application-methods.js'
 
 test('containers that were kept across attempts are listed under the latest', async () => {
   const container = (attempt, number, state) => ({ id: `container_5_0001_0${attempt}_00000${number}`, attempt, state })

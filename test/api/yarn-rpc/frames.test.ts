@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { callerPreamble } from '../../lib/protocol/yarn-rpc.js'
-import { FrameParser, frameOf } from '../../lib/yarn-rpc/wire/frames.js'
+import { FrameParser, frameOf } from '../../../lib/api/yarn-rpc/wire/frames.js'
+import { callerPreamble } from '../../../lib/core/protocol/yarn-rpc.js'
 
 const SEEDED = { seed: 9, numRuns: 100 }
 const LIMIT = 64

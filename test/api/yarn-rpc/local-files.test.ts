@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterEach, beforeEach, expect, test } from 'vitest'
-import { localise } from '../../lib/worker/masters/local-resources.js'
-import { withDiskFiles } from '../../lib/yarn-rpc/disk-files.js'
-import { writeHadoopConf } from '../../lib/yarn-rpc/hadoop-conf.js'
+import { withDiskFiles } from '../../../lib/api/yarn-rpc/disk-files.js'
+import { writeHadoopConf } from '../../../lib/api/yarn-rpc/hadoop-conf.js'
+import { localise } from '../../../lib/runtime/commands/local-resources.js'
 
 let folder: string
 beforeEach(async () => {

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { type CompatibleCloud, ORIGIN, startCompatibleCloud } from './compatible-cloud.js'
+import { type CompatibleCloud, ORIGIN, startCompatibleCloud } from '../compatible-cloud.js'
 
 let cloud: CompatibleCloud
 beforeAll(async () => {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { scaled, total, type Usage } from '../../../lib/cost/usage.js'
+import { scaled, total, type Usage } from '../../../lib/core/cost/usage.js'
 import type { Deployment } from '../../interop/aws/deployment.js'
 import { keysUnder, userOf, WORDCOUNT } from '../../interop/aws/user.js'
 import { waitFor } from '../../support/wait-for.js'

@@ -1,4 +1,4 @@
-import { total, type Usage } from '../../../lib/cost/usage.js'
+import { total, type Usage } from '../../../lib/core/cost/usage.js'
 import type { Deployment } from '../../interop/aws/deployment.js'
 import type { Call } from '../../interop/aws/gateway.js'
 

@@ -1,5 +1,5 @@
-import { POD_PRICES } from '../../../lib/cost/prices.js'
-import { dollarsOf, scaled, total, type Unit, type Usage } from '../../../lib/cost/usage.js'
+import { POD_PRICES } from '../../../lib/core/cost/prices.js'
+import { dollarsOf, scaled, total, type Unit, type Usage } from '../../../lib/core/cost/usage.js'
 import type { Measurements } from './measure.js'
 
 const MONTH_HOURS = 730

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { ApplicationSummary, Page } from '../../../lib/control/views.js'
-import { isApplicationOver } from '../../../lib/lifecycle/states.js'
+import { isApplicationOver } from '../../../lib/core/lifecycle/states.js'
+import type { ApplicationSummary, Page } from '../../../lib/core/protocol/views.js'
 import { alone, whole } from '../figures.js'
 import { Millrace } from '../millrace.js'
 import type { Section } from '../section.js'

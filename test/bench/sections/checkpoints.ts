@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { CheckpointView } from '../../../lib/control/views.js'
+import type { CheckpointView } from '../../../lib/core/protocol/views.js'
 import { alone, whole } from '../figures.js'
 import { Millrace, ONE_WORKER, program } from '../millrace.js'
 import type { Section } from '../section.js'

@@ -5,12 +5,12 @@ import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import fc from 'fast-check'
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
-import { createPorts } from '../../lib/aws/ports.js'
-import { BLOCK_BYTES, inPieces } from '../../lib/files/contents.js'
-import { FileStore } from '../../lib/files/file-store.js'
-import { parsePath as at } from '../../lib/files/path.js'
-import { localise } from '../../lib/worker/masters/local-resources.js'
-import { type Emulators, startEmulators } from '../support/emulators.js'
+import { BLOCK_BYTES, inPieces } from '../../../lib/control/files/contents.js'
+import { FileStore } from '../../../lib/control/files/file-store.js'
+import { parsePath as at } from '../../../lib/control/files/path.js'
+import { createPorts } from '../../../lib/platform/aws/ports.js'
+import { localise } from '../../../lib/runtime/commands/local-resources.js'
+import { type Emulators, startEmulators } from '../../support/emulators.js'
 
 const owner = 'ada'
 let emulators: Emulators
@@ -113,7 +113,7 @@ test.each([
 })
 
 test('version 1 of the stored format opens, and a newer one is refused', async () => {
-  const fixture = new URL('../fixtures/formats/files-v1.json', import.meta.url)
+  const fixture = new URL('../../fixtures/formats/files-v1.json', import.meta.url)
   const { items, objects } = JSON.parse(await readFile(fixture, 'utf8'))
   for (const item of items) await ports.table.put(item)
   for (const [key, text] of Object.entries(objects)) await ports.objects.put(key, Buffer.from(text))

@@ -2,8 +2,8 @@ import { mkdtemp, realpath, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { bundleJob } from '../../lib/bundle/bundler.js'
-import { sourceExcerpts } from '../../lib/bundle/source-excerpts.js'
+import { sourceExcerpts } from '../../../lib/core/bundle/source-excerpts.js'
+import { bundleJob } from '../../../lib/runtime/bundler/bundler.js'
 
 test('the lines around a location come from the bundle, without running it', async () => {
   const directory = await realpath(await mkdtemp(join(tmpdir(), 'millrace é ')))

@@ -1,11 +1,11 @@
 import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { copy } from '../../lib/engine/codec/copy.js'
-import { ValueReader } from '../../lib/engine/codec/value-reader.js'
-import { ValueWriter } from '../../lib/engine/codec/value-writer.js'
-import { decodeValues, encodeValues } from '../../lib/engine/codec/values.js'
-import { toJson } from '../../lib/engine/json.js'
+import { copy } from '../../../lib/core/codec/copy.js'
+import { toJson } from '../../../lib/core/codec/json.js'
+import { ValueReader } from '../../../lib/core/codec/value-reader.js'
+import { ValueWriter } from '../../../lib/core/codec/value-writer.js'
+import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
 
 const anything = fc.anything({
   stringUnit: 'binary',

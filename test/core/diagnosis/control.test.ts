@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { bounded, Story, stream } from '../control/story.js'
+import { bounded, Story, stream } from '../../control/story.js'
+import { crash } from '../../simulation/world.js'
 import { Transcript } from '../lifecycle/transcript.js'
-import { crash } from '../simulation/world.js'
 import { diagnosisOf, troubleIn } from './observed-job.js'
 
 test('an ordinary life, with handovers, raises no alarm at any moment', async () => {

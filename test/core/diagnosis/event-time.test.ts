@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { watermarks, windows } from 'millrace'
 import { expect, test } from 'vitest'
-import { clusterOf } from '../engine/cluster.js'
+import { clusterOf } from '../../stream/engine/cluster.js'
 import { observe, shards, troubleIn } from './observed-job.js'
 
 const counting =

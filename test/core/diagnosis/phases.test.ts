@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { phasesOf, totalsOf } from '../../lib/diagnosis/phases.js'
+import { phasesOf, totalsOf } from '../../../lib/core/diagnosis/phases.js'
 
 /** From "step@time step@time", to "phase:length phase:length". */
 function lengthsOf(subject, steps: string, nowMs = 1000) {

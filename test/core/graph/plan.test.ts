@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { defineJob, elements, sequence } from 'millrace'
 import { describe, expect, test } from 'vitest'
-import { defaultMaxParallelism, keyGroupRange, subtaskOfKeyGroup } from '../../lib/graph/key-groups.js'
-import { planJob } from '../../lib/graph/plan.js'
-import { checkStreamGraph, fingerprint } from '../../lib/graph/stream-graph.js'
-import { compileJob } from '../../lib/sdk/compile.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { defaultMaxParallelism, keyGroupRange, subtaskOfKeyGroup } from '../../../lib/core/graph/key-groups.js'
+import { planJob } from '../../../lib/core/graph/plan.js'
+import { checkStreamGraph, fingerprint } from '../../../lib/core/graph/stream-graph.js'
+import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
+import { compileJob } from '../../../lib/stream/sdk/compile.js'
 
 const same = (it) => it
 const graphOf = (build) => compileJob(defineJob('job', build), []).graph

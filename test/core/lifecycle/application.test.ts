@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { step } from '../../lib/lifecycle/application.js'
-import { jobTransitions, move } from '../../lib/lifecycle/states.js'
+import { step } from '../../../lib/core/lifecycle/application.js'
+import { jobTransitions, move } from '../../../lib/core/lifecycle/states.js'
 import { FULL, Transcript } from './transcript.js'
 
 const TWO = { 'parallelism.default': '2' }

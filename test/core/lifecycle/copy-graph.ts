@@ -1,4 +1,4 @@
-import type { StreamGraph } from '../../lib/graph/stream-graph.js'
+import type { StreamGraph } from '../../../lib/core/graph/stream-graph.js'
 
 /** The smallest job with state: a source and a sink. */
 export const copyGraph: StreamGraph = {

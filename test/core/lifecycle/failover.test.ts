@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import type { Failure } from '../../lib/protocol/failure.js'
+import type { Failure } from '../../../lib/core/protocol/failure.js'
 import { Transcript } from './transcript.js'
 
 const TWO = { 'parallelism.default': '2' }

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { decodeValues } from '../../lib/engine/codec/values.js'
-import { unpackResults } from '../../lib/protocol/stored-results.js'
+import { decodeValues } from '../../../lib/core/codec/values.js'
+import { unpackResults } from '../../../lib/core/protocol/stored-results.js'
 
 // The fixture holds what version 1 stored. It is never written again.
-const stored = readFileSync(new URL('../fixtures/formats/results-v1', import.meta.url))
+const stored = readFileSync(new URL('../../fixtures/formats/results-v1', import.meta.url))
 
 test('stored results still open', () => {
   const [scalars] = decodeValues(unpackResults(stored))

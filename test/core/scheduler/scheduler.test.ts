@@ -1,12 +1,12 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { pack } from '../../lib/control/packed-json.js'
-import { type Account, waits } from '../../lib/scheduler/account.js'
-import { type CapacityRequest, type Ledger, stepLedger, waitsIn } from '../../lib/scheduler/ledger.js'
-import { familyOf, leafQueue, leavesOf, rootQueue } from '../../lib/scheduler/queues.js'
-import { covers, NOTHING, plus } from '../../lib/scheduler/resources.js'
-import { checkJobFits, sizeContainer } from '../../lib/scheduler/sizing.js'
-import { parseClusterSettings } from '../../lib/settings/cluster-settings.js'
+import { pack } from '../../../lib/control/table/packed-json.js'
+import { type Account, waits } from '../../../lib/core/scheduler/account.js'
+import { type CapacityRequest, type Ledger, stepLedger, waitsIn } from '../../../lib/core/scheduler/ledger.js'
+import { familyOf, leafQueue, leavesOf, rootQueue } from '../../../lib/core/scheduler/queues.js'
+import { covers, NOTHING, plus } from '../../../lib/core/scheduler/resources.js'
+import { checkJobFits, sizeContainer } from '../../../lib/core/scheduler/sizing.js'
+import { parseClusterSettings } from '../../../lib/core/settings/cluster-settings.js'
 
 const clusterOf = (queues: Record<string, string> = {}, vcores = 128) =>
   parseClusterSettings({

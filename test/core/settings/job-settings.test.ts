@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
 
 test("values are read in Flink's spellings", () => {
   expect(

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { expect } from 'vitest'
 import { ADDRESS_FILE } from '../../../infra/local/discovery.js'
-import type { ApplicationView } from '../../../lib/control/views.js'
+import type { ApplicationView } from '../../../lib/core/protocol/views.js'
 import type { Sandbox } from '../../support/cli.js'
 import { generateInputs } from './inputs.js'
 

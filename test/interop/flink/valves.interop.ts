@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { WatermarkValve } from '../../../lib/engine/time/valve.js'
+import { WatermarkValve } from '../../../lib/stream/engine/time/valve.js'
 import { askFlink } from './ask-flink.js'
 import { SEED } from './seed.js'
 

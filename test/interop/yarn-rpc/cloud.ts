@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { expect } from 'vitest'
-import type { ApplicationView } from '../../../lib/control/views.js'
+import type { ApplicationView } from '../../../lib/core/protocol/views.js'
 import { openSandbox } from '../../support/cli.js'
 import { isAlive, type RunningProcess, startProcess } from '../../support/processes.js'
 import { waitFor } from '../../support/wait-for.js'

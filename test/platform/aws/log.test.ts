@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { jsonLog } from '../../lib/telemetry/log.js'
-import { logTimeline } from '../../lib/telemetry/timeline-log.js'
+import { jsonLog } from '../../../lib/platform/aws/cloudwatch-log.js'
+import { logTimeline } from '../../../lib/platform/aws/timeline-log.js'
 
 function written(write) {
   const lines: string[] = []

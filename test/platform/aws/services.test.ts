@@ -18,9 +18,9 @@ import {
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs'
 import { mockClient } from 'aws-sdk-client-mock'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { createPorts } from '../../lib/aws/ports.js'
-import type { Ports } from '../../lib/control/ports.js'
-import { type Emulators, startEmulators } from '../support/emulators.js'
+import type { Ports } from '../../../lib/core/ports/control.js'
+import { createPorts } from '../../../lib/platform/aws/ports.js'
+import { type Emulators, startEmulators } from '../../support/emulators.js'
 
 let emulators: Emulators
 let ports: Ports

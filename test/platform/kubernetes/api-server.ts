@@ -5,10 +5,10 @@ import { createServer } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { KubeConfig } from '@kubernetes/client-node'
 import { parseAllDocuments } from 'yaml'
-import { KubernetesClient } from '../../lib/launchers/kubernetes/client.js'
+import { KubernetesClient } from '../../../lib/platform/kubernetes/client.js'
 
 export const RBAC = parseAllDocuments(
-  readFileSync(new URL('../../infra/kubernetes/rbac.yaml', import.meta.url), 'utf8'),
+  readFileSync(new URL('../../../infra/kubernetes/rbac.yaml', import.meta.url), 'utf8'),
 ).map((document) => document.toJS())
 
 /** What docs/kubernetes.md asks of a submitter. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { afterAll, describe, test } from 'vitest'
-import { example } from '../support/cli.js'
-import { waitFor } from '../support/wait-for.js'
+import { example } from '../../support/cli.js'
+import { waitFor } from '../../support/wait-for.js'
 import { COUNTS, committedLines, EVERY_ROLLING_COUNT, namesOf, startTestCluster } from './test-cluster.js'
 
 const { sandbox, api, node, get, readToken, image, book, env, flagsFor, podsOf, emptied, stop } =

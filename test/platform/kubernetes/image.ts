@@ -1,6 +1,6 @@
 import { copyFileSync, mkdirSync, readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
-import { ROOT } from '../support/cli.js'
+import { ROOT } from '../../support/cli.js'
 
 /** Carries out the Dockerfile's steps in a folder, which stands for the image's root. This machine's Node is its base. */
 export function buildImage(root: string) {

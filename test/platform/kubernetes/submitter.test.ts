@@ -2,17 +2,17 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
-import { podEnvironmentOf } from '../../lib/aws/pod-environment.js'
-import { imageJob } from '../../lib/cli/kubernetes/image-job.js'
-import { NewCluster } from '../../lib/cli/kubernetes/new-cluster.js'
-import { settingsForTarget } from '../../lib/cli/modes.js'
-import { readClusterDefinition } from '../../lib/launchers/kubernetes/cluster.js'
-import { loadKubeconfig } from '../../lib/launchers/kubernetes/kubeconfig.js'
-import { Manifests } from '../../lib/launchers/kubernetes/manifests.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { imageJob } from '../../../lib/cli/dedicated/image-job.js'
+import { NewCluster } from '../../../lib/cli/dedicated/new-cluster.js'
+import { settingsForTarget } from '../../../lib/cli/modes.js'
+import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
+import { readClusterDefinition } from '../../../lib/platform/kubernetes/cluster.js'
+import { loadKubeconfig } from '../../../lib/platform/kubernetes/kubeconfig.js'
+import { Manifests } from '../../../lib/platform/kubernetes/manifests.js'
+import { podEnvironmentOf } from '../../../lib/platform/kubernetes/pod-environment.js'
 import { ApiServer } from './api-server.js'
 
-vi.mock('../../lib/cli/output.js')
+vi.mock('../../../lib/cli/output.js')
 
 const directory = mkdtempSync(join(tmpdir(), 'millrace-kubeconfig-'))
 const never = new Promise(() => {})
@@ -126,7 +126,7 @@ test('pods are told where the deployment is, but no secret, and nothing that ope
 })
 
 test('a stored definition gives the Service and the account that its settings ask for', () => {
-  const json = readFileSync(new URL('../fixtures/formats/kubernetes-cluster-v1.json', import.meta.url), 'utf8')
+  const json = readFileSync(new URL('../../fixtures/formats/kubernetes-cluster-v1.json', import.meta.url), 'utf8')
   const manifests = new Manifests(readClusterDefinition(json))
   expect(manifests.services('uid')[1]).toMatchObject({
     metadata: {

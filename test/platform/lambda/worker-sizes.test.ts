@@ -1,8 +1,8 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
 import { mockClient } from 'aws-sdk-client-mock'
 import { expect, onTestFinished, test } from 'vitest'
-import { clusterSettingsOf } from '../../lib/aws/ports.js'
-import { LambdaLauncher } from '../../lib/launchers/lambda.js'
+import { clusterSettingsOf } from '../../../lib/platform/aws/ports.js'
+import { LambdaLauncher } from '../../../lib/platform/lambda/launcher.js'
 
 const environment = {
   MILLRACE_WORKER_FUNCTIONS: '4096=large 1024=small 2048=medium',

@@ -6,14 +6,14 @@ import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { bundleJob } from '../../lib/bundle/bundler.js'
+import { bundleJob } from '../../../lib/runtime/bundler/bundler.js'
 
-const FIXTURE = new URL('../fixtures/formats/bundle-v1.mjs', import.meta.url)
+const FIXTURE = new URL('../../fixtures/formats/bundle-v1.mjs', import.meta.url)
 
 // Bundles load in a plain Node process, as in a worker: Vitest has a module loader and source maps of its own.
 const HOST = `
-  import { loadJob } from './lib/bundle/loader.js'
-  import { compileJob } from './lib/sdk/compile.js'
+  import { loadJob } from './lib/runtime/bundler/loader.js'
+  import { compileJob } from './lib/stream/sdk/compile.js'
   try {
     const { name, nodes } = compileJob(await loadJob(process.argv[2], process.argv[3]), []).graph
     console.log(JSON.stringify({ name, operators: nodes.length }))
@@ -25,7 +25,7 @@ let root: string
 
 beforeAll(async () => {
   root = await realpath(await mkdtemp(join(tmpdir(), 'millrace-bundle-')))
-  const stdin = { contents: HOST, resolveDir: join(import.meta.dirname, '../..') }
+  const stdin = { contents: HOST, resolveDir: join(import.meta.dirname, '../../..') }
   await build({ stdin, bundle: true, platform: 'node', format: 'esm', outfile: join(root, 'host/bin/host.mjs') })
 })
 

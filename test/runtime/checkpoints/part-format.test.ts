@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { checksumOf, decodeIndex } from '../../../lib/worker/checkpoints/part-format.js'
+import { checksumOf, decodeIndex } from '../../../lib/runtime/checkpoints/part-format.js'
 import { MemoryObjects } from '../memory-services.js'
 import { everything, inOrder, PREFIX, piece, readerOf } from './parts.js'
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test, vi } from 'vitest'
-import type { StatePiece } from '../../../lib/engine/slot-host.js'
-import { stateLimitMb } from '../../../lib/worker/checkpoints/part-writer.js'
+import { stateLimitMb } from '../../../lib/runtime/checkpoints/part-writer.js'
+import type { StatePiece } from '../../../lib/stream/engine/slot-host.js'
 import { MemoryObjects } from '../memory-services.js'
 import { checkpointer, everything, inOrder, PREFIX, piece, readerOf } from './parts.js'
 

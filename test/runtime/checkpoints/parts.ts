@@ -1,7 +1,7 @@
-import type { StatePiece, StateQuery } from '../../../lib/engine/slot-host.js'
-import type { CheckpointPart, CheckpointRequest, RestorePoint } from '../../../lib/protocol/checkpoint.js'
-import { PartWriter, type PartWriterOptions } from '../../../lib/worker/checkpoints/part-writer.js'
-import { StateReader } from '../../../lib/worker/checkpoints/state-reader.js'
+import type { CheckpointPart, CheckpointRequest, RestorePoint } from '../../../lib/core/protocol/checkpoint.js'
+import { PartWriter, type PartWriterOptions } from '../../../lib/runtime/checkpoints/part-writer.js'
+import { StateReader } from '../../../lib/runtime/checkpoints/state-reader.js'
+import type { StatePiece, StateQuery } from '../../../lib/stream/engine/slot-host.js'
 import type { MemoryObjects } from '../memory-services.js'
 
 const signal = new AbortController().signal

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test, vi } from 'vitest'
-import { failureOf } from '../../../lib/worker/job-failure.js'
+import { failureOf } from '../../../lib/runtime/taskmanager/job-failure.js'
 import { MemoryObjects } from '../memory-services.js'
 import { checkpointer, everything, inOrder, PREFIX, piece, readerOf } from './parts.js'
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { runMaster } from '../../../lib/worker/masters/master.js'
+import { runMaster } from '../../../lib/runtime/processes/workloads.js'
 import { isAlive } from '../../support/processes.js'
 import { waitFor } from '../../support/wait-for.js'
 import { MemoryServices } from '../memory-services.js'

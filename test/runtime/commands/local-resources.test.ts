@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { afterEach, beforeEach, expect, test } from 'vitest'
-import { localise } from '../../../lib/worker/masters/local-resources.js'
+import { localise } from '../../../lib/runtime/commands/local-resources.js'
 import { MemoryObjects } from '../memory-services.js'
 import { tarOf, zipOf } from './archives.js'
 

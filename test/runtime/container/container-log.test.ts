@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import type { LogEntry } from '../../lib/protocol/services.js'
-import { ContainerLog } from '../../lib/worker/container-log.js'
+import type { LogEntry } from '../../../lib/core/ports/worker.js'
+import { ContainerLog } from '../../../lib/runtime/container/container-log.js'
 
 beforeEach(() => vi.useFakeTimers())
 afterEach(() => vi.useRealTimers())

@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import type { ContainerReport } from '../../lib/protocol/report.js'
-import { Lease } from '../../lib/worker/lease.js'
-import { Background } from '../../lib/worker/waiting.js'
+import type { ContainerReport } from '../../../lib/core/protocol/report.js'
+import { Lease } from '../../../lib/runtime/container/lease.js'
+import { Background } from '../../../lib/runtime/container/waiting.js'
 
 beforeEach(() => vi.useFakeTimers({ now: 0 }))
 afterEach(() => vi.useRealTimers())

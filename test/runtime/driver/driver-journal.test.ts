@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { expect, test } from 'vitest'
-import { fingerprint } from '../../../lib/graph/stream-graph.js'
-import { DriverJournal } from '../../../lib/worker/masters/driver-journal.js'
+import { fingerprint } from '../../../lib/core/graph/stream-graph.js'
+import { DriverJournal } from '../../../lib/runtime/driver/driver-journal.js'
 import { MemoryObjects } from '../memory-services.js'
 
 const stored = await readFile(new URL('../../fixtures/formats/job-request-v1.json', import.meta.url))

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { EarlyPackets } from '../../../lib/worker/exchange/early-packets.js'
+import { EarlyPackets } from '../../../lib/runtime/exchange/early-packets.js'
 
 const packet = (jobId: string, epoch: number, base64 = '') =>
   ({ version: 1, type: 'frames', jobId, epoch, payload: { base64 } }) as const

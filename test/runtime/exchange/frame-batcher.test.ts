@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { FrameBatcher } from '../../../lib/worker/exchange/frame-batcher.js'
+import { FrameBatcher } from '../../../lib/runtime/exchange/frame-batcher.js'
 
 const frame = (size: number) => ({ toSlot: 1, urgent: false, bytes: new Uint8Array(size) })
 

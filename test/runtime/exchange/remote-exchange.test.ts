@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { afterEach, expect, test, vi } from 'vitest'
-import type { Deployment } from '../../../lib/protocol/directive.js'
-import type { Failure } from '../../../lib/protocol/failure.js'
-import type { AddressedFrame } from '../../../lib/worker/exchange/frame-packet.js'
-import type { FramesMessage } from '../../../lib/worker/exchange/packet-reader.js'
-import { RemoteExchange } from '../../../lib/worker/exchange/remote-exchange.js'
-import { Background } from '../../../lib/worker/waiting.js'
+import type { Deployment } from '../../../lib/core/protocol/directive.js'
+import type { Failure } from '../../../lib/core/protocol/failure.js'
+import { Background } from '../../../lib/runtime/container/waiting.js'
+import type { AddressedFrame } from '../../../lib/runtime/exchange/frame-packet.js'
+import type { FramesMessage } from '../../../lib/runtime/exchange/packet-reader.js'
+import { RemoteExchange } from '../../../lib/runtime/exchange/remote-exchange.js'
 import { MemoryServices } from '../memory-services.js'
 
 const MIB = 1024 * 1024

@@ -4,7 +4,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { ProcessTree } from '../../../lib/worker/masters/process-tree.js'
+import { ProcessTree } from '../../../lib/runtime/processes/process-tree.js'
 import { isAlive } from '../../support/processes.js'
 import { waitFor } from '../../support/wait-for.js'
 

@@ -2,8 +2,8 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { waitFor } from '../support/wait-for.js'
-import { createCluster } from './cluster.js'
+import { waitFor } from '../../support/wait-for.js'
+import { createCluster } from '../cluster.js'
 
 const inJobs = expect.stringMatching(/jobs\.ts:\d+:\d+$/)
 

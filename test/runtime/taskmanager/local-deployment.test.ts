@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest'
-import { decodeValues } from '../../lib/engine/codec/values.js'
-import { objectKeys } from '../../lib/protocol/object-keys.js'
-import { unpackResults } from '../../lib/protocol/stored-results.js'
-import { waitFor } from '../support/wait-for.js'
-import { APPLICATION, createCluster } from './cluster.js'
+import { decodeValues } from '../../../lib/core/codec/values.js'
+import { objectKeys } from '../../../lib/core/protocol/object-keys.js'
+import { unpackResults } from '../../../lib/core/protocol/stored-results.js'
+import { waitFor } from '../../support/wait-for.js'
+import { APPLICATION, createCluster } from '../cluster.js'
 
 const runningCounts = (first: number, last: number) =>
   Array.from({ length: 50 * (last - first + 1) }, (_, index) => ({

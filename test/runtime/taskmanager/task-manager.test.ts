@@ -2,9 +2,9 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { deadlineMarginMs } from '../../lib/worker/container.js'
-import { waitFor } from '../support/wait-for.js'
-import { createCluster, HERE } from './cluster.js'
+import { deadlineMarginMs } from '../../../lib/runtime/container/container.js'
+import { waitFor } from '../../support/wait-for.js'
+import { createCluster, HERE } from '../cluster.js'
 
 const periodic = (id: number) => ({ id, purpose: 'periodic', full: false }) as const
 

@@ -4,7 +4,7 @@ import { elements } from 'millrace'
 import { dynamoDbSink } from 'millrace/dynamodb'
 import { runJob } from 'millrace/testing'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { startEmulators } from '../support/emulators.js'
+import { startEmulators } from '../../support/emulators.js'
 import { numbers } from './scratch.js'
 import { awsAt, createTable } from './services.js'
 

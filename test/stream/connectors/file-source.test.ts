@@ -6,7 +6,7 @@ import { files } from 'millrace'
 import { startJob } from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
 import { z } from 'zod'
-import { waitFor } from '../support/wait-for.js'
+import { waitFor } from '../../support/wait-for.js'
 import { ascending, badRecords, collecting, fileOf, folderOf, numbers, readAll, recordsOf } from './scratch.js'
 
 const utf16 = (text: string) => Buffer.from(text, 'utf16le')

@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { JsonScanner } from '../../lib/connectors/formats/json-scanner.js'
-import { TextBuffer } from '../../lib/connectors/formats/text-buffer.js'
-import { toJson } from '../../lib/engine/json.js'
+import { toJson } from '../../../lib/core/codec/json.js'
+import { JsonScanner } from '../../../lib/stream/connectors/formats/json-scanner.js'
+import { TextBuffer } from '../../../lib/stream/connectors/formats/text-buffer.js'
 
 const key = fc.constantFrom('a', 'ab', 'abc', 'abcd', 'user', '1', '', '__proto__', 'é"\\', 'toJSON')
 const leaf = fc.oneof(

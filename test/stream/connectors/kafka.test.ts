@@ -1,6 +1,6 @@
 import { kafkaSink, kafkaSource } from 'millrace/kafka'
 import { expect, test } from 'vitest'
-import { committedMessages } from '../../lib/connectors/kafka/record-batches.js'
+import { committedMessages } from '../../../lib/stream/connectors/kafka/record-batches.js'
 
 const batch = (firstOffset, producerId, attributes, keys) => ({
   firstOffset: BigInt(firstOffset),

@@ -1,4 +1,4 @@
-import { waitFor } from '../support/wait-for.js'
+import { waitFor } from '../../support/wait-for.js'
 
 const QUICK_RECOVERY = [
   '-Dexecution.checkpointing.interval=1s',

@@ -12,7 +12,7 @@ import { elements } from 'millrace'
 import { kinesisSink, kinesisSource } from 'millrace/kinesis'
 import { runJob, startJob, testSink } from 'millrace/testing'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { startEmulators } from '../support/emulators.js'
+import { startEmulators } from '../../support/emulators.js'
 import { ascending, collecting, numbers, readAll } from './scratch.js'
 import { awsAt, checkpointUntil, startKinesis } from './services.js'
 

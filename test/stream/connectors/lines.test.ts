@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { BYTES, lineBlocks, splitLines, wideUnits } from '../../lib/connectors/formats/lines.js'
+import { BYTES, lineBlocks, splitLines, wideUnits } from '../../../lib/stream/connectors/formats/lines.js'
 
 async function* inChunks(bytes, sizes) {
   for (let start = 0, turn = 0; start < bytes.length; turn++) {

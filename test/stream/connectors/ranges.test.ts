@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { defineSource } from 'millrace'
 import { runJob, testSink } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { rangesOf } from '../../lib/connectors/files/ranges.js'
+import { rangesOf } from '../../../lib/stream/connectors/files/ranges.js'
 
 const filesOf = (sizes) => sizes.map((size, index) => ({ path: `file-${index}`, size, stamp: '' }))
 

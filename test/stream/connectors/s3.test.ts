@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { files, sequence } from 'millrace'
 import { runJob, startJob, testSource } from 'millrace/testing'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startEmulators } from '../support/emulators.js'
+import { startEmulators } from '../../support/emulators.js'
 import { ascending, collecting, numbers, readAll, recordsOf } from './scratch.js'
 import { awsAt, checkpointUntil, s3At } from './services.js'
 

@@ -17,8 +17,8 @@ import {
 } from '@aws-sdk/client-sqs'
 import { NodeHttpHandler } from '@smithy/node-http-handler'
 import kinesalite from 'kinesalite'
-import { inBatches } from '../../lib/connectors/messages/batches.js'
-import { waitFor } from '../support/wait-for.js'
+import { inBatches } from '../../../lib/stream/connectors/messages/batches.js'
+import { waitFor } from '../../support/wait-for.js'
 
 const configOf = (endpoint: string) => ({
   endpoint,

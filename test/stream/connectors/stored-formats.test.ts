@@ -7,12 +7,12 @@ import { kafkaSource } from 'millrace/kafka'
 import { kinesisSource } from 'millrace/kinesis'
 import { sqsSource } from 'millrace/sqs'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { Cluster } from '../../lib/connectors/kafka/cluster.js'
+import { Cluster } from '../../../lib/stream/connectors/kafka/cluster.js'
 import { contentsOf, folderOf } from './scratch.js'
 import { awsAt } from './services.js'
 
 // The fixture holds what version 1 of each connector stored. It is never written again.
-const FIXTURE = readFileSync(new URL('../fixtures/formats/connectors-v1.json', import.meta.url), 'utf8')
+const FIXTURE = readFileSync(new URL('../../fixtures/formats/connectors-v1.json', import.meta.url), 'utf8')
 const aws = awsAt('http://127.0.0.1:1')
 
 function storedIn(folder = '/in') {

@@ -1,9 +1,9 @@
 import { defineJob } from 'millrace'
-import { planJob } from '../../lib/graph/plan.js'
-import { compileJob } from '../../lib/sdk/compile.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
-import { ManualClock } from '../../lib/testing/manual-clock.js'
-import { MemoryCluster } from '../../lib/testing/memory-cluster.js'
+import { planJob } from '../../../lib/core/graph/plan.js'
+import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
+import { compileJob } from '../../../lib/stream/sdk/compile.js'
+import { ManualClock } from '../../../lib/stream/testing/manual-clock.js'
+import { MemoryCluster } from '../../../lib/stream/testing/memory-cluster.js'
 
 /** The test harness's cluster, for tests that need its frames or its stored state. */
 export function clusterOf(build, { carry, settings: given = {} } = {}) {

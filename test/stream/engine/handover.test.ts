@@ -1,8 +1,8 @@
 import { state, windows } from 'millrace'
 import { startJob, testSink, testSource } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { planJob } from '../../lib/graph/plan.js'
-import { parseJobSettings } from '../../lib/settings/job-settings.js'
+import { planJob } from '../../../lib/core/graph/plan.js'
+import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
 import { clusterOf } from './cluster.js'
 
 test('expired state is freed even if no epoch lasts as long as a sweep', async () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { hashCode, keyIdentity } from '../../lib/engine/keys.js'
+import { hashCode, keyIdentity } from '../../../lib/stream/engine/keys.js'
 
 test.each([
   ['hello', 99162322],

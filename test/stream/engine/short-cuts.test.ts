@@ -1,7 +1,7 @@
 import { elements, sideOutput, triggers, windows } from 'millrace'
 import { runJob, testSource } from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
-import { encodingSinks } from '../../lib/engine/encoding-sinks.js'
+import { encodingSinks } from '../../../lib/stream/engine/encoding-sinks.js'
 import { clusterOf } from './cluster.js'
 
 describe('a window count', () => {

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest'
 import { clusterOf } from './cluster.js'
 
 // The fixture holds what version 1 stored at parallelism 2 and time 0, after the record 'a'. It is never written again.
-const FIXTURE = new URL('../fixtures/formats/process-state-v1.json', import.meta.url)
+const FIXTURE = new URL('../../fixtures/formats/process-state-v1.json', import.meta.url)
 
 function build(env, source, sink) {
   const rows = env.from(source).uid('rows')

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { testSource } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { decodeValues } from '../../lib/engine/codec/values.js'
+import { decodeValues } from '../../../lib/core/codec/values.js'
 import { clusterOf } from './cluster.js'
 import { buildStateful, inAnyOrder, statefulJobs } from './stateful-jobs.js'
 
 // The fixture holds what version 1 of the checkpoint format stored. It is never written again: a change that fails
 // here needs a new version and a migration.
-const FIXTURE = new URL('../fixtures/formats/operator-state-v1.json', import.meta.url)
+const FIXTURE = new URL('../../fixtures/formats/operator-state-v1.json', import.meta.url)
 const fixture = JSON.parse(readFileSync(FIXTURE, 'utf8'))
 
 const everyKindOfValue = [

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { TimerQueue } from '../../lib/engine/time/timer-queue.js'
-import { WatermarkValve } from '../../lib/engine/time/valve.js'
+import { TimerQueue } from '../../../lib/stream/engine/time/timer-queue.js'
+import { WatermarkValve } from '../../../lib/stream/engine/time/valve.js'
 
 describe('the valve', () => {
   function valveOf(count) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Timeline } from '../../lib/engine/windows/timeline.js'
+import { Timeline } from '../../../lib/stream/engine/windows/timeline.js'
 
 test('a timeline does what one sorted list would, with items enough for many runs', () => {
   const time = fc.integer({ min: -3000, max: 3000 })

@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { drive } from '../../lib/driver/drive.js'
-import { ExecutionKeys } from '../../lib/driver/execution-keys.js'
-import { MAX_LIVE_JOBS } from '../../lib/protocol/master.js'
+import { MAX_LIVE_JOBS } from '../../../lib/core/protocol/master.js'
+import { drive } from '../../../lib/stream/program/drive.js'
+import { ExecutionKeys } from '../../../lib/stream/program/execution-keys.js'
 import {
   arg,
   defineJob,
@@ -11,8 +11,8 @@ import {
   InputError,
   JobCancelledError,
   JobFailedError,
-} from '../../lib/sdk/index.js'
-import { runProgram, testSink } from '../../lib/testing/index.js'
+} from '../../../lib/stream/sdk/index.js'
+import { runProgram, testSink } from '../../../lib/stream/testing/index.js'
 
 const echo = defineJob('echo', { text: arg.string('Any') }, (env, { text }) => env.from(elements([text])).collect())
 const broken = defineJob('broken', (env) =>

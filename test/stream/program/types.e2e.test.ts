@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { createSandbox, ROOT } from '../support/cli.js'
-import { startProcess } from '../support/processes.js'
+import { createSandbox, ROOT } from '../../support/cli.js'
+import { startProcess } from '../../support/processes.js'
 
 const PROGRAM = `import { arg, defineJob, defineProgram, elements } from 'millrace'
 const args = { n: arg.number(''), wait: arg.duration('').default(5), mode: arg.choice('', ['p', 'q']).optional() }
@@ -27,7 +27,7 @@ export default defineProgram('p', { args: { n: args.n }, jobs: { typed, plain } 
 
 test("a driver's job names, arguments and results are inferred from the published types", async () => {
   const { directory, write } = await createSandbox()
-  const paths = { millrace: [join(ROOT, 'dist/types/sdk/index.d.ts')] }
+  const paths = { millrace: [join(ROOT, 'dist/types/stream/sdk/index.d.ts')] }
   const compilerOptions = { noEmit: true, strict: true, skipLibCheck: true, module: 'preserve', types: [], paths }
   await write('program.ts', PROGRAM)
   await write('tsconfig.json', JSON.stringify({ compilerOptions, files: ['program.ts'] }))

@@ -1,6 +1,6 @@
 import { arg, defineJob, elements, state, triggers, watermarks, windows } from 'millrace'
 import { describe, expect, test } from 'vitest'
-import { compileJob, describeArguments } from '../../lib/sdk/compile.js'
+import { compileJob, describeArguments } from '../../../lib/stream/sdk/compile.js'
 
 const same = (it) => it
 const compile = (build) =>

@@ -12,7 +12,7 @@ import {
 } from 'millrace'
 import { runJob } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { compileJob } from '../../lib/sdk/compile.js'
+import { compileJob } from '../../../lib/stream/sdk/compile.js'
 
 const keyed = (rows) => rows.keyBy((row) => row)
 const compile = (build) =>

@@ -5,7 +5,7 @@ import * as kinesis from 'millrace/kinesis'
 import * as sqs from 'millrace/sqs'
 import * as testing from 'millrace/testing'
 import { expect, test } from 'vitest'
-import manifest from '../../package.json' with { type: 'json' }
+import manifest from '../../../package.json' with { type: 'json' }
 
 // Each name here is a promise to users. One may be added on purpose, and none may go.
 test.each([

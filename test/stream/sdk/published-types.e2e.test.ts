@@ -1,9 +1,9 @@
 import { cpSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { ROOT } from '../../support/cli.js'
+import { startProcess } from '../../support/processes.js'
 import { folderOf } from '../connectors/scratch.js'
-import { ROOT } from '../support/cli.js'
-import { startProcess } from '../support/processes.js'
 
 // Each name here is a promise to users. One may be added on purpose, and none may go.
 const PROMISED = `
@@ -59,7 +59,7 @@ test('the published types have what was promised and no more, and infer as the s
   const sources = {
     'exporting.ts': EXPORTING,
     'promised.ts': PROMISED,
-    'typed-job.ts': readFileSync(join(ROOT, 'test/sdk/typed-job.ts'), 'utf8'),
+    'typed-job.ts': readFileSync(join(ROOT, 'test/stream/sdk/typed-job.ts'), 'utf8'),
   }
   const compilerOptions = { strict: true, declaration: true, outDir: 'out', module: 'nodenext', types: [] }
   const cwd = folderOf({

@@ -5,13 +5,13 @@ import { kafkaSink, kafkaSource } from 'millrace/kafka'
 import { kinesisSink, kinesisSource } from 'millrace/kinesis'
 import { sqsSink, sqsSource } from 'millrace/sqs'
 import { expect, test } from 'vitest'
-import { fingerprint } from '../../lib/graph/stream-graph.js'
-import { compileJob } from '../../lib/sdk/compile.js'
+import { fingerprint } from '../../../lib/core/graph/stream-graph.js'
+import { compileJob } from '../../../lib/stream/sdk/compile.js'
 
 // A stored bundle builds its graph with the SDK of whichever release runs it. Another default name would fail a running
 // job at its next handover, and another uid or layout would part a savepoint from its job. So the fixture, which is
 // what version 1 built, is never written again.
-const FIXTURE = new URL('../fixtures/formats/stream-graph-v1.json', import.meta.url)
+const FIXTURE = new URL('../../fixtures/formats/stream-graph-v1.json', import.meta.url)
 
 const same = (it) => it
 const kafka = { brokers: '127.0.0.1:1', topic: 'a' }

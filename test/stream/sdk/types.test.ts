@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { ROOT } from '../../support/cli.js'
+import { startProcess } from '../../support/processes.js'
 import { folderOf } from '../connectors/scratch.js'
-import { ROOT } from '../support/cli.js'
-import { startProcess } from '../support/processes.js'
 
 test('types are inferred through the whole SDK, and only the marked lines are refused', async () => {
-  const job = join(ROOT, 'test/sdk/typed-job.ts')
+  const job = join(ROOT, 'test/stream/sdk/typed-job.ts')
   const compilerOptions = { noEmit: true, typeRoots: [join(ROOT, 'node_modules/@types')] }
   const config = { extends: join(ROOT, 'tsconfig.json'), compilerOptions, include: [], files: [job] }
   const cwd = folderOf({ 'tsconfig.json': JSON.stringify(config) })

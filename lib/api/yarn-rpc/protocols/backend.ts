@@ -1,5 +1,5 @@
-import type { ControlPlane, FileSource } from '../../control/control-plane.js'
-import type { Negotiations } from '../../control/negotiations.js'
+import type { Negotiations } from '../../../control/containers/negotiations.js'
+import type { ControlPlane, FileSource } from '../../../core/protocol/requests.js'
 
 /** All that the gateway has. Whatever it is told goes to the control plane, and every answer comes from there. */
 export interface Backend {

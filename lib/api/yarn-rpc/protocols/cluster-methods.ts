@@ -1,4 +1,4 @@
-import type { QueueView } from '../../control/views.js'
+import type { QueueView } from '../../../core/protocol/views.js'
 import { message, type Written } from '../wire/schema.js'
 import { method, type Protocol } from '../wire/service.js'
 import type { Backend } from './backend.js'

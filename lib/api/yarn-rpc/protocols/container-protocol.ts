@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { message, type Read, type Written } from '../wire/schema.js'
 import { method, type Protocol } from '../wire/service.js'
 import type { Backend } from './backend.js'

@@ -1,6 +1,6 @@
-import { ConflictError, NotFoundError } from '../../control/errors.js'
-import { SupersededError, UnregisteredError } from '../../control/negotiations.js'
-import { InputError } from '../../protocol/failure.js'
+import { SupersededError, UnregisteredError } from '../../../control/containers/negotiations.js'
+import { ConflictError, NotFoundError } from '../../../control/errors.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { RemoteError } from '../wire/service.js'
 
 export const yarnError = (name: string, message: string): RemoteError =>

@@ -1,4 +1,4 @@
-import { applicationIdOf, containerIdOf } from '../../lifecycle/attempt.js'
+import { applicationIdOf, containerIdOf } from '../../../core/lifecycle/attempt.js'
 import type { Read } from '../wire/schema.js'
 import type { ApplicationId, AttemptId, ContainerId } from './records.js'
 

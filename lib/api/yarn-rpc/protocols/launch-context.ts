@@ -1,5 +1,5 @@
-import type { LaunchContext as Launch } from '../../control/control-plane.js'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
+import type { LaunchContext as Launch } from '../../../core/protocol/requests.js'
 import type { Read } from '../wire/schema.js'
 import { type LaunchContext, RESOURCE_TYPE } from './records.js'
 

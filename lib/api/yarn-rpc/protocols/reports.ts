@@ -1,4 +1,4 @@
-import type { ApplicationSummary, AttemptView, ContainerView } from '../../control/views.js'
+import type { ApplicationSummary, AttemptView, ContainerView } from '../../../core/protocol/views.js'
 import { message, type Written } from '../wire/schema.js'
 import type { Backend } from './backend.js'
 import { applicationRecord, attemptRecord, containerRecord } from './ids.js'

@@ -1,4 +1,4 @@
-import { CALLER_MAGIC } from '../../protocol/yarn-rpc.js'
+import { CALLER_MAGIC } from '../../../core/protocol/yarn-rpc.js'
 
 export const RPC_VERSION = 9
 

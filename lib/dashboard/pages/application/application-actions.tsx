@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { ApplicationView } from '../../../control/views.js'
+import type { ApplicationView } from '../../../core/protocol/views.js'
 import { post } from '../../api/client.js'
 import { ActionButton } from '../../components/action-button.js'
 import { counted } from '../../model/format.js'

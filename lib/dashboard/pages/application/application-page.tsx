@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
-import type { ApplicationView } from '../../../control/views.js'
-import { isApplicationOver } from '../../../lifecycle/states.js'
+import { isApplicationOver } from '../../../core/lifecycle/states.js'
+import type { ApplicationView } from '../../../core/protocol/views.js'
 import { useResource } from '../../api/use-resource.js'
 import { Copyable } from '../../components/copyable.js'
 import { DiagnosisPanel } from '../../components/diagnosis.js'

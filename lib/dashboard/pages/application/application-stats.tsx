@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { ApplicationView } from '../../../control/views.js'
+import type { ApplicationView } from '../../../core/protocol/views.js'
 import { Stats } from '../../components/stats.js'
 import { Ago, Elapsed } from '../../components/time.js'
 import { costOf } from '../../model/cost.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { AttemptView, ContainerView } from '../../../control/views.js'
+import type { AttemptView, ContainerView } from '../../../core/protocol/views.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'
 import { Empty } from '../../components/states.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { ApplicationView, JobSummary, Page } from '../../../control/views.js'
+import type { ApplicationView, JobSummary, Page } from '../../../core/protocol/views.js'
 import { useResource } from '../../api/use-resource.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'

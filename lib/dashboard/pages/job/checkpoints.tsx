@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { CheckpointsView, CheckpointView } from '../../../control/views.js'
+import type { CheckpointsView, CheckpointView } from '../../../core/protocol/views.js'
 import { Bar } from '../../components/bar.js'
 import { Card } from '../../components/card.js'
 import { Copyable } from '../../components/copyable.js'

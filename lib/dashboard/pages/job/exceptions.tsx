@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
-import type { SourceExcerpt } from '../../../bundle/source-excerpts.js'
-import type { FailureView, JobView } from '../../../control/views.js'
+import type { SourceExcerpt } from '../../../core/bundle/source-excerpts.js'
+import type { FailureView, JobView } from '../../../core/protocol/views.js'
 import { useResource } from '../../api/use-resource.js'
 import { Card } from '../../components/card.js'
 import { Empty, Problem } from '../../components/states.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { JobView } from '../../../control/views.js'
+import type { JobView } from '../../../core/protocol/views.js'
 import { Bar } from '../../components/bar.js'
 import type { DrawnNode } from '../../model/drawings.js'
 import { formatCount, formatEventTime, formatRate, formatShare, NONE } from '../../model/format.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { JobView } from '../../../control/views.js'
+import type { JobView } from '../../../core/protocol/views.js'
 import { post } from '../../api/client.js'
 import { ActionButton } from '../../components/action-button.js'
 import { InputField } from '../../components/field.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { JobView, OperatorTotals } from '../../../control/views.js'
+import type { JobView, OperatorTotals } from '../../../core/protocol/views.js'
 import { Stats } from '../../components/stats.js'
 import { Ago, Elapsed } from '../../components/time.js'
 import { counted, formatCompact, formatCount, formatRate } from '../../model/format.js'

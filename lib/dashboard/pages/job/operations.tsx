@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { JobView, OperationView } from '../../../control/views.js'
+import type { JobView, OperationView } from '../../../core/protocol/views.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'
 import { Copyable } from '../../components/copyable.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { OperatorTotals } from '../../../control/views.js'
+import type { OperatorTotals } from '../../../core/protocol/views.js'
 import { Card } from '../../components/card.js'
 import { type Column, Table } from '../../components/table.js'
 import { formatCount, NONE } from '../../model/format.js'

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
-import type { JobView, TaskView } from '../../../control/views.js'
-import type { Plan } from '../../../graph/plan.js'
+import type { Plan } from '../../../core/graph/plan.js'
+import type { JobView, TaskView } from '../../../core/protocol/views.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'
 import { type Column, Table } from '../../components/table.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { ApplicationSummary, Page } from '../../../control/views.js'
+import type { ApplicationSummary, Page } from '../../../core/protocol/views.js'
 import { get } from '../../api/client.js'
 import { useResource } from '../../api/use-resource.js'
 import { Badge } from '../../components/badge.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { ClusterView } from '../../../control/views.js'
+import type { ClusterView } from '../../../core/protocol/views.js'
 import { useResource } from '../../api/use-resource.js'
 import { PageHeader } from '../../components/page-header.js'
 import { Loaded } from '../../components/states.js'

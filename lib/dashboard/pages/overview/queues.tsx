@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { QueueView } from '../../../control/views.js'
+import type { QueueView } from '../../../core/protocol/views.js'
 import { Bar } from '../../components/bar.js'
 import { Card } from '../../components/card.js'
 import { hrefWith } from '../../components/navigation.js'

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
-import type { ApplicationReceipt } from '../../../control/control-plane.js'
-import type { ClusterView } from '../../../control/views.js'
+import type { ApplicationReceipt } from '../../../core/protocol/requests.js'
+import type { ClusterView } from '../../../core/protocol/views.js'
 import { post } from '../../api/client.js'
 import { uploadBundle } from '../../api/upload-bundle.js'
 import { useAction } from '../../api/use-action.js'

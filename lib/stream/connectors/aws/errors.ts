@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 
 const MISSING = /^(ResourceNotFoundException|NoSuchBucket|QueueDoesNotExist|.*NonExistentQueue)$/
 const DENIED =

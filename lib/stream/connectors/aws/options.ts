@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { checkOptions } from '../options.js'
 import { checkSecret, type Secret } from '../secret.js'
 

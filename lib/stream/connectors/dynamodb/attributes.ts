@@ -1,6 +1,6 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb'
+import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../engine/failure.js'
-import { InputError } from '../../protocol/failure.js'
 
 export type Item = Record<string, AttributeValue>
 

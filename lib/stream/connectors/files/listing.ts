@@ -1,5 +1,5 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { InputError } from '../../protocol/failure.js'
 import { absolutePath, isS3, type StorageLocator } from '../storage/locate.js'
 import { isHidden, type ListedFile, type Storage, type StoredFile } from '../storage/storage.js'
 

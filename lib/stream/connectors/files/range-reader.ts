@@ -1,7 +1,7 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { SourceBatch } from '../../engine/api/source.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { InputError } from '../../protocol/failure.js'
 import { type BadRecord, RecordError, type SetAside, setAside } from '../formats/bad-records.js'
 import { decodeLines } from '../formats/encoding.js'
 import { type LineFormat, type LineParser, NO_RECORD } from '../formats/line-format.js'

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { decodeLines, detectEncoding, type Encoding } from '../formats/encoding.js'
 import { BYTES, lastLineEnd, lineBlocks, lineEnd } from '../formats/lines.js'
 import type { Storage, StoredFile } from '../storage/storage.js'

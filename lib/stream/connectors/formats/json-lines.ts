@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { RecordError } from './bad-records.js'
 import { parseJson } from './json.js'
 import { JsonScanner } from './json-scanner.js'

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { MAX_LITERAL_KEYS } from '../../engine/codec/object-literal.js'
+import { MAX_LITERAL_KEYS } from '../../../core/codec/object-literal.js'
 import {
   compileShapeReader,
   type JsonCursor,

@@ -1,4 +1,4 @@
-import { objectLiteral } from '../../engine/codec/object-literal.js'
+import { objectLiteral } from '../../../core/codec/object-literal.js'
 
 /** What a shape reader needs of its scanner. */
 export interface JsonCursor {

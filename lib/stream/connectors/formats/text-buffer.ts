@@ -1,5 +1,5 @@
-import { type Shape, ShapeTree } from '../../engine/codec/shape.js'
-import { toJson } from '../../engine/json.js'
+import { toJson } from '../../../core/codec/json.js'
+import { type Shape, ShapeTree } from '../../../core/codec/shape.js'
 import { writeWholeNumber } from './digits.js'
 
 const SPACE = 32

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import type { BaseOptions, SASLOptions } from '@platformatic/kafka'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { revealSecret, type Secret } from '../secret.js'
 import { type KafkaClusterOptions, parseBrokers } from './options.js'
 

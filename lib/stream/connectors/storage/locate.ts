@@ -1,5 +1,5 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { InputError } from '../../protocol/failure.js'
 import { type AwsOptions, checkAwsOptions } from '../aws/options.js'
 import { taskResource } from '../task-resource.js'
 import { diskStorage } from './disk-storage.js'

@@ -1,5 +1,5 @@
 import type { CompletedPart, S3Client } from '@aws-sdk/client-s3'
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { clientConfig } from '../aws/client-config.js'
 import { explainAwsError, statusOf } from '../aws/errors.js'
 import type { AwsOptions } from '../aws/options.js'

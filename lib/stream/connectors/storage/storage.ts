@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 
 export interface StoredFile {
   /** Absolute, or an `s3://` URL. */

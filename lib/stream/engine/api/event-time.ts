@@ -1,4 +1,4 @@
-import type { Duration } from '../../settings/units.js'
+import type { Duration } from '../../../core/settings/units.js'
 import type { SideOutput } from './side-output.js'
 
 export interface WatermarkOutput {

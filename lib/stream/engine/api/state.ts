@@ -1,4 +1,4 @@
-import type { Duration } from '../../settings/units.js'
+import type { Duration } from '../../../core/settings/units.js'
 
 export interface ValueState<T, Absent = undefined> {
   get(): T | Absent

@@ -1,5 +1,5 @@
-import type { CheckpointRequest } from '../../protocol/checkpoint.js'
-import { ValueWriter } from '../codec/value-writer.js'
+import { ValueWriter } from '../../../core/codec/value-writer.js'
+import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 import {
   type ChannelId,

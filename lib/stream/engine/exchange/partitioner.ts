@@ -1,5 +1,5 @@
-import { keyGroupOfHash, subtaskOfKeyGroup } from '../../graph/key-groups.js'
-import type { Partitioning } from '../../graph/stream-graph.js'
+import { keyGroupOfHash, subtaskOfKeyGroup } from '../../../core/graph/key-groups.js'
+import type { Partitioning } from '../../../core/graph/stream-graph.js'
 import { hashCode, type KeySelector } from '../keys.js'
 import type { Output } from '../operators/operator.js'
 import type { OutputChannel } from './output-channel.js'

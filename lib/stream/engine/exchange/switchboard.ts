@@ -1,4 +1,4 @@
-import type { Plan } from '../../graph/plan.js'
+import type { Plan } from '../../../core/graph/plan.js'
 import type { Backpressure } from '../backpressure.js'
 import type { SlotHost } from '../slot-host.js'
 import { type ChannelId, channelKey, FrameKind, readHeader, type SendFrame } from './frame.js'

@@ -1,7 +1,7 @@
+import type { Cell } from '../../state/keyed-store.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { KeySelector } from '../keys.js'
 import { insertAt, lowerBound } from '../sorted.js'
-import type { Cell } from '../state/keyed-store.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { synchronous } from '../user-functions.js'
 import { KeyedOperator, requireTimestamp } from './keyed.js'

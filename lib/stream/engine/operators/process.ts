@@ -1,4 +1,4 @@
-import { createHandles, type StateValues, storedName, valuesFactory } from '../state/handles.js'
+import { createHandles, type StateValues, storedName, valuesFactory } from '../../state/handles.js'
 import { Operator, type OperatorContext } from './operator.js'
 import { ProcessCaller, type ProcessPlan } from './process-function.js'
 

@@ -1,6 +1,6 @@
+import { copy } from '../../../core/codec/copy.js'
 import type { Source } from '../api/source.js'
 import type { TaskContext } from '../api/task-context.js'
-import { copy } from '../codec/copy.js'
 
 export interface StoredReceipts {
   checkpointId: number

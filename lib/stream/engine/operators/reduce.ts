@@ -1,5 +1,5 @@
+import { KeyedStore } from '../../state/keyed-store.js'
 import type { KeySelector } from '../keys.js'
-import { KeyedStore } from '../state/keyed-store.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'
 

@@ -1,6 +1,6 @@
-import type { CheckpointRequest } from '../../protocol/checkpoint.js'
+import { copy } from '../../../core/codec/copy.js'
+import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { Sink, SinkWriter } from '../api/sink.js'
-import { copy } from '../codec/copy.js'
 import { encodingSinks } from '../encoding-sinks.js'
 import { publicTimestamp } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'

@@ -1,4 +1,4 @@
-import type { CheckpointRequest } from '../../protocol/checkpoint.js'
+import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'

@@ -1,6 +1,6 @@
-import { InputError } from '../../protocol/failure.js'
+import { copy } from '../../../core/codec/copy.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
-import { copy } from '../codec/copy.js'
 import { preview } from '../failure.js'
 import type { Lane } from '../time/event-time-assigner.js'
 import { Silence } from '../time/silence.js'

@@ -1,6 +1,6 @@
-import { InputError } from '../../protocol/failure.js'
+import { decodeValues, encodeValues } from '../../../core/codec/values.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import type { Split } from '../api/source.js'
-import { decodeValues, encodeValues } from '../codec/values.js'
 import { fromHost, preview } from '../failure.js'
 import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'

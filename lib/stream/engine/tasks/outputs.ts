@@ -1,4 +1,4 @@
-import { copy } from '../codec/copy.js'
+import { copy } from '../../../core/codec/copy.js'
 import type { Output } from '../operators/operator.js'
 
 /** Gives records to any number of consumers, and the progress of time to the readers of side outputs too. */

@@ -1,4 +1,4 @@
-import type { RecentLoad } from '../../protocol/report.js'
+import type { RecentLoad } from '../../../core/protocol/report.js'
 
 const SPAN_MS = 15_000
 

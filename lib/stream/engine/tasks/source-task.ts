@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import type { CheckpointRequest } from '../../protocol/checkpoint.js'
+import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { SourceOperator } from '../operators/source.js'
 import { RECORDS_PER_LOOK, Task } from './task.js'
 

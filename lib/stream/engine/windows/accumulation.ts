@@ -1,5 +1,5 @@
+import { copy } from '../../../core/codec/copy.js'
 import type { Aggregate, WindowContext, WindowResult } from '../api/windows.js'
-import { copy } from '../codec/copy.js'
 import { emitted, synchronous } from '../user-functions.js'
 
 /** What a window keeps of its records, and what it makes of that when it fires. */

@@ -1,4 +1,4 @@
-import { InputError } from '../../protocol/failure.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import { END_OF_TIME } from '../time/watermark.js'
 
 export function refuseEndOfTime(timeMs: number): void {

@@ -1,5 +1,5 @@
+import { copy } from '../../../core/codec/copy.js'
 import type { Firing, WindowAssigner } from '../api/windows.js'
-import { copy } from '../codec/copy.js'
 import type { KeySelector } from '../keys.js'
 import { requireTimestamp, SURVEY_LIMIT } from '../operators/keyed.js'
 import { Operator, type OperatorContext, type TimeMetrics } from '../operators/operator.js'

@@ -1,7 +1,7 @@
+import type { Duration } from '../../../core/settings/units.js'
 import { checkOptions } from '../../connectors/options.js'
 import { AsyncMapOperator, type AsyncMapPlan } from '../../engine/operators/async-map.js'
 import { synchronous } from '../../engine/user-functions.js'
-import type { Duration } from '../../settings/units.js'
 import { checkFunction, durationMs, synchronousFunction, wholeNumber } from '../checks.js'
 import type { Step } from '../graph-builder.js'
 

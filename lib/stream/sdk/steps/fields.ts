@@ -1,6 +1,6 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../engine/failure.js'
 import { synchronous } from '../../engine/user-functions.js'
-import { InputError } from '../../protocol/failure.js'
 
 type AsIndex<Name> = Name extends `${infer Index extends number}` ? Index : Name
 

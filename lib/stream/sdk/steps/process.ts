@@ -1,11 +1,11 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import type { StateDeclarations } from '../../engine/api/state.js'
 import { preview } from '../../engine/failure.js'
 import type { KeySelector } from '../../engine/keys.js'
 import { KeyedProcessOperator } from '../../engine/operators/keyed-process.js'
 import { ProcessOperator } from '../../engine/operators/process.js'
 import type { ProcessPlan } from '../../engine/operators/process-function.js'
-import { storedName } from '../../engine/state/handles.js'
-import { InputError } from '../../protocol/failure.js'
+import { storedName } from '../../state/handles.js'
 import { synchronousFunction } from '../checks.js'
 import type { Step } from '../graph-builder.js'
 

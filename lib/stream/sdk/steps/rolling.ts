@@ -1,7 +1,7 @@
+import { InputError } from '../../../core/protocol/failure.js'
 import type { KeySelector } from '../../engine/keys.js'
 import { ReduceOperator, type Reduction } from '../../engine/operators/reduce.js'
 import { synchronous } from '../../engine/user-functions.js'
-import { InputError } from '../../protocol/failure.js'
 import { synchronousFunction } from '../checks.js'
 import type { Step } from '../graph-builder.js'
 import { beats, checkedGetter, type Getter } from './fields.js'
