@@ -1,7 +1,7 @@
 import { dirname, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { inspect } from 'node:util'
-import { type Failure, InputError } from '../../core/protocol/failure.js'
+import { type Failure, InputError } from '../core/protocol/failure.js'
 
 const TEXT_LIMIT = 1200
 

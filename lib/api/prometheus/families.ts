@@ -1,5 +1,5 @@
 import { diagnose, type Evidence } from '../../core/diagnosis/diagnose.js'
-import { highestBy, sumOf } from '../../core/diagnosis/figures.js'
+import { highestBy, sumOf } from '../../core/figures.js'
 import type { RecentLoad } from '../../core/protocol/report.js'
 import type { ClusterCounts, JobView, QueueView } from '../../core/protocol/views.js'
 import type { Exposition, Labels } from './exposition.js'

@@ -13,7 +13,7 @@ import type {
 import { isMasterNow, MAX_ASKS, responseAfter } from '../../core/lifecycle/negotiation.js'
 import type { Ports } from '../../core/ports/control.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { LocalResource } from '../../core/protocol/master.js'
+import type { LocalResource } from '../../core/protocol/workload.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { FileSource, LaunchContext } from '../../core/protocol/requests.js'
 import { leafQueue } from '../../core/scheduler/queues.js'

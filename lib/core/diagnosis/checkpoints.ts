@@ -1,5 +1,5 @@
 import { barrierHolderAmong } from '../protocol/barrier.js'
-import { count, duration } from './figures.js'
+import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { RunningJob } from './running-job.js'
 

@@ -1,6 +1,6 @@
 import type { FailureKind } from '../protocol/failure.js'
 import type { ApplicationView, ContainerView, FailureView, JobView } from '../protocol/views.js'
-import { count, duration } from './figures.js'
+import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 import { describeLoss } from './starting.js'
 

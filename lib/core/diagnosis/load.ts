@@ -1,7 +1,7 @@
 import type { JobVertex } from '../graph/job-graph.js'
 import type { RecentLoad } from '../protocol/report.js'
 import type { TaskView } from '../protocol/views.js'
-import { count, duration, highestBy, percent, sumOf } from './figures.js'
+import { count, duration, highestBy, percent, sumOf } from '../figures.js'
 import type { Finding, Severity } from './finding.js'
 import type { RunningJob } from './running-job.js'
 

@@ -1,5 +1,5 @@
 import type { ApplicationView, ContainerView, Wait } from '../protocol/views.js'
-import { count, duration } from './figures.js'
+import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 
 const SLOW_LAUNCH_MS = 20_000

@@ -1,6 +1,6 @@
 import { looksLikeSeconds } from '../protocol/timestamps.js'
 import type { JobView, OperatorTotals } from '../protocol/views.js'
-import { count, duration, highestBy, instant, percent, sumOf } from './figures.js'
+import { count, duration, highestBy, instant, percent, sumOf } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { RunningJob } from './running-job.js'
 

@@ -1,5 +1,5 @@
 import type { PendingWork, WatermarkHolder } from '../protocol/report.js'
-import { count, duration, highestBy, instant, sumOf } from './figures.js'
+import { count, duration, highestBy, instant, sumOf } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { OperatorPart, RunningJob } from './running-job.js'
 

@@ -1,4 +1,4 @@
-import { type JobAnswer, type JobRequest, MAX_LIVE_JOBS } from '../protocol/master.js'
+import { type JobAnswer, type JobRequest, MAX_LIVE_JOBS } from '../protocol/workload.js'
 import { counted } from '../scheduler/resources.js'
 import { isOpen } from './ending.js'
 import { cancelJob } from './job.js'

@@ -1,5 +1,5 @@
 import type { CheckpointRequest, RestorePoint } from './checkpoint.js'
-import type { JobAnswer, MasterProcess } from './master.js'
+import type { JobAnswer, MasterProcess } from './workload.js'
 import type { Program } from './program.js'
 
 export type { Program }

@@ -4,7 +4,7 @@ import type { Plan } from '../graph/plan.js'
 import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
 import type { Program } from './directive.js'
-import type { DriverProgram } from './master.js'
+import type { DriverProgram } from './workload.js'
 import type {
   ApplicationKind,
   ApplicationSummary,

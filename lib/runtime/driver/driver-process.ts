@@ -2,7 +2,7 @@
 
 import { decodeValues } from '../../core/codec/values.js'
 import type { Failure } from '../../core/protocol/failure.js'
-import { describeFailure } from '../../stream/engine/failure.js'
+import { describeFailure } from '../../stream/failure.js'
 import { type Collector, type DriverHost, drive, type JobEnd } from '../../stream/program/drive.js'
 import { JobCancelledError, JobFailedError } from '../../stream/sdk/job-errors.js'
 import { loadRunnable } from '../bundler/loader.js'

@@ -1,4 +1,4 @@
-import { describeFailure } from '../../stream/engine/failure.js'
+import { describeFailure } from '../../stream/failure.js'
 import { Slot } from '../../stream/engine/slot.js'
 import { isDirectory } from '../container/working-directory.js'
 import type { Assignment, PostFromSlot, StartOrder, ToSlot } from './messages.js'

@@ -1,7 +1,7 @@
 import { copy } from '../../core/codec/copy.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { Source } from '../engine/api/source.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 import { checkVersion, VERSION, type Versioned } from './stored-version.js'
 
 const BATCH_RECORDS = 4096

@@ -1,6 +1,6 @@
 import { InputError } from '../../core/protocol/failure.js'
 import { type Duration, parseDurationMs } from '../../core/settings/units.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 
 // Jobs are bundled without a type check, so a connector checks what it is given.
 

@@ -1,7 +1,7 @@
 import { connect } from 'node:net'
 import { InputError } from '../../core/protocol/failure.js'
 import type { Source } from '../engine/api/source.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 
 const MAX_LINE_CHARACTERS = 16 * 1024 * 1024
 

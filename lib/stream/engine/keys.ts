@@ -1,5 +1,5 @@
 import { InputError } from '../../core/protocol/failure.js'
-import { preview } from './failure.js'
+import { preview } from '../failure.js'
 
 /** What records can be grouped by. An array makes a key of several fields. */
 export type Key = string | number | bigint | boolean | Date | readonly (Key | null | undefined)[]

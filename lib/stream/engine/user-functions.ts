@@ -1,5 +1,5 @@
 import { InputError } from '../../core/protocol/failure.js'
-import { preview } from './failure.js'
+import { preview } from '../failure.js'
 
 export function asyncFunctionError(what: string): InputError {
   return new InputError(`${what} must be synchronous, but its function is async. Do the waiting in mapAsync().`)

@@ -4,7 +4,7 @@ import { suggestion } from '../../core/settings/suggestion.js'
 import type { Duration } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import { notePath } from '../connectors/storage/path-uses.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 
 declare const GIVEN: unique symbol
 

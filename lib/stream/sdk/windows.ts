@@ -2,7 +2,7 @@ import { InputError } from '../../core/protocol/failure.js'
 import { type Duration, parseDurationMs } from '../../core/settings/units.js'
 import { checkOptions } from '../connectors/options.js'
 import type { TimeDomain, WindowAssigner } from '../engine/api/windows.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 import { durationMs, wholeNumber } from './checks.js'
 
 interface TimeOptions {

@@ -8,7 +8,7 @@ import type {
   StateDeclarations,
   ValueState,
 } from '../engine/api/state.js'
-import { preview } from '../engine/failure.js'
+import { preview } from '../failure.js'
 import type { Clock } from '../engine/time/clock.js'
 
 /** The named states of one key or one subtask, by `storedName`. An empty one is undefined. */

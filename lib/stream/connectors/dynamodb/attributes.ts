@@ -1,6 +1,6 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb'
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 
 export type Item = Record<string, AttributeValue>
 

@@ -2,7 +2,7 @@ import { BatchWriteItemCommand, DescribeTableCommand, DynamoDBClient, PutItemCom
 import { InputError } from '../../../core/protocol/failure.js'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { clientConfig } from '../aws/client-config.js'
 import { explainAwsError } from '../aws/errors.js'
 import { type AwsOptions, checkAwsOptions } from '../aws/options.js'

@@ -1,7 +1,7 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 
 /** Input that could not be made into a record. */
 export interface BadRecord {

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { RecordError } from './bad-records.js'
 import { type DecimalMark, parseNumber } from './numbers.js'
 import type { Schema } from './schema.js'

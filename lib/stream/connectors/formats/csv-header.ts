@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { type Columns, comparableName, isOptional } from './csv-columns.js'
 import { isBlankRow, RowSplitter } from './csv-rows.js'
 

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { oneOf } from '../options.js'
 import { RecordError } from './bad-records.js'
 import { type CellContext, type Columns, cellParser, checkColumns, comparableName } from './csv-columns.js'

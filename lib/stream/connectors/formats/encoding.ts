@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer'
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { BYTES, lineEnd, splitLines, type Units, wideUnits } from './lines.js'
 import { decodeWindows1252, looksWestern } from './windows-1252.js'
 

@@ -1,6 +1,6 @@
 import { toJson } from '../../../core/codec/json.js'
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { requiredTexts } from '../options.js'
 import { checkDelimiter } from './csv.js'
 import type { TextBuffer } from './text-buffer.js'

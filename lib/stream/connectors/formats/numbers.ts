@@ -1,4 +1,4 @@
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { RecordError } from './bad-records.js'
 
 export type DecimalMark = '.' | ','

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { checkOptions, oneOf, requiredText, requiredTexts } from '../options.js'
 import { checkSecret, type Secret } from '../secret.js'
 

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 
 /** A copy, since a job may reuse its buffer before this one is sent. */
 export function bytesFrom(value: string | Uint8Array, what: string): Buffer {

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 
 /** Where a new job begins. A time is a `Date` or epoch milliseconds. A restored job goes on from its checkpoint. */
 export type StartFrom = 'earliest' | 'latest' | Date | number

@@ -1,5 +1,5 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { synchronous } from '../../engine/user-functions.js'
 
 type AsIndex<Name> = Name extends `${infer Index extends number}` ? Index : Name

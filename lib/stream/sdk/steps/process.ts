@@ -1,6 +1,6 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import type { StateDeclarations } from '../../engine/api/state.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import type { KeySelector } from '../../engine/keys.js'
 import { KeyedProcessOperator } from '../../engine/operators/keyed-process.js'
 import { ProcessOperator } from '../../engine/operators/process.js'

@@ -1,6 +1,6 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import type { Sink } from '../../engine/api/sink.js'
-import { preview } from '../../engine/failure.js'
+import { preview } from '../../failure.js'
 import { collectSink, printSink } from '../../engine/operators/result-sinks.js'
 import { SinkOperator } from '../../engine/operators/sink.js'
 import { label } from '../checks.js'
