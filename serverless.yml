@@ -75,7 +75,7 @@ functions:
       patterns:
         - dist/functions/worker.mjs
         - dist/functions/slot-thread.mjs
-        - dist/functions/master.mjs
+        - dist/functions/process.mjs
         - dist/functions/driver.mjs
         - dist/functions/s3-library.mjs
     # The job's restart strategy decides what follows a crash, and the invocation record tells it at once.

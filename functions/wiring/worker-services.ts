@@ -3,13 +3,13 @@ import { ApplicationLog } from '../../lib/control/output/application-log.js'
 import type { WorkerServices } from '../../lib/core/ports/worker.js'
 import type { ContainerReport } from '../../lib/core/protocol/report.js'
 import { FORMAT_VERSION } from '../../lib/core/protocol/stored-format.js'
+import type { Variables } from '../../lib/core/settings/variables.js'
 import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
-import type { Environment } from '../../lib/platform/aws/environment.js'
 import { S3Bucket } from '../../lib/platform/aws/s3-bucket.js'
 import { SqsEventQueue, SqsInboxes } from '../../lib/platform/aws/sqs-queues.js'
 
 /** Imports neither the state machines nor the Lambda client, because every worker's cold start pays for it. */
-export function createWorkerServices(environment: Environment): WorkerServices {
+export function createWorkerServices(environment: Variables): WorkerServices {
   const table = new DynamoTable(environment)
   const events = new SqsEventQueue(environment)
   return {

@@ -5,8 +5,8 @@ FROM node:24-bookworm-slim
 
 # The bundles load the S3 client from ../functions, so the folder keeps its name.
 WORKDIR /opt/millrace/functions
-COPY dist/functions/pod.mjs dist/functions/master-pod.mjs dist/functions/dashboard.json ./
-COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions/master.mjs dist/functions/driver.mjs ./
+COPY dist/functions/pod.mjs dist/functions/jobmanager-pod.mjs dist/functions/dashboard.json ./
+COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions/process.mjs dist/functions/driver.mjs ./
 
 # By number, or Kubernetes could not tell that it is not root.
 USER 1000:1000

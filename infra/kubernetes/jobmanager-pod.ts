@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Reconciler } from '../../lib/control/dedicated/reconciler.js'
 import { checkBundleFormat } from '../../lib/core/bundle/format.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
+import { required, type Variables } from '../../lib/core/settings/variables.js'
 import { createLog } from '../../lib/platform/aws/cloudwatch-log.js'
-import { type Environment, required } from '../../lib/platform/aws/environment.js'
 import { createPorts } from '../../lib/platform/aws/ports.js'
 import { KubernetesClient } from '../../lib/platform/kubernetes/client.js'
 import { clusterOptionsOf, readClusterDefinition } from '../../lib/platform/kubernetes/cluster.js'
@@ -14,7 +14,7 @@ import { serveRest } from './rest-server.js'
 const PAUSE_MS = { busy: 250, quiet: 1000, failed: 3000 }
 
 export interface MasterPodOptions {
-  environment: Environment
+  environment: Variables
   runDriver(request: LaunchRequest): Promise<void>
   terminating: AbortSignal
 }

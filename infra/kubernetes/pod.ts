@@ -2,7 +2,7 @@
 
 import { createWorkerServices } from '../../functions/wiring/worker-services.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
-import { required } from '../../lib/platform/aws/environment.js'
+import { required } from '../../lib/core/settings/variables.js'
 import { runWorker } from '../../lib/runtime/container/run-worker.js'
 
 const files = new URL('.', import.meta.url)
@@ -19,7 +19,7 @@ async function run(role: string | undefined): Promise<void> {
     throw new Error('This image is started by "millrace run -t kubernetes-application", as jobmanager or taskmanager.')
   }
   // A file of its own, so that a TaskManager loads neither the router nor the Kubernetes client.
-  const { runMasterPod }: typeof import('./jobmanager-pod.js') = await import(new URL('master-pod.mjs', files).href)
+  const { runMasterPod }: typeof import('./jobmanager-pod.js') = await import(new URL('jobmanager-pod.mjs', files).href)
   return runMasterPod({ environment: process.env, runDriver: runContainer, terminating: terminating.signal })
 }
 

@@ -8,17 +8,17 @@ import { createTokenStore } from '../../functions/wiring/gate.js'
 import { type Gate, tokenGate } from '../../lib/api/access/gate.js'
 import { guard } from '../../lib/api/access/guard.js'
 import { createRouter } from '../../lib/api/router.js'
+import { required, type Variables } from '../../lib/core/settings/variables.js'
 import type { Log } from '../../lib/platform/aws/cloudwatch-log.js'
-import { type Environment, required } from '../../lib/platform/aws/environment.js'
 
 /** Nothing in the environment opens it. With no table of tokens it answers nobody. */
-function gateOf(environment: Environment): Gate {
+function gateOf(environment: Variables): Gate {
   const store = environment.MILLRACE_TOKEN_TABLE ? createTokenStore(environment) : undefined
   return tokenGate(async () => store?.list() ?? [])
 }
 
 /** The api function's router, behind the same tokens. */
-export async function serveRest(environment: Environment, log: Log): Promise<Server> {
+export async function serveRest(environment: Variables, log: Log): Promise<Server> {
   const router = createRouter(createControlPlane(environment), createFileStore(environment))
   const { fetch } = guard(router, gateOf(environment), log)
   const server = createServer(getRequestListener(fetch, { overrideGlobalObjects: false }))

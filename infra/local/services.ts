@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import { join } from 'node:path'
 import { InputError } from '../../lib/core/protocol/failure.js'
-import { required } from '../../lib/platform/aws/environment.js'
+import { required } from '../../lib/core/settings/variables.js'
 import { DynamoDb } from './dynamodb.js'
 import { LoopDetector, traceOf } from './loop-detection.js'
 import {

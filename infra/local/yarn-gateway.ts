@@ -5,10 +5,10 @@ import { withDiskFiles } from '../../lib/api/yarn-rpc/disk-files.js'
 import { createGateway, type Gateway } from '../../lib/api/yarn-rpc/gateway.js'
 import { Negotiations } from '../../lib/control/containers/negotiations.js'
 import { NODE_HOST } from '../../lib/core/protocol/yarn-rpc.js'
-import type { Environment } from '../../lib/platform/aws/environment.js'
+import type { Variables } from '../../lib/core/settings/variables.js'
 import { clusterSettingsOf, createPorts } from '../../lib/platform/aws/ports.js'
 
-export function createLocalGateway(environment: Environment, port: number, endpoint: string): Gateway {
+export function createLocalGateway(environment: Variables, port: number, endpoint: string): Gateway {
   const ports = createPorts(environment)
   const backend = {
     control: createControlPlane(environment),

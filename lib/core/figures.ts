@@ -1,6 +1,6 @@
 const LATEST_DATE_MS = 8.64e15
 
-export function count(amount: number, noun: string): string {
+export function counted(amount: number, noun: string): string {
   return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`
 }
 

@@ -46,11 +46,11 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
   const selfContained = [
     ...functions,
     ['lib/runtime/slots/slot-thread.ts', 'dist/functions/slot-thread.mjs'] as const,
-    ['lib/runtime/processes/workloads.ts', 'dist/functions/master.mjs'] as const,
+    ['lib/runtime/processes/run-process.ts', 'dist/functions/process.mjs'] as const,
     ['lib/runtime/driver/driver-process.ts', 'dist/functions/driver.mjs'] as const,
     [S3_LIBRARY.entry, S3_LIBRARY.file] as const,
     ['infra/kubernetes/pod.ts', 'dist/functions/pod.mjs'] as const,
-    ['infra/kubernetes/jobmanager-pod.ts', 'dist/functions/master-pod.mjs'] as const,
+    ['infra/kubernetes/jobmanager-pod.ts', 'dist/functions/jobmanager-pod.mjs'] as const,
     ['infra/local/yarn-gateway.ts', 'dist/local/yarn-gateway.mjs'] as const,
     ['lib/cli/compiler/compiler-process.ts', 'dist/cli/compiler.js'] as const,
     ['infra/local/runtime.ts', 'dist/local/runtime.mjs'] as const,

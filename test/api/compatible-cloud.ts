@@ -1,6 +1,6 @@
 import { createRouter } from '../../lib/api/router.js'
 import { handleEventBatch } from '../../lib/control/events/event-batch.js'
-import { Driver } from '../../lib/control/events/stepper.js'
+import { Stepper } from '../../lib/control/events/stepper.js'
 import { FileStore } from '../../lib/control/files/file-store.js'
 import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
@@ -21,7 +21,7 @@ export async function startCompatibleCloud(settings: Record<string, string> = {}
   const control = new StoredControlPlane(ports, cluster)
   const files = new FileStore(ports)
   const router = createRouter(control, files)
-  const driver = new Driver(ports, { launch: async (request) => void launches.push(request) }, cluster)
+  const driver = new Stepper(ports, { launch: async (request) => void launches.push(request) }, cluster)
 
   return {
     ports,

@@ -7,7 +7,7 @@ import { ConflictError, NotFoundError } from '../../lib/control/errors.js'
 import { DeadLetters } from '../../lib/control/events/dead-letters.js'
 import { handleEventBatch } from '../../lib/control/events/event-batch.js'
 import { encodeEvent } from '../../lib/control/events/queued-events.js'
-import { Driver } from '../../lib/control/events/stepper.js'
+import { Stepper } from '../../lib/control/events/stepper.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
 import type { Ports } from '../../lib/core/ports/control.js'
@@ -49,7 +49,7 @@ afterAll(() => emulators.stop())
 
 /** Gives the bodies that failed. */
 async function deliver(...bodies: string[]) {
-  const driver = new Driver(ports, new LambdaLauncher(emulators.environment), cluster)
+  const driver = new Stepper(ports, new LambdaLauncher(emulators.environment), cluster)
   const failed: string[] = []
   for (queued.push(...bodies); queued.length > 0; ) {
     const messages = queued.map((body) => ({ messageId: body, body }))

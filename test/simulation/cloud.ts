@@ -1,6 +1,6 @@
 import { DeadLetters } from '../../lib/control/events/dead-letters.js'
 import { handleEventBatch } from '../../lib/control/events/event-batch.js'
-import { Driver } from '../../lib/control/events/stepper.js'
+import { Stepper } from '../../lib/control/events/stepper.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import type { Ports } from '../../lib/core/ports/control.js'
 import type { InboxMessage } from '../../lib/core/ports/worker.js'
@@ -127,7 +127,7 @@ export class Cloud {
     const failedIds = await this.invoke((ports, actor) => {
       const launch = (request: LaunchRequest) =>
         world.call(actor, () => world.transmit(0, () => this.startWorker(request)))
-      return handleEventBatch(new Driver(ports, { launch }, this.cluster), ports, messages)
+      return handleEventBatch(new Stepper(ports, { launch }, this.cluster), ports, messages)
     })
     for (const [index, message] of batch.entries()) {
       if (failedIds && !failedIds.includes(String(index))) continue

@@ -1,4 +1,4 @@
-import type { Attribute, Condition, Item, Key, Query } from '../../lib/core/ports/control.js'
+import type { Attribute, Condition, Item, Key, Query } from '../../lib/core/ports/table.js'
 
 const addressOf = ({ pk, sk }: Key) => `${pk} ${sk}`
 

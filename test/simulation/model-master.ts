@@ -1,4 +1,4 @@
-import type { JobRequest, RequestedJob } from '../../lib/core/protocol/workload.js'
+import type { JobRequest, RequestedJob } from '../../lib/core/protocol/container-process.js'
 import { objectKeys } from '../../lib/core/protocol/object-keys.js'
 import type { ContainerExit } from '../../lib/core/protocol/report.js'
 import { copyGraph } from '../core/lifecycle/copy-graph.js'

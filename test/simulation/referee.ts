@@ -1,7 +1,7 @@
 import { unpack } from '../../lib/control/table/packed-json.js'
 import type { Application, Execution, Job } from '../../lib/core/lifecycle/model.js'
 import { isApplicationOver, isJobOver } from '../../lib/core/lifecycle/states.js'
-import type { Item } from '../../lib/core/ports/control.js'
+import type { Item } from '../../lib/core/ports/table.js'
 import type { Deployment } from '../../lib/core/protocol/directive.js'
 import type { Ledger } from '../../lib/core/scheduler/ledger.js'
 import { leavesOf, rootQueue } from '../../lib/core/scheduler/queues.js'

@@ -1,5 +1,5 @@
 import { keyIn, pagesOf, type Range } from '../../control/table/table-keys.js'
-import type { Item, Table } from '../../core/ports/control.js'
+import type { Item, Table } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import type { TokenRecord } from './tokens.js'
 

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { findLocalCloud, waitForChange } from '../../../infra/local/discovery.js'
+import { counted } from '../../core/figures.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { JobAddress } from '../../core/protocol/requests.js'
 import { isExiting } from '../exit.js'
 import { tell } from '../output.js'
-import { count } from '../views/text.js'
 import { registerClient, removeClient } from './clients.js'
 import { type CloudRequest, OnDemandCloud } from './on-demand-cloud.js'
 
@@ -51,7 +51,7 @@ export class LocalRoute {
     if (!this.located) return
     if (this.attachedTo.size === 0) removeClient(this.home, process.pid)
     const suspended = await this.started?.release()
-    if (suspended) await tell(`${count(suspended, 'unfinished application')} will go on when you run "millrace dev".`)
+    if (suspended) await tell(`${counted(suspended, 'unfinished application')} will go on when you run "millrace dev".`)
   }
 
   private register(): void {

@@ -1,5 +1,6 @@
 import { cpSync } from 'node:fs'
 import { join } from 'node:path'
+import { counted } from '../../core/figures.js'
 import { InputError } from '../../core/protocol/failure.js'
 import {
   deleteInboxes,
@@ -13,7 +14,6 @@ import { customise, type DeployChoices } from '../deployment/service-definition.
 import { flagsFor, type TargetFlags, targetOf, withAws } from '../deployment/target.js'
 import { printLines, tell } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
-import { count } from '../views/text.js'
 
 const IDS_SHOWN = 5
 
@@ -60,7 +60,7 @@ export async function remove(flags: RemoveFlags): Promise<void> {
     const live = environment && !flags.force ? await liveApplicationIds(environment) : []
     if (live.length > 0) {
       throw new InputError(
-        `${target.name} has ${count(live.length, 'live application')}, among them ${live.slice(0, IDS_SHOWN).join(', ')}. ` +
+        `${target.name} has ${counted(live.length, 'live application')}, among them ${live.slice(0, IDS_SHOWN).join(', ')}. ` +
           'Stop or cancel them first, or add --force.',
       )
     }

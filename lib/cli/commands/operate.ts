@@ -1,3 +1,4 @@
+import { counted } from '../../core/figures.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { JobAddress, OperationRequest } from '../../core/protocol/requests.js'
 import type { JobView, OperationView } from '../../core/protocol/views.js'
@@ -8,7 +9,6 @@ import { connectFor } from '../cloud/connection.js'
 import { pacer, waitForEnd, waitForJob } from '../cloud/polling.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import { describeJobOutcome, describeOutcome } from '../views/outcome.js'
-import { count } from '../views/text.js'
 import type { JobReportFlags, ReportFlags } from './inspect.js'
 
 /** A job that has an application to itself has ended only once that has, and has given its capacity back. */
@@ -85,5 +85,7 @@ export async function redrive(id: string, flags: ReportFlags): Promise<void> {
   const api = connectFor(id, flags, 'act')
   const result = await api.redrive((await resolveAddress(api, id, undefined)).applicationId)
   if (flags.json) return printJson(result)
-  return tell(result.redriven === 0 ? `${id} has no dead letters.` : `Queued ${count(result.redriven, 'dead letter')}.`)
+  return tell(
+    result.redriven === 0 ? `${id} has no dead letters.` : `Queued ${counted(result.redriven, 'dead letter')}.`,
+  )
 }

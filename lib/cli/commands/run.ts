@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
+import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { DriverProgram } from '../../core/protocol/workload.js'
 import type { JobAddress } from '../../core/protocol/requests.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import type { ApiClient } from '../cloud/api-client.js'

@@ -1,3 +1,4 @@
+import { counted } from '../../core/figures.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import { connect, connectFor, nothingHasRun } from '../cloud/connection.js'
@@ -8,7 +9,7 @@ import { isOnKubernetes, type ModeFlags, modeOf, settingsForTarget } from '../mo
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 import { elapsed } from '../views/outcome.js'
-import { count, dateTime, table } from '../views/text.js'
+import { dateTime, table } from '../views/text.js'
 import type { ReportFlags } from './inspect.js'
 
 type StartFlags = ReportFlags & SettingFlags & ModeFlags & { idempotencyKey?: string }
@@ -53,7 +54,7 @@ export async function stop(given: string | undefined, flags: ReportFlags): Promi
   showStatus('')
   if (flags.json) return printJson(session)
   const cancelled = jobs.filter(({ finishedAtMs }) => finishedAtMs === undefined).length
-  return tell(`Session ${id} has ended${cancelled > 0 ? `, which cancelled ${count(cancelled, 'job')}` : ''}.`)
+  return tell(`Session ${id} has ended${cancelled > 0 ? `, which cancelled ${counted(cancelled, 'job')}` : ''}.`)
 }
 
 export async function list(flags: ReportFlags): Promise<void> {

@@ -2,7 +2,8 @@ import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-clo
 import { ListQueuesCommand, SQSClient } from '@aws-sdk/client-sqs'
 import { ApplicationIndex } from '../../control/applications/application-index.js'
 import { deleteUnder } from '../../control/checkpoints/object-cleanup.js'
-import { clientOptions, type Environment } from '../../platform/aws/environment.js'
+import type { Variables } from '../../core/settings/variables.js'
+import { clientOptions } from '../../platform/aws/environment.js'
 import { clusterSettingsOf, createPorts } from '../../platform/aws/ports.js'
 import { S3Bucket } from '../../platform/aws/s3-bucket.js'
 import { unless } from '../../platform/aws/service-error.js'
@@ -22,10 +23,7 @@ export async function outputsOf(target: Target): Promise<StackOutputs> {
 }
 
 /** What a function of the stack would see. Undefined for a stack whose first deployment never finished. */
-export function environmentOf(
-  target: Target,
-  { Table, Bucket, EventsQueueUrl }: StackOutputs,
-): Environment | undefined {
+export function environmentOf(target: Target, { Table, Bucket, EventsQueueUrl }: StackOutputs): Variables | undefined {
   if (!Table || !Bucket || !EventsQueueUrl) return undefined
   return {
     ...target.environment,
@@ -37,7 +35,7 @@ export function environmentOf(
   }
 }
 
-export async function liveApplicationIds(environment: Environment): Promise<string[]> {
+export async function liveApplicationIds(environment: Variables): Promise<string[]> {
   const index = new ApplicationIndex(createPorts(environment).table, clusterSettingsOf(environment))
   const ids: string[] = []
   let after: string | undefined
@@ -51,12 +49,12 @@ export async function liveApplicationIds(environment: Environment): Promise<stri
 }
 
 /** CloudFormation deletes only an empty bucket. */
-export async function emptyBucket(environment: Environment): Promise<void> {
+export async function emptyBucket(environment: Variables): Promise<void> {
   await unless(['NoSuchBucket'], deleteUnder(new S3Bucket(environment), ''))
 }
 
 /** Inboxes are made while jobs run, so CloudFormation does not know of them. */
-export async function deleteInboxes(environment: Environment): Promise<void> {
+export async function deleteInboxes(environment: Variables): Promise<void> {
   const client = new SQSClient(clientOptions(environment, 'SQS', TIMEOUT_MS))
   const inboxes = new SqsInboxes(environment)
   const QueueNamePrefix = `${environment.MILLRACE_INBOX_PREFIX}container_`

@@ -1,5 +1,5 @@
 import { InputError } from '../../core/protocol/failure.js'
-import type { Environment } from '../../platform/aws/environment.js'
+import type { Variables } from '../../core/settings/variables.js'
 
 export interface TargetFlags {
   stage: string
@@ -13,11 +13,11 @@ export interface Target {
   /** Of the stack, and the start of each resource's name. */
   name: string
   /** For this process's AWS clients. */
-  environment: Environment
+  environment: Variables
 }
 
 /** osls and the AWS SDK choose differently among these, and one command must not act on two accounts. */
-function checkCredentials(stage: string, environment: Environment): void {
+function checkCredentials(stage: string, environment: Variables): void {
   const own = `AWS_${stage.toUpperCase()}`
   const onlyForOsls = ['AWS_DEFAULT_PROFILE', `${own}_PROFILE`, `${own}_ACCESS_KEY_ID`].find(
     (name) => environment[name],
@@ -28,7 +28,7 @@ function checkCredentials(stage: string, environment: Environment): void {
   }
 }
 
-export function targetOf({ stage, region: given }: TargetFlags, environment: Environment = process.env): Target {
+export function targetOf({ stage, region: given }: TargetFlags, environment: Variables = process.env): Target {
   // With a hyphen, one stage's name could start another's, and its roles would match the other's resources.
   if (!/^[a-z][a-z\d]{0,15}$/.test(stage)) {
     throw new InputError(

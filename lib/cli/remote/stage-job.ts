@@ -1,7 +1,8 @@
+import { counted } from '../../core/figures.js'
 import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 import type { Connection } from '../cloud/connection.js'
 import { tell } from '../output.js'
-import { count, printable, size } from '../views/text.js'
+import { printable, size } from '../views/text.js'
 import { findInput } from './local-input.js'
 import { pathsToUpload, replacePaths } from './local-paths.js'
 import { Uploader } from './uploader.js'
@@ -34,7 +35,7 @@ export async function stageJob<Job extends Stageable>(
   for (const input of inputs) {
     const location = await uploader.input(input)
     locations.set(input.given, location)
-    const amount = `${count(input.files.length, 'file')}, ${size(input.files.reduce((sum, { bytes }) => sum + bytes, 0))}`
+    const amount = `${counted(input.files.length, 'file')}, ${size(input.files.reduce((sum, { bytes }) => sum + bytes, 0))}`
     await tell(printable(`Uploaded ${input.given} (${amount}) to ${location}.`))
   }
   const staged = (inputs.length > 0 && (await rebuild(replacePaths(job.args, locations)))) || job

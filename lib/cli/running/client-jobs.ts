@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { planJob } from '../../core/graph/plan.js'
+import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { DriverProgram } from '../../core/protocol/workload.js'
 import type { SubmissionReceipt } from '../../core/protocol/requests.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { type ResultChunk, requestOf } from '../../runtime/driver/messages.js'

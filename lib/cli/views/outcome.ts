@@ -1,8 +1,9 @@
+import { counted, duration } from '../../core/figures.js'
 import type { FinalStatus } from '../../core/lifecycle/states.js'
 import type { ApplicationView, JobView } from '../../core/protocol/views.js'
 import { describeCause } from './failure.js'
 import { recordsRead } from './progress.js'
-import { count, duration, printable, printableLines } from './text.js'
+import { printable, printableLines } from './text.js'
 
 export function elapsed({
   submittedAtMs,
@@ -17,12 +18,12 @@ export function describeDrops({ jobs }: Pick<ApplicationView, 'jobs'>): string[]
   for (const { name, lateRecords, futureRecords } of jobs.flatMap((job) => job.operators)) {
     if (lateRecords > 0) {
       lines.push(
-        `Warning: "${name}" dropped ${count(lateRecords, 'late record')}. ` +
+        `Warning: "${name}" dropped ${counted(lateRecords, 'late record')}. ` +
           'Allow more out-of-orderness or lateness, or send late records to a side output.',
       )
     }
     if (futureRecords > 0) {
-      lines.push(`Warning: "${name}" set aside ${count(futureRecords, 'record')} dated too far in the future.`)
+      lines.push(`Warning: "${name}" set aside ${counted(futureRecords, 'record')} dated too far in the future.`)
     }
   }
   return lines.map(printable)
@@ -55,12 +56,12 @@ function describe(
   job: JobView | undefined,
 ): string {
   const subject = `${noun} "${printable(ended.name)}"`
-  const restarts = job?.restarts ? ` and ${count(job.restarts, 'restart')}` : ''
+  const restarts = job?.restarts ? ` and ${counted(job.restarts, 'restart')}` : ''
   const after = `after ${elapsed(ended)}${restarts}`
   if (finalStatus === 'SUCCEEDED') {
     const stop = job?.operations.findLast(({ kind, location }) => kind === 'stop' && location)
     if (stop) return `${subject} was stopped ${after}. Its savepoint is ${stop.location}`
-    return `${subject} succeeded ${after}${job ? `, having read ${count(recordsRead(job), 'record')}` : ''}.`
+    return `${subject} succeeded ${after}${job ? `, having read ${counted(recordsRead(job), 'record')}` : ''}.`
   }
   const retained = job?.checkpoints.retainedLocation
   const resume = retained ? `\nTo go on from its last checkpoint, run it with -s ${retained}` : ''

@@ -1,8 +1,9 @@
+import { counted } from '../../core/figures.js'
 import type { ExecutionInput } from '../../core/graph/execution-graph.js'
 import type { JobVertex } from '../../core/graph/job-graph.js'
 import type { PlacedSlot } from '../../core/graph/placement.js'
 import type { Plan } from '../../core/graph/plan.js'
-import { count, indent, printable, table } from './text.js'
+import { indent, printable, table } from './text.js'
 
 const SHOWN_ITEMS = 12
 
@@ -114,16 +115,16 @@ function drawPlacement(plan: Plan): string[] {
 }
 
 export function describeResources({ slots, taskManagers }: Pick<Plan, 'slots' | 'taskManagers'>): string {
-  return `${count(slots, 'slot')} on ${count(taskManagers, 'TaskManager')}`
+  return `${counted(slots, 'slot')} on ${counted(taskManagers, 'TaskManager')}`
 }
 
 export function drawPlan(plan: Plan): string[] {
   const section = (title: string, lines: string[]): string[] => ['', title, ...indent(lines)]
   return [
-    `Job "${plan.name}": ${plan.runtimeMode}, parallelism ${plan.parallelism}, ${count(plan.maxParallelism, 'key group')}`,
-    ...section(`StreamGraph: ${count(plan.streamGraph.nodes.length, 'operator')}`, drawStreamGraph(plan)),
-    ...section(`JobGraph: ${count(plan.jobGraph.vertices.length, 'task')}`, drawJobGraph(plan)),
-    ...section(`ExecutionGraph: ${count(plan.executionGraph.subtasks.length, 'subtask')}`, drawExecutionGraph(plan)),
+    `Job "${plan.name}": ${plan.runtimeMode}, parallelism ${plan.parallelism}, ${counted(plan.maxParallelism, 'key group')}`,
+    ...section(`StreamGraph: ${counted(plan.streamGraph.nodes.length, 'operator')}`, drawStreamGraph(plan)),
+    ...section(`JobGraph: ${counted(plan.jobGraph.vertices.length, 'task')}`, drawJobGraph(plan)),
+    ...section(`ExecutionGraph: ${counted(plan.executionGraph.subtasks.length, 'subtask')}`, drawExecutionGraph(plan)),
     ...section(`Physical placement: ${describeResources(plan)}`, drawPlacement(plan)),
   ].map(printable)
 }

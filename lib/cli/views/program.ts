@@ -1,7 +1,8 @@
+import { counted } from '../../core/figures.js'
 import type { Plan } from '../../core/graph/plan.js'
 import type { ProgramJob } from '../compiler/messages.js'
 import { describeResources, drawPlan } from './plan.js'
-import { count, indent, printable } from './text.js'
+import { indent, printable } from './text.js'
 
 export interface PlannedJob extends Omit<ProgramJob, 'graph'> {
   /** With the defaults of its arguments. */
@@ -30,7 +31,7 @@ function drawJob({ name, exportName, usage, plan, unplanned }: PlannedJob, file:
 export function drawProgram({ program, driver, jobs }: PlannedProgram, file: string): string[] {
   const only = jobs.length === 1 ? jobs[0]?.plan : undefined
   return [
-    `Program "${program}": ${count(jobs.length, 'job')}, and a driver in ${driver === 'client' ? 'the client' : 'a container'}`,
+    `Program "${program}": ${counted(jobs.length, 'job')}, and a driver in ${driver === 'client' ? 'the client' : 'a container'}`,
     'The driver chooses which jobs run, and their arguments. Planning does not run it.',
     ...jobs.flatMap((job) => drawJob(job, file)),
     ...(only ? ['', ...drawPlan(only)] : []),

@@ -1,6 +1,7 @@
+import { counted, duration } from '../../core/figures.js'
 import type { ApplicationView, JobView } from '../../core/protocol/views.js'
 import { hasLiveTerminal, showStatus, tell } from '../output.js'
-import { count, duration, printable } from './text.js'
+import { printable } from './text.js'
 
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏'
 const FRAME_MS = 100
@@ -23,9 +24,9 @@ function figuresOf(job: JobView | undefined): string[] {
   if (!job || job.state === 'CREATED') return []
   const { restarts, checkpoints } = job
   return [
-    `${count(recordsRead(job), 'record')} read`,
-    ...(checkpoints.completed > 0 ? [count(checkpoints.completed, 'checkpoint')] : []),
-    ...(restarts > 0 ? [count(restarts, 'restart')] : []),
+    `${counted(recordsRead(job), 'record')} read`,
+    ...(checkpoints.completed > 0 ? [counted(checkpoints.completed, 'checkpoint')] : []),
+    ...(restarts > 0 ? [counted(restarts, 'restart')] : []),
   ]
 }
 

@@ -1,5 +1,6 @@
+import { counted } from '../../core/figures.js'
 import type { ClusterView, QueueView, Resources, Wait } from '../../core/protocol/views.js'
-import { count, indent, table } from './text.js'
+import { indent, table } from './text.js'
 
 export interface Waiter {
   id: string
@@ -9,7 +10,7 @@ export interface Waiter {
 }
 
 const amount = ({ memoryMb, vcores }: Resources): string =>
-  `${memoryMb.toLocaleString('en-US')} MB, ${count(vcores, 'vcore')}`
+  `${memoryMb.toLocaleString('en-US')} MB, ${counted(vcores, 'vcore')}`
 
 function rowsOf(queue: QueueView, depth: number): (string | number)[][] {
   const { name, capacity, guaranteed, maximum, used, activeApplications, pendingApplications, children } = queue

@@ -1,4 +1,5 @@
 import { PHASE_NAMES, phasesOf, totalsOf } from '../../core/diagnosis/phases.js'
+import { counted, duration } from '../../core/figures.js'
 import type {
   ApplicationKind,
   ApplicationView,
@@ -9,7 +10,7 @@ import type {
 import { describeCause } from './failure.js'
 import { describeDrops, elapsed } from './outcome.js'
 import { describeResources } from './plan.js'
-import { count, dateTime, duration, indent, printable, size, table, timeOfDay } from './text.js'
+import { dateTime, indent, printable, size, table, timeOfDay } from './text.js'
 
 /** Every handover adds steps, and months of them would bury the rest. */
 const STEPS_SHOWN = 200
@@ -93,7 +94,7 @@ function drawContainers({ containers }: ApplicationView): string[] {
 
 function drawDeadLetters({ id, deadLetters }: ApplicationView): string[] {
   return section(
-    `${count(deadLetters.length, 'dead letter')}; "millrace redrive ${id}" queues them again`,
+    `${counted(deadLetters.length, 'dead letter')}; "millrace redrive ${id}" queues them again`,
     table(deadLetters.map(({ recordedAtMs, type }) => [dateTime(recordedAtMs), type])),
   )
 }

@@ -1,5 +1,3 @@
-export { count, duration } from '../../core/figures.js'
-
 /** Control characters, and the marks that reverse the direction of text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
 

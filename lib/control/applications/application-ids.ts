@@ -1,5 +1,6 @@
 import { applicationIdOf } from '../../core/lifecycle/attempt.js'
-import type { Item, Ports } from '../../core/ports/control.js'
+import type { Ports } from '../../core/ports/control.js'
+import type { Item } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { ranges, tableKeys } from '../table/table-keys.js'

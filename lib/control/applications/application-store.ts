@@ -1,6 +1,6 @@
 import type { Effect } from '../../core/lifecycle/messages.js'
 import type { Application } from '../../core/lifecycle/model.js'
-import type { Item, Table } from '../../core/ports/control.js'
+import type { Item, Table } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { tableKeys } from '../table/table-keys.js'

@@ -24,7 +24,7 @@ import type {
 import { plus } from '../../core/scheduler/resources.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { locationOf } from '../checkpoints/manifest.js'
-import type { JobDefinition } from '../jobs/definitions.js'
+import type { DefinedJob } from '../jobs/definitions.js'
 
 const hasFailed = ({ state }: Job): boolean => state === 'FAILING' || state === 'FAILED'
 
@@ -155,7 +155,7 @@ function checkpointsViewOf(bucketName: string, job: Job): CheckpointsView {
 interface JobFacts {
   application: Application
   job: Job
-  definition: JobDefinition
+  definition: DefinedJob
   leases: Lease[]
   /** What the ledger says of the application now. */
   wait: Wait | undefined

@@ -15,6 +15,6 @@ export async function launchRequestOf(
   const { slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs } = specOf(application, container)
   const request = { applicationId, containerId, slots, memoryMb, heartbeatIntervalMs, heartbeatTimeoutMs }
   if (!master || !(isMaster || allocation)) return { version: 1, ...request }
-  const process = await definitions.master(applicationId, allocation ? containerId : master.definitionId)
+  const process = await definitions.process(applicationId, allocation ? containerId : master.definitionId)
   return { version: 1, ...request, master: { ...process, attempt: attemptNumberOf(containerId) } }
 }

@@ -1,5 +1,5 @@
 import type { Lease } from '../../core/lifecycle/messages.js'
-import type { Item, Table } from '../../core/ports/control.js'
+import type { Item, Table } from '../../core/ports/table.js'
 import type { WorkerLeases } from '../../core/ports/worker.js'
 import type { ContainerReport } from '../../core/protocol/report.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'

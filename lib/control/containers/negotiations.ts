@@ -12,8 +12,8 @@ import type {
 } from '../../core/lifecycle/model.js'
 import { isMasterNow, MAX_ASKS, responseAfter } from '../../core/lifecycle/negotiation.js'
 import type { Ports } from '../../core/ports/control.js'
+import type { LocalResource } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { LocalResource } from '../../core/protocol/workload.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { FileSource, LaunchContext } from '../../core/protocol/requests.js'
 import { leafQueue } from '../../core/scheduler/queues.js'
@@ -133,7 +133,7 @@ export class Negotiations {
       const { commands, environment } = context
       const localResources = await this.pin(application, containerId, context, files)
       const command = { commands, environment, localResources, user: application.user }
-      await this.definitions.defineMaster(application.id, containerId, { role: 'command', command })
+      await this.definitions.defineProcess(application.id, containerId, { role: 'command', command })
       if (hasStarted(await this.send({ type: 'master', call: 'start', containerId }))) return
     }
     throw new ConflictError(`${containerId} is not allocated. It was released or has expired, or its attempt is over.`)
@@ -175,7 +175,7 @@ export class Negotiations {
     { localResources: wanted }: LaunchContext,
     files: FileSource,
   ): Promise<LocalResource[]> {
-    const process = master && (await this.definitions.master(id, master.definitionId))
+    const process = master && (await this.definitions.process(id, master.definitionId))
     const copies = process?.role === 'command' ? process.command.localResources : []
     const shared = wanted.flatMap(({ name, type, source, timestampMs }) => {
       const copy = copies.find((each) => each.source === source && each.modifiedAtMs === timestampMs)

@@ -1,6 +1,6 @@
 import type { Ports } from '../../core/ports/control.js'
 import { decodeEvent, type QueuedEvent } from './queued-events.js'
-import type { Driver } from './stepper.js'
+import type { Stepper } from './stepper.js'
 
 export interface Message {
   messageId: string
@@ -9,7 +9,7 @@ export interface Message {
 
 /** Gives the ids of the messages that must come again. One application's trouble does not hold up another's events. */
 export async function handleEventBatch(
-  driver: Driver,
+  stepper: Stepper,
   { warn }: Pick<Ports, 'warn'>,
   messages: Message[],
 ): Promise<string[]> {
@@ -27,7 +27,7 @@ export async function handleEventBatch(
   await Promise.all(
     [...batches].map(async ([applicationId, batch]) => {
       try {
-        await driver.handle(
+        await stepper.handle(
           applicationId,
           batch.map(({ event }) => event),
         )

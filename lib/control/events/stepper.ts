@@ -17,7 +17,7 @@ const identityOf = ({ revision, effect }: PendingEffect): string => `${revision}
 const runsProcess = (container?: Container): boolean => Boolean(container?.isMaster || container?.allocation)
 
 /** Runs the application machine: load, step, save if unchanged, carry out the effects. */
-export class Driver {
+export class Stepper {
   private readonly store: ApplicationStore
   private readonly effects: Effects
 

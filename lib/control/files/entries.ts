@@ -1,4 +1,4 @@
-import type { Condition, Item, Key, Table } from '../../core/ports/control.js'
+import type { Condition, Item, Key, Table } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { FileError } from './errors.js'
 

@@ -99,13 +99,13 @@ export class FileStore implements FileSource {
   async create(path: Path, chunks: Chunks, creation: Creation): Promise<void> {
     const { objects, table, now, randomId } = this.ports
     // So that a long upload is refused before it is sent, and not after.
-    await this.vacancy(path, creation)
+    await this.placeForFile(path, creation)
     const file = { id: randomId(), type: 'FILE', bytes: 0 } as const
     const note = await this.trash.add(file, ABANDONED_UPLOAD_MS)
     const bytes = await writeSegment(objects, file, '0', chunks)
     await table.delete(note)
     const publish = async (): Promise<true | undefined> => {
-      const { parent, existing } = await this.vacancy(path, creation)
+      const { parent, existing } = await this.placeForFile(path, creation)
       if (existing && !(await this.entries.settle(existing))) return undefined
       // A local resource is checked by this time, so two versions never share one.
       const modifiedAtMs = Math.max(now(), (existing?.modifiedAtMs ?? 0) + 1)
@@ -260,7 +260,7 @@ export class FileStore implements FileSource {
   }
 
   /** Where a new file would go, and what it would replace. */
-  private async vacancy(path: Path, creation: Creation): Promise<{ parent: Entry; existing?: Entry }> {
+  private async placeForFile(path: Path, creation: Creation): Promise<{ parent: Entry; existing?: Entry }> {
     const { owner, overwrite, createParents = true } = creation
     const trail = await this.walk(path)
     const existing = trail[path.length]

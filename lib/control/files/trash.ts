@@ -1,4 +1,5 @@
-import type { Item, Key, Ports } from '../../core/ports/control.js'
+import type { Ports } from '../../core/ports/control.js'
+import type { Item, Key } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { keyIn, sortable } from '../table/table-keys.js'
 import { contentPrefix } from './contents.js'

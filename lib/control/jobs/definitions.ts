@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
 import { fingerprint, type StreamGraph } from '../../core/graph/stream-graph.js'
 import type { Job } from '../../core/lifecycle/model.js'
-import type { Key, Table } from '../../core/ports/control.js'
+import type { Key, Table } from '../../core/ports/table.js'
+import type { ContainerProcess, DriverProgram } from '../../core/protocol/container-process.js'
 import type { Program } from '../../core/protocol/directive.js'
-import type { DriverProgram, MasterProcess } from '../../core/protocol/workload.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { ConflictError } from '../errors.js'
 import { pack, unpack } from '../table/packed-json.js'
@@ -11,14 +11,14 @@ import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 
 const JOBS_CACHED = 64
 
-export interface JobDefinition {
+export interface DefinedJob {
   program: Program
   graph: StreamGraph
 }
 
 export const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex')
 
-export const definitionOf = (program: DriverProgram, graph: StreamGraph): JobDefinition => ({
+export const definitionOf = (program: DriverProgram, graph: StreamGraph): DefinedJob => ({
   program: { ...program, graphFingerprint: fingerprint(graph) },
   graph,
 })
@@ -30,14 +30,14 @@ export function digestOf(program: Partial<Program>): string {
   return sha256(JSON.stringify([bundleHash, exportName, args, sorted, workingDirectory, graphFingerprint]))
 }
 
-/** What never changes about a job, a master or a session, kept apart from the state so that it is written once. */
+/** What never changes about a job, a process or a session, kept apart from the state so that it is written once. */
 export class Definitions {
-  private readonly cache = new Map<string, JobDefinition>()
+  private readonly cache = new Map<string, DefinedJob>()
 
   constructor(private readonly table: Table) {}
 
   /** The first definition under an id stands, and is what comes back. The job can then be found by its id alone. */
-  async defineJob(applicationId: string, jobId: string, definition: JobDefinition): Promise<JobDefinition> {
+  async defineJob(applicationId: string, jobId: string, definition: DefinedJob): Promise<DefinedJob> {
     const key = tableKeys.definition(applicationId, jobId)
     const isFirst = await this.table.put(
       { ...key, version: FORMAT_VERSION, jobId, body: pack(definition) },
@@ -53,9 +53,9 @@ export class Definitions {
   }
 
   /** An id may be used again after its job has expired, so the cache goes by the time of submission too. */
-  async job(applicationId: string, { id, submittedAtMs }: Pick<Job, 'id' | 'submittedAtMs'>): Promise<JobDefinition> {
+  async job(applicationId: string, { id, submittedAtMs }: Pick<Job, 'id' | 'submittedAtMs'>): Promise<DefinedJob> {
     const name = `${applicationId} ${id} ${submittedAtMs}`
-    const definition = this.cache.get(name) ?? (await this.read<JobDefinition>(tableKeys.definition(applicationId, id)))
+    const definition = this.cache.get(name) ?? (await this.read<DefinedJob>(tableKeys.definition(applicationId, id)))
     this.cache.set(name, definition)
     for (const oldest of [...this.cache.keys()].slice(0, -JOBS_CACHED)) this.cache.delete(oldest)
     return definition
@@ -66,7 +66,7 @@ export class Definitions {
     return item && String(checkVersion(item, `The address of job ${jobId}`).applicationId)
   }
 
-  async defineMaster(applicationId: string, definitionId: string, process: MasterProcess): Promise<void> {
+  async defineProcess(applicationId: string, definitionId: string, process: ContainerProcess): Promise<void> {
     await this.table.put({
       ...tableKeys.setup(applicationId, definitionId),
       version: FORMAT_VERSION,
@@ -74,7 +74,7 @@ export class Definitions {
     })
   }
 
-  master(applicationId: string, definitionId: string): Promise<MasterProcess> {
+  process(applicationId: string, definitionId: string): Promise<ContainerProcess> {
     return this.read(tableKeys.setup(applicationId, definitionId))
   }
 

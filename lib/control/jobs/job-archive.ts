@@ -1,6 +1,6 @@
 import { outlineOf } from '../../core/lifecycle/job-list.js'
 import type { EndedJob, Job } from '../../core/lifecycle/model.js'
-import type { Item, Key, Table } from '../../core/ports/control.js'
+import type { Item, Key, Table } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { keyIn, ranges, sortable, tableKeys } from '../table/table-keys.js'

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { gunzipSync, gzipSync } from 'node:zlib'
-import type { Attribute, Item, Table } from '../../core/ports/control.js'
+import type { Attribute, Item, Table } from '../../core/ports/table.js'
 import type { LogEntry, LogWriter } from '../../core/ports/worker.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import type { LogLine, Tail } from '../../core/protocol/views.js'

@@ -1,5 +1,5 @@
 import type { TimelineEntry } from '../../core/lifecycle/model.js'
-import type { Table } from '../../core/ports/control.js'
+import type { Table } from '../../core/ports/table.js'
 import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
 import type { Tail } from '../../core/protocol/views.js'
 import type { StoredApplication } from '../applications/application-store.js'

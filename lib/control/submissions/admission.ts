@@ -1,3 +1,4 @@
+import { counted } from '../../core/figures.js'
 import { planJob } from '../../core/graph/plan.js'
 import type { Application, Job, Shape, Workers } from '../../core/lifecycle/model.js'
 import { type AdmittedJob, shapeOf } from '../../core/lifecycle/submission.js'
@@ -5,12 +6,12 @@ import type { Ports } from '../../core/ports/control.js'
 import type { Program } from '../../core/protocol/directive.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { leafQueue } from '../../core/scheduler/queues.js'
-import { counted, NOTHING } from '../../core/scheduler/resources.js'
+import { NOTHING } from '../../core/scheduler/resources.js'
 import { checkJobFits, type Demand } from '../../core/scheduler/sizing.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { type JobSettings, jobSettings, PARALLELISM_LIMIT, parseJobSettings } from '../../core/settings/job-settings.js'
 import { locationOf, matchState, prefixOf, readManifest } from '../checkpoints/manifest.js'
-import type { JobDefinition } from '../jobs/definitions.js'
+import type { DefinedJob } from '../jobs/definitions.js'
 
 const MAX_NAME_LENGTH = 256
 /** A program travels in every directive, or in a launch request. */
@@ -53,7 +54,7 @@ export function checkRoom(
 /** Everything that can be known to go wrong with the job itself is refused here, before anything is stored. */
 export async function admitJob(
   { objects, bucketName }: Pick<Ports, 'objects' | 'bucketName'>,
-  { program, graph }: JobDefinition,
+  { program, graph }: DefinedJob,
   workers?: Workers,
 ): Promise<AdmittedJob> {
   checkSize("The job's arguments and settings take", program, MAX_PROGRAM_BYTES)
@@ -80,7 +81,7 @@ export function admitRescale(
   cluster: ClusterSettings,
   application: Application,
   job: Job,
-  { program, graph }: JobDefinition,
+  { program, graph }: DefinedJob,
   parallelism: number,
 ): Shape {
   if (!Number.isInteger(parallelism) || parallelism < 1 || parallelism > PARALLELISM_LIMIT) {

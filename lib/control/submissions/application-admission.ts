@@ -1,7 +1,7 @@
 import type { ContainerSpec, Workers } from '../../core/lifecycle/model.js'
 import { type AdmittedApplication, newMaster } from '../../core/lifecycle/submission.js'
+import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { DriverProgram } from '../../core/protocol/workload.js'
 import type { CommandSubmission, LaunchContext } from '../../core/protocol/requests.js'
 import {
   DEFAULT_QUEUE,

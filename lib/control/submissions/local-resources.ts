@@ -1,5 +1,5 @@
+import type { LocalResource } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { LocalResource } from '../../core/protocol/workload.js'
 import type { CommandSubmission, FileSource } from '../../core/protocol/requests.js'
 
 const AT_ONCE = 8

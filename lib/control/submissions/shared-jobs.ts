@@ -5,8 +5,8 @@ import type { Event } from '../../core/lifecycle/messages.js'
 import type { Application, Job } from '../../core/lifecycle/model.js'
 import { newJob } from '../../core/lifecycle/submission.js'
 import type { Ports } from '../../core/ports/control.js'
+import type { JobRequest, RequestedJob } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { JobRequest, RequestedJob } from '../../core/protocol/workload.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { Submission, SubmissionReceipt } from '../../core/protocol/requests.js'
 import { checkVersion, FormatError } from '../../core/protocol/stored-format.js'
@@ -18,7 +18,7 @@ import { command } from '../applications/commands.js'
 import { MAX_WRITES } from '../applications/revision.js'
 import { Bundles } from '../bundles/bundles.js'
 import { ConflictError, notFound } from '../errors.js'
-import { type Definitions, definitionOf, digestOf, type JobDefinition, sha256 } from '../jobs/definitions.js'
+import { type DefinedJob, type Definitions, definitionOf, digestOf, sha256 } from '../jobs/definitions.js'
 import { JobArchive } from '../jobs/job-archive.js'
 import { ApplicationLog } from '../output/application-log.js'
 import { admitJob, checkLength, checkRoom } from './admission.js'
@@ -59,7 +59,7 @@ function definitionIn(
   { id, kind }: Application,
   defaults: Record<string, string> | undefined,
   { program, graph }: Submission,
-): JobDefinition {
+): DefinedJob {
   if (!defaults) throw new InputError(`${id} is a ${kind} application, not a session.`)
   const inherited = Object.entries(defaults).filter(
     ([key]) => !NOT_INHERITED.includes(key) && !(key in program.settings),
@@ -157,7 +157,7 @@ export class SharedJobs {
     }
   }
 
-  private async admit(application: Application, jobId: string, definition: JobDefinition): Promise<Job> {
+  private async admit(application: Application, jobId: string, definition: DefinedJob): Promise<Job> {
     const admitted = await admitJob(this.ports, definition, application.workers)
     checkRoom(this.cluster, application, admitted.plan)
     return newJob(jobId, admitted, this.ports.now())

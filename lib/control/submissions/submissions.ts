@@ -1,7 +1,8 @@
 import { isApplicationId } from '../../core/lifecycle/attempt.js'
 import type { Job } from '../../core/lifecycle/model.js'
 import { type AdmittedApplication, type AdmittedJob, newJob, submit } from '../../core/lifecycle/submission.js'
-import type { Attribute, Ports } from '../../core/ports/control.js'
+import type { Ports } from '../../core/ports/control.js'
+import type { Attribute } from '../../core/ports/table.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type {
@@ -20,7 +21,7 @@ import { indexEntryOf } from '../applications/application-index.js'
 import { ApplicationStore } from '../applications/application-store.js'
 import { Bundles } from '../bundles/bundles.js'
 import { ConflictError } from '../errors.js'
-import { Definitions, definitionOf, digestOf, type JobDefinition, sha256 } from '../jobs/definitions.js'
+import { type DefinedJob, Definitions, definitionOf, digestOf, sha256 } from '../jobs/definitions.js'
 import { tableKeys } from '../table/table-keys.js'
 import { admitJob, checkRoom } from './admission.js'
 import { admitCommand, admitDriver, admitPerJob, admitSession } from './application-admission.js'
@@ -91,7 +92,7 @@ export class Submissions {
       admitted: admitDriver(this.cluster, program, 'driver', user),
       bundleHash: program.bundleHash,
       define: async (ids: Ids): Promise<Job[]> => {
-        await this.definitions.defineMaster(ids.applicationId, 'driver', { role: 'driver', program })
+        await this.definitions.defineProcess(ids.applicationId, 'driver', { role: 'driver', program })
         return []
       },
     }))
@@ -114,14 +115,14 @@ export class Submissions {
     if (problem) admitted.ending = { outcome: 'FAILED', diagnostics: problem }
     const command = { commands, environment, localResources: pinned, user: admitted.user }
     const define = async (): Promise<Job[]> => {
-      await this.definitions.defineMaster(applicationId, definitionId, { role: 'command', command })
+      await this.definitions.defineProcess(applicationId, definitionId, { role: 'command', command })
       return []
     }
     return { applicationId, created: await this.create({ applicationId, definitionId }, { admitted, define }) }
   }
 
   private async admit(
-    definition: JobDefinition,
+    definition: DefinedJob,
     user?: string,
   ): Promise<{ job: AdmittedJob; admitted: AdmittedApplication }> {
     const job = await admitJob(this.ports, definition)

@@ -1,4 +1,4 @@
-import type { Item, Key, Query, Table } from '../../core/ports/control.js'
+import type { Item, Key, Query, Table } from '../../core/ports/table.js'
 
 /** Sorts as text in the order of the numbers. */
 export const sortable = (count: number): string => String(count).padStart(15, '0')

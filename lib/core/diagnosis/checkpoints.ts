@@ -1,5 +1,5 @@
+import { counted, duration } from '../figures.js'
 import { barrierHolderAmong } from '../protocol/barrier.js'
-import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { RunningJob } from './running-job.js'
 
@@ -17,7 +17,7 @@ function explain(job: RunningJob, checkpointId: number): [cause: string, nextSte
     ]
   }
   const { task, operator, lateTasks } = holder
-  const late = `It waits for ${lateTasks} of ${count(tasks.length, 'task')}`
+  const late = `It waits for ${lateTasks} of ${counted(tasks.length, 'task')}`
   if (task.blockedMs !== undefined) {
     return [
       `${late}, first ${job.label(task)}, whose thread has not paused for ${duration(task.blockedMs)}.`,

@@ -1,8 +1,8 @@
+import { counted, duration, sumOf } from '../figures.js'
 import type { Plan } from '../graph/plan.js'
 import type { ApplicationView, JobView } from '../protocol/views.js'
 import { checkpointFindings } from './checkpoints.js'
 import { applicationFailureFindings, jobFailureFindings } from './failures.js'
-import { count, duration, sumOf } from '../figures.js'
 import type { Diagnosis, Finding, Severity } from './finding.js'
 import { loadFindings } from './load.js'
 import { RunningJob } from './running-job.js'
@@ -30,7 +30,7 @@ function describeJob(job: JobView, nowMs: number): Finding {
   const { state, submittedAtMs, startedAtMs = nowMs, finishedAtMs = nowMs, checkpoints, operators } = job
   const subject = `Job "${job.name}"`
   const sources = operators.filter(({ kind }) => kind === 'source')
-  const read = count(
+  const read = counted(
     sumOf(sources, ({ recordsOut }) => recordsOut),
     'record',
   )
@@ -78,7 +78,7 @@ function describeApplication(application: ApplicationView, nowMs: number): Findi
   if (state !== 'RUNNING') {
     return { code: 'starting', severity: 'info', summary: `${subject} is starting. It was submitted ${took} ago.` }
   }
-  const summary = `${subject} is healthy. It has run for ${took}, and holds ${count(runningContainers, 'container')}.`
+  const summary = `${subject} is healthy. It has run for ${took}, and holds ${counted(runningContainers, 'container')}.`
   return { code: 'healthy', severity: 'info', summary }
 }
 

@@ -1,6 +1,6 @@
+import { counted, duration } from '../figures.js'
 import type { FailureKind } from '../protocol/failure.js'
 import type { ApplicationView, ContainerView, FailureView, JobView } from '../protocol/views.js'
-import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 import { describeLoss } from './starting.js'
 
@@ -55,7 +55,7 @@ function remedyFor(failure: FailureView): string {
 
 function failureFinding(job: JobView, cause: FailureView, application: ApplicationView): Finding {
   const { retainedLocation } = job.checkpoints
-  const after = job.restarts > 0 ? ` after ${count(job.restarts, 'restart')}` : ''
+  const after = job.restarts > 0 ? ` after ${counted(job.restarts, 'restart')}` : ''
   const resume = retainedLocation ? ` To go on from its last checkpoint, run it with -s ${retainedLocation}` : ''
   return {
     code: 'job-failed',
@@ -76,13 +76,13 @@ function restartFinding(job: JobView, cause: FailureView, application: Applicati
   const isUnsettled = job.state === 'RUNNING' && (isLooping || (recent > 0 && !hasCheckpointed))
   const severity = job.state === 'RESTARTING' ? (isLooping ? 'error' : 'warning') : isUnsettled ? 'warning' : 'info'
   const what = job.state === 'RESTARTING' ? 'is restarting' : 'last restarted'
-  const lost = job.checkpoints.failed > 0 ? `, ${count(job.checkpoints.failed, 'checkpoint')} cut short` : ''
+  const lost = job.checkpoints.failed > 0 ? `, ${counted(job.checkpoints.failed, 'checkpoint')} cut short` : ''
   return {
     code: isCheckpointTimeout(cause) ? 'checkpoint-timeout' : 'restart',
     severity,
     summary:
       `Job "${job.name}" ${what} for a failure ${duration(nowMs - cause.timeMs)} ago ` +
-      `(${count(job.restarts, 'restart')} in all${lost}). ${describeCause(cause, application)}`,
+      `(${counted(job.restarts, 'restart')} in all${lost}). ${describeCause(cause, application)}`,
     nextStep: severity === 'info' ? undefined : remedyFor(cause),
   }
 }
@@ -115,7 +115,7 @@ export function applicationFailureFindings(application: ApplicationView, nowMs: 
     findings.push({
       code: 'dead-letters',
       severity: 'warning',
-      summary: `The control plane gave up on ${count(deadLetters.length, 'event')} of this application.`,
+      summary: `The control plane gave up on ${counted(deadLetters.length, 'event')} of this application.`,
       nextStep: `The lifecycle function's log has the errors. "millrace redrive ${id}" queues the events again.`,
     })
   }

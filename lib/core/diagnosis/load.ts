@@ -1,7 +1,7 @@
+import { counted, duration, highestBy, percent, sumOf } from '../figures.js'
 import type { JobVertex } from '../graph/job-graph.js'
 import type { RecentLoad } from '../protocol/report.js'
 import type { TaskView } from '../protocol/views.js'
-import { count, duration, highestBy, percent, sumOf } from '../figures.js'
 import type { Finding, Severity } from './finding.js'
 import type { RunningJob } from './running-job.js'
 
@@ -33,7 +33,7 @@ const measured = (job: RunningJob, vertexId: number): Measured[] => job.tasksOf(
 function describePace({ recent: { records, spanMs } }: Measured): string {
   const rate = (records / spanMs) * 1000
   if (records === 0) return 'has taken no record in that time'
-  return `takes ${count(rate < 10 ? Number(rate.toPrecision(2)) : Math.round(rate), 'record')} a second`
+  return `takes ${counted(rate < 10 ? Number(rate.toPrecision(2)) : Math.round(rate), 'record')} a second`
 }
 
 /** A rescale takes a chain apart, so it helps as long as one of the operators to blame follows it. */

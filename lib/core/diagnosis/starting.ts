@@ -1,5 +1,5 @@
+import { counted, duration } from '../figures.js'
 import type { ApplicationView, ContainerView, Wait } from '../protocol/views.js'
-import { count, duration } from '../figures.js'
 import type { Finding } from './finding.js'
 
 const SLOW_LAUNCH_MS = 20_000
@@ -65,7 +65,7 @@ export function launchFindings(application: ApplicationView, nowMs: number): Fin
     {
       code: 'launch-slow',
       severity: 'warning',
-      summary: `${count(slow.length, 'container')} did not start yet. The first, ${first.id}, was launched ${duration(nowMs - first.launchedAtMs)} ago.`,
+      summary: `${counted(slow.length, 'container')} did not start yet. The first, ${first.id}, was launched ${duration(nowMs - first.launchedAtMs)} ago.`,
       nextStep:
         'Another is launched after taskmanager.registration.timeout. Check whether the worker function is being throttled.',
     },

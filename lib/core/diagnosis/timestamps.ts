@@ -1,6 +1,6 @@
+import { counted, duration, highestBy, instant, percent, sumOf } from '../figures.js'
 import { looksLikeSeconds } from '../protocol/timestamps.js'
 import type { JobView, OperatorTotals } from '../protocol/views.js'
-import { count, duration, highestBy, instant, percent, sumOf } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { RunningJob } from './running-job.js'
 
@@ -21,7 +21,7 @@ function lateFinding({ nodeId, name, lateRecords, recordsIn }: OperatorTotals, j
     : lateRecords / recordsIn
   const spanMs = highestBy(recent, (load) => load.spanMs)?.spanMs
   const lately = spanMs ? `, ${recentLate.toLocaleString('en-US')} of them in the last ${duration(spanMs)}` : ''
-  const summary = `"${name}" has dropped ${count(lateRecords, 'late record')} (${percent(lateRecords / recordsIn)} of its input)${lately}.`
+  const summary = `"${name}" has dropped ${counted(lateRecords, 'late record')} (${percent(lateRecords / recordsIn)} of its input)${lately}.`
   const watermarkMs = highestBy(parts, (part) => part.watermarkMs ?? 0)?.watermarkMs ?? 0
   const severity = share >= NOTABLE_SHARE ? 'warning' : 'info'
   if (job && watermarkMs > job.nowMs + AHEAD_MS) {
@@ -41,7 +41,7 @@ function futureFinding({ name, futureRecords }: OperatorTotals): Finding {
   return {
     code: 'future-records',
     severity: 'info',
-    summary: `"${name}" has set aside ${count(futureRecords, 'record')} dated further ahead than maxAhead.`,
+    summary: `"${name}" has set aside ${counted(futureRecords, 'record')} dated further ahead than maxAhead.`,
     nextStep: "Read them with futureOutput, and check their producer's clock and unit.",
   }
 }

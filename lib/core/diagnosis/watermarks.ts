@@ -1,5 +1,5 @@
+import { counted, duration, highestBy, instant, sumOf } from '../figures.js'
 import type { PendingWork, WatermarkHolder } from '../protocol/report.js'
-import { count, duration, highestBy, instant, sumOf } from '../figures.js'
 import type { Finding } from './finding.js'
 import type { OperatorPart, RunningJob } from './running-job.js'
 
@@ -24,7 +24,7 @@ function waitersOf(job: RunningJob, nodeId: number): Waiters | undefined {
   if (!first) return undefined
   const { kind, earliestMs } = first
   const total = sumOf(all, (pending) => pending.count)
-  const amount = `${all.some(({ more }) => more) ? 'At least ' : ''}${count(total, kind.slice(0, -1))}`
+  const amount = `${all.some(({ more }) => more) ? 'At least ' : ''}${counted(total, kind.slice(0, -1))}`
   const due = `${total === 1 ? 'it' : 'the earliest'} ${kind === 'windows' ? 'ends' : 'is due'} at ${instant(earliestMs)}`
   return {
     text: `${amount} of ${job.nameOf(nodeId)} ${total === 1 ? 'waits' : 'wait'} on it; ${due}.`,
@@ -101,7 +101,7 @@ function unmadeFinding(job: RunningJob, { text }: Waiters, lowest: Origin): Find
   return {
     code: 'no-watermark',
     severity: 'warning',
-    summary: `${job.nameOf(lowest.nodeId)} has passed on ${count(lowest.recordsOut, 'record')}, but made no watermark. ${text}`,
+    summary: `${job.nameOf(lowest.nodeId)} has passed on ${counted(lowest.recordsOut, 'record')}, but made no watermark. ${text}`,
     nextStep:
       'Add withEventTime({ outOfOrder }), check that its generator emits, and that pipeline.auto-watermark-interval is not 0.',
   }

@@ -1,6 +1,6 @@
+import { counted } from '../figures.js'
 import type { CapacityAnswer, CapacityRequest } from '../scheduler/ledger.js'
 import {
-  counted,
   covers,
   describeResources,
   least,

@@ -1,5 +1,6 @@
+import { counted } from '../figures.js'
 import type { ContainerReport } from '../protocol/report.js'
-import { counted, megabytes, plus, type Resources, times } from '../scheduler/resources.js'
+import { megabytes, plus, type Resources, times } from '../scheduler/resources.js'
 import { attemptNumberOf, currentAttempt, nextContainerId } from './attempt.js'
 import type { Lease } from './messages.js'
 import type { Allocation, Application, Container, ContainerSpec } from './model.js'

@@ -1,5 +1,5 @@
-import { type JobAnswer, type JobRequest, MAX_LIVE_JOBS } from '../protocol/workload.js'
-import { counted } from '../scheduler/resources.js'
+import { counted } from '../figures.js'
+import { type JobAnswer, type JobRequest, MAX_LIVE_JOBS } from '../protocol/container-process.js'
 import { isOpen } from './ending.js'
 import { cancelJob } from './job.js'
 import type { Application, EndedJob, Job, Master } from './model.js'

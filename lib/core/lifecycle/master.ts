@@ -1,4 +1,5 @@
-import { counted, covers } from '../scheduler/resources.js'
+import { counted } from '../figures.js'
+import { covers } from '../scheduler/resources.js'
 import { currentAttempt, endAttempt, startAttempt } from './attempt.js'
 import { allocatedContainers, launchMaster, stopContainer, taskManagersOf } from './container.js'
 import { beginEnding } from './ending.js'

@@ -1,5 +1,5 @@
 import type { CheckpointPart } from '../protocol/checkpoint.js'
-import type { JobAnswer } from '../protocol/workload.js'
+import type { JobAnswer } from '../protocol/container-process.js'
 import type { ContainerExit, ContainerReport } from '../protocol/report.js'
 import type { CapacityAnswer } from '../scheduler/ledger.js'
 import type { Ask, Ending, Job, OperationIntent, Registration, TimelineEntry } from './model.js'

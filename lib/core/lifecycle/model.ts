@@ -1,6 +1,6 @@
 import type { CheckpointPart, CheckpointRequest, RestorePoint } from '../protocol/checkpoint.js'
+import type { JobAnswer, JobRequest } from '../protocol/container-process.js'
 import type { Failure } from '../protocol/failure.js'
-import type { JobAnswer, JobRequest } from '../protocol/workload.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import type { Resources } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'

@@ -1,4 +1,5 @@
-import { counted, covers, describeResources, plus, type Resources } from '../scheduler/resources.js'
+import { counted } from '../figures.js'
+import { covers, describeResources, plus, type Resources } from '../scheduler/resources.js'
 import { allocatedResources, isUntold, nextAsk } from './asks.js'
 import { currentAttempt, nextContainerId, runAttempt } from './attempt.js'
 import { EXIT_STATUS, launchAllocated, liveContainer, stopContainer } from './container.js'

@@ -6,7 +6,7 @@ import type { Application, Container, Job, Shape, Workers } from './model.js'
 import { TIMER_GRAIN_MS, type Turn } from './turn.js'
 
 /** A container that can take more tasks, and the numbers of its free slots. */
-export interface Vacancy {
+export interface FreeSlots {
   container: Container
   free: number[]
 }
@@ -25,7 +25,7 @@ export function takenSlots({ jobs }: Application, containerId: string): number[]
 }
 
 /** In order of launch, so those that outlived a restart come first. */
-export function vacanciesOf(application: Application, { spec }: Workers): Vacancy[] {
+export function freeSlotsOf(application: Application, { spec }: Workers): FreeSlots[] {
   const slots = Array.from({ length: spec.slots }, (_, slot) => slot)
   return taskManagersOf(application)
     .filter((container) => container.state !== 'STOPPING' && !isDraining(application, container))
@@ -40,7 +40,7 @@ export function retireWornOut(turn: Turn, workers: Workers): void {
   const { application, nowMs } = turn
   const startsMs = application.jobs.filter(unplacedShape).map(({ restartAtMs = 0 }) => Math.max(restartAtMs, nowMs))
   const neededAtMs = startsMs.length > 0 ? Math.min(...startsMs) : nowMs
-  for (const { container, free } of vacanciesOf(application, workers)) {
+  for (const { container, free } of freeSlotsOf(application, workers)) {
     const isSpare = free.length === workers.spec.slots && (container.used || startsMs.length === 0)
     if (isSpare && retiresAtMs(application, container) <= neededAtMs) stopContainer(turn, container)
   }
@@ -54,9 +54,9 @@ const launchAtMs = ({ restartAtMs = 0, failedLaunches }: Job): number =>
 export function resizePool(turn: Turn, workers: Workers): void {
   const { application, nowMs } = turn
   const { spec, idleTimeoutMs } = workers
-  const vacancies = vacanciesOf(application, workers)
-  const busy = vacancies.filter(({ free }) => free.length < spec.slots)
-  const idle = vacancies.filter(({ free }) => free.length === spec.slots).map(({ container }) => container)
+  const available = freeSlotsOf(application, workers)
+  const busy = available.filter(({ free }) => free.length < spec.slots)
+  const idle = available.filter(({ free }) => free.length === spec.slots).map(({ container }) => container)
   const freeAmongBusy = busy.reduce((sum, { free }) => sum + free.length, 0)
   const containersFor = (jobs: Job[]): number => {
     const slots = jobs.reduce((sum, job) => sum + (unplacedShape(job)?.slots ?? 0), 0)

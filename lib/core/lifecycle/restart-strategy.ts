@@ -1,5 +1,5 @@
+import { counted } from '../figures.js'
 import type { Failure } from '../protocol/failure.js'
-import { counted } from '../scheduler/resources.js'
 import type { JobSettings } from '../settings/job-settings.js'
 
 export type RestartStrategy =

@@ -1,13 +1,13 @@
-import { counted } from '../scheduler/resources.js'
+import { counted } from '../figures.js'
 import { containersOf } from './handover.js'
 import type { Execution, Job, Workers } from './model.js'
-import { unplacedShape, type Vacancy, vacanciesOf } from './pool.js'
+import { type FreeSlots, freeSlotsOf, unplacedShape } from './pool.js'
 import type { Turn } from './turn.js'
 
 /** Takes as few containers as it can, because records cross between containers through a queue. */
-function chooseSlots(vacancies: Vacancy[], count: number): Vacancy[] | undefined {
-  const left = vacancies.filter(({ container, free }) => container.state === 'RUNNING' && free.length > 0)
-  const chosen: Vacancy[] = []
+function chooseSlots(available: FreeSlots[], count: number): FreeSlots[] | undefined {
+  const left = available.filter(({ container, free }) => container.state === 'RUNNING' && free.length > 0)
+  const chosen: FreeSlots[] = []
   for (let lacking = count; lacking > 0; lacking -= chosen.at(-1)?.free.length ?? 0) {
     const [tightest] = left.filter(({ free }) => free.length >= lacking).sort((a, b) => a.free.length - b.free.length)
     const next = tightest ?? left.toSorted((a, b) => b.free.length - a.free.length)[0]
@@ -22,7 +22,7 @@ function chooseSlots(vacancies: Vacancy[], count: number): Vacancy[] | undefined
 export function offerSlots(turn: Turn, workers: Workers, job: Job): void {
   const shape = unplacedShape(job)
   if (!shape || !turn.due(job.restartAtMs ?? 0)) return
-  const chosen = chooseSlots(vacanciesOf(turn.application, workers), shape.slots)
+  const chosen = chooseSlots(freeSlotsOf(turn.application, workers), shape.slots)
   if (!chosen) return
   for (const { container } of chosen) container.tenants = [...new Set([...(container.tenants ?? []), job.id])]
   const members = chosen.map(({ container, free }) => ({

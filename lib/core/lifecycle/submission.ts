@@ -1,6 +1,7 @@
+import { counted } from '../figures.js'
 import type { Plan } from '../graph/plan.js'
 import type { RestorePoint } from '../protocol/checkpoint.js'
-import { counted, describeResources, NOTHING } from '../scheduler/resources.js'
+import { describeResources, NOTHING } from '../scheduler/resources.js'
 import type { JobSettings } from '../settings/job-settings.js'
 import type { Step } from './application.js'
 import type { Application, Job, Master, Shape } from './model.js'

@@ -32,7 +32,7 @@ export interface Command {
 }
 
 /** What a container runs in place of slots. */
-export type MasterProcess = { role: 'driver'; program: DriverProgram } | { role: 'command'; command: Command }
+export type ContainerProcess = { role: 'driver'; program: DriverProgram } | { role: 'command'; command: Command }
 
 /** What a driver stores, as JSON, before it asks for a job. */
 export interface RequestedJob {

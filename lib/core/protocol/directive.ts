@@ -1,5 +1,5 @@
 import type { CheckpointRequest, RestorePoint } from './checkpoint.js'
-import type { JobAnswer, MasterProcess } from './workload.js'
+import type { ContainerProcess, JobAnswer } from './container-process.js'
 import type { Program } from './program.js'
 
 export type { Program }
@@ -9,15 +9,18 @@ export interface LaunchRequest {
   version: 1
   applicationId: string
   containerId: string
-  /** 0 for a master. */
+  /** 0 for a process. */
   slots: number
-  /** As asked for, overhead included. It is the limit of a master's process tree. */
+  /** As asked for, overhead included. It is the limit of a process and its children. */
   memoryMb: number
   heartbeatIntervalMs: number
   /** How long a lease lasts after each renewal. */
   heartbeatTimeoutMs: number
-  /** Absent for a TaskManager. The process starts once the lease is claimed. Attempts count from 1. */
-  master?: MasterProcess & { attempt: number }
+  /**
+   * Absent for a TaskManager. The name is stored, and covers what a master asks for too. The process starts once the
+   * lease is claimed. Attempts count from 1.
+   */
+  master?: ContainerProcess & { attempt: number }
 }
 
 export interface SlotAddress {

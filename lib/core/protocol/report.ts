@@ -1,6 +1,6 @@
 import type { CheckpointPart } from './checkpoint.js'
+import type { JobRequest } from './container-process.js'
 import type { Failure } from './failure.js'
-import type { JobRequest } from './workload.js'
 
 /** From an operator that makes watermarks: the input that is furthest behind, and so decides them. */
 export interface WatermarkHolder {

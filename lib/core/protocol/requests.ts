@@ -3,8 +3,8 @@ import type { SourceExcerpt } from '../bundle/source-excerpts.js'
 import type { Plan } from '../graph/plan.js'
 import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
+import type { DriverProgram } from './container-process.js'
 import type { Program } from './directive.js'
-import type { DriverProgram } from './workload.js'
 import type {
   ApplicationKind,
   ApplicationSummary,

@@ -1,3 +1,5 @@
+import { counted } from '../figures.js'
+
 export interface Resources {
   memoryMb: number
   vcores: number
@@ -25,8 +27,6 @@ export const covers = (have: Resources, need: Resources): boolean =>
   have.memoryMb >= need.memoryMb && have.vcores >= need.vcores
 
 export const megabytes = (mb: number): string => `${String(mb).replace(/\B(?=(\d{3})+$)/g, ',')} MB`
-
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
 
 export const describeResources = ({ memoryMb, vcores }: Resources): string =>
   `${megabytes(memoryMb)} and ${counted(vcores, 'vcore')}`

@@ -1,7 +1,8 @@
+import { counted } from '../figures.js'
 import { InputError } from '../protocol/failure.js'
 import type { ClusterSettings } from '../settings/cluster-settings.js'
 import type { Queue } from './queues.js'
-import { counted, covers, describeResources, megabytes, minus, plus, type Resources, times } from './resources.js'
+import { covers, describeResources, megabytes, minus, plus, type Resources, times } from './resources.js'
 
 /** Keeps an application's item, and each directive, well inside their size limits. */
 export const MAX_TASK_MANAGERS = 256

@@ -15,8 +15,6 @@ export const formatRate = (perSecond: number | undefined): string =>
 export const formatShare = (share: number | undefined): string =>
   share === undefined ? NONE : `${Math.round(share * 100)}%`
 
-export const counted = (count: number, noun: string): string => `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`
-
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(bytes, 1)) / 10))
   return `${short.format(bytes / 1024 ** power)} ${['B', 'KB', 'MB', 'GB', 'TB'][power]}`

@@ -1,5 +1,5 @@
+import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { DriverProgram } from '../../core/protocol/workload.js'
 
 /** The submit form's texts, by the names of its fields. */
 export type SubmissionFields = Partial<

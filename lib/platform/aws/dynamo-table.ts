@@ -9,9 +9,10 @@ import {
   QueryCommand,
   UpdateItemCommand,
 } from '@aws-sdk/client-dynamodb'
-import type { Attribute, Condition, Item, Key, Query, Table } from '../../core/ports/control.js'
+import type { Attribute, Condition, Item, Key, Query, Table } from '../../core/ports/table.js'
+import { required, type Variables } from '../../core/settings/variables.js'
 import { inBatches } from './batches.js'
-import { clientOptions, type Environment, required } from './environment.js'
+import { clientOptions } from './environment.js'
 import { unless } from './service-error.js'
 
 const ITEM_LIMIT_BYTES = 400 * 1024
@@ -86,7 +87,7 @@ export class DynamoTable implements Table {
   private readonly client: DynamoDBClient
   private readonly name: string
 
-  constructor(environment: Environment) {
+  constructor(environment: Variables) {
     this.client = new DynamoDBClient(clientOptions(environment, 'DYNAMODB', 5000))
     this.name = required(environment, 'MILLRACE_TABLE')
   }

@@ -1,10 +1,4 @@
-export type Environment = Readonly<Record<string, string | undefined>>
-
-export function required(environment: Environment, name: string): string {
-  const value = environment[name]
-  if (!value) throw new Error(`The function's environment lacks ${name}.`)
-  return value
-}
+import type { Variables } from '../../core/settings/variables.js'
 
 export interface ClientOptions {
   region?: string
@@ -22,7 +16,7 @@ export interface ClientOptions {
 
 /** The SDK waits for ever by default. `timeoutMs` bounds each try. */
 export function clientOptions(
-  environment: Environment,
+  environment: Variables,
   service: 'DYNAMODB' | 'SQS' | 'S3' | 'LAMBDA' | 'CLOUDFORMATION',
   timeoutMs: number,
 ): ClientOptions {

@@ -2,15 +2,15 @@ import { randomBytes } from 'node:crypto'
 import { setTimeout } from 'node:timers/promises'
 import type { Ports } from '../../core/ports/control.js'
 import { type ClusterSettings, parseClusterSettings } from '../../core/settings/cluster-settings.js'
+import type { Variables } from '../../core/settings/variables.js'
 import { workerFunctionsOf } from '../lambda/worker-functions.js'
 import { createLog } from './cloudwatch-log.js'
 import { DynamoTable } from './dynamo-table.js'
-import type { Environment } from './environment.js'
 import { S3Bucket } from './s3-bucket.js'
 import { SqsEventQueue, SqsInboxes } from './sqs-queues.js'
 import { logTimeline } from './timeline-log.js'
 
-export function createPorts(environment: Environment): Ports & { objects: S3Bucket } {
+export function createPorts(environment: Variables): Ports & { objects: S3Bucket } {
   const objects = new S3Bucket(environment)
   const log = createLog(environment)
   return {
@@ -28,7 +28,7 @@ export function createPorts(environment: Environment): Ports & { objects: S3Buck
 }
 
 /** No container may outgrow the largest worker function, so a request for one is refused when it is submitted. */
-export function clusterSettingsOf(environment: Environment): ClusterSettings {
+export function clusterSettingsOf(environment: Variables): ClusterSettings {
   const given: Record<string, unknown> = JSON.parse(environment.MILLRACE_CLUSTER_SETTINGS || '{}')
   const asText = Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)]))
   const settings = parseClusterSettings(asText)

@@ -12,8 +12,9 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
+import { required, type Variables } from '../../core/settings/variables.js'
 import { inBatches } from './batches.js'
-import { clientOptions, type Environment, required } from './environment.js'
+import { clientOptions } from './environment.js'
 import { unless } from './service-error.js'
 
 const PART_BYTES = 8 * 1024 * 1024
@@ -23,7 +24,7 @@ export class S3Bucket implements ObjectStore {
   readonly name: string
   private readonly client: S3Client
 
-  constructor(environment: Environment) {
+  constructor(environment: Variables) {
     const options = clientOptions(environment, 'S3', 20_000)
     this.client = new S3Client({
       ...options,

@@ -8,7 +8,8 @@ import {
 } from '@aws-sdk/client-sqs'
 import type { EventQueue, ManagedInboxes } from '../../core/ports/control.js'
 import type { InboxMessage } from '../../core/ports/worker.js'
-import { clientOptions, type Environment, required } from './environment.js'
+import { required, type Variables } from '../../core/settings/variables.js'
+import { clientOptions } from './environment.js'
 import { unless } from './service-error.js'
 
 const MAX_DELAY_SECONDS = 900
@@ -16,7 +17,7 @@ const LONG_POLL_SECONDS = 20
 const TIMEOUT_MS = 5000
 const QUEUE_IS_GONE = ['QueueDoesNotExist', 'AWS.SimpleQueueService.NonExistentQueue']
 
-function sqsClient(environment: Environment, timeoutMs: number): SQSClient {
+function sqsClient(environment: Variables, timeoutMs: number): SQSClient {
   return new SQSClient({ ...clientOptions(environment, 'SQS', timeoutMs), useQueueUrlAsEndpoint: false })
 }
 
@@ -27,7 +28,7 @@ export class SqsEventQueue implements EventQueue {
   private readonly client: SQSClient
   private readonly url: string
 
-  constructor(environment: Environment) {
+  constructor(environment: Variables) {
     this.client = sqsClient(environment, TIMEOUT_MS)
     this.url = required(environment, 'MILLRACE_EVENTS_QUEUE_URL')
   }
@@ -44,7 +45,7 @@ export class SqsInboxes implements ManagedInboxes {
   private readonly namePrefix: string
   private readonly siblingUrl: string
 
-  constructor(environment: Environment) {
+  constructor(environment: Variables) {
     this.client = sqsClient(environment, TIMEOUT_MS)
     this.pollingClient = sqsClient(environment, LONG_POLL_SECONDS * 1000 + TIMEOUT_MS)
     this.namePrefix = required(environment, 'MILLRACE_INBOX_PREFIX')

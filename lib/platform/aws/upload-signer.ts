@@ -1,13 +1,14 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
 import type { UploadSigner } from '../../control/bundles/uploads.js'
-import { clientOptions, type Environment, required } from './environment.js'
+import { required, type Variables } from '../../core/settings/variables.js'
+import { clientOptions } from './environment.js'
 
 const LIFE_SECONDS = 900
 const CHECKSUM = 'x-amz-checksum-sha256'
 
 /** The length and the checksum are signed headers, so S3 itself refuses any other content. */
-export function uploadSigner(environment: Environment): UploadSigner {
+export function uploadSigner(environment: Variables): UploadSigner {
   const Bucket = required(environment, 'MILLRACE_BUCKET')
   const options = clientOptions(environment, 'S3', 0)
   let client: S3Client | undefined

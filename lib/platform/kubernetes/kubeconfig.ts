@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { KubeConfig } from '@kubernetes/client-node'
 import { InputError } from '../../core/protocol/failure.js'
-import type { Environment } from '../aws/environment.js'
+import type { Variables } from '../../core/settings/variables.js'
 
 export interface KubeconfigChoice {
   kubeconfigFile?: string
   kubeconfigContext?: string
 }
 
-function filesOf({ kubeconfigFile }: KubeconfigChoice, environment: Environment): string[] {
+function filesOf({ kubeconfigFile }: KubeconfigChoice, environment: Variables): string[] {
   if (kubeconfigFile) return [kubeconfigFile]
   if (environment.KUBECONFIG) return environment.KUBECONFIG.split(delimiter).filter(Boolean)
   const home = environment.HOME ?? environment.USERPROFILE
@@ -43,7 +43,7 @@ function merge(configs: KubeConfig[]): KubeConfig {
  * The named file, else KUBECONFIG, else ~/.kube/config, else the pod's service account. One that is named but unusable
  * is an error, and so is having none: the library's own last resort would be to try localhost:8080.
  */
-export function loadKubeconfig(choice: KubeconfigChoice, environment: Environment): KubeConfig {
+export function loadKubeconfig(choice: KubeconfigChoice, environment: Variables): KubeConfig {
   const files = filesOf(choice, environment)
   const config = merge(files.map(read))
   if (files.length === 0) {

@@ -1,7 +1,8 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
 import type { Launcher } from '../../core/ports/control.js'
 import type { LaunchRequest } from '../../core/protocol/directive.js'
-import { clientOptions, type Environment } from '../aws/environment.js'
+import type { Variables } from '../../core/settings/variables.js'
+import { clientOptions } from '../aws/environment.js'
 import { type WorkerFunction, workerFunctionsOf } from './worker-functions.js'
 
 /** A container is one asynchronous invocation of the smallest worker function that has the memory for it. */
@@ -9,7 +10,7 @@ export class LambdaLauncher implements Launcher {
   private readonly client: LambdaClient
   private readonly functions: WorkerFunction[]
 
-  constructor(environment: Environment) {
+  constructor(environment: Variables) {
     this.client = new LambdaClient(clientOptions(environment, 'LAMBDA', 5000))
     this.functions = workerFunctionsOf(environment)
   }

@@ -1,4 +1,4 @@
-import type { Environment } from '../aws/environment.js'
+import type { Variables } from '../../core/settings/variables.js'
 
 /** A function's memory is fixed, so the one worker bundle is deployed in several sizes. */
 export interface WorkerFunction {
@@ -7,7 +7,7 @@ export interface WorkerFunction {
 }
 
 /** Smallest first. MILLRACE_WORKER_FUNCTIONS lists them as `<MB>=<name>`, with spaces between. */
-export function workerFunctionsOf(environment: Environment): WorkerFunction[] {
+export function workerFunctionsOf(environment: Variables): WorkerFunction[] {
   return [...(environment.MILLRACE_WORKER_FUNCTIONS ?? '').matchAll(/(\d+)=(\S+)/g)]
     .map(([, memoryMb, name = '']) => ({ name, memoryMb: Number(memoryMb) }))
     .sort((a, b) => a.memoryMb - b.memoryMb)

@@ -1,6 +1,6 @@
 import { delimiter } from 'node:path'
+import type { Command } from '../../core/protocol/container-process.js'
 import type { LaunchRequest } from '../../core/protocol/directive.js'
-import type { Command } from '../../core/protocol/workload.js'
 import type { Folders } from '../processes/process-workload.js'
 import { JobFailure } from '../taskmanager/job-failure.js'
 

@@ -1,4 +1,4 @@
-import type { Command } from '../../core/protocol/workload.js'
+import type { Command } from '../../core/protocol/container-process.js'
 import { GATEWAY_PORT_VARIABLE, SCHEDULER_ADDRESS_VARIABLE } from '../../core/protocol/yarn-rpc.js'
 import type { ContainerContext } from '../container/container.js'
 import { BASH, type Launch } from '../processes/process-tree.js'

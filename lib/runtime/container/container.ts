@@ -4,7 +4,7 @@ import type { ContainerExit, ContainerReport } from '../../core/protocol/report.
 import { messageOf } from '../taskmanager/job-failure.js'
 import { ContainerLog } from './container-log.js'
 import { readInbox } from './inbox-reader.js'
-import { Lease } from './lease.js'
+import { HeldLease } from './lease.js'
 import { Reporter } from './reporter.js'
 import { Background, retrying, within } from './waiting.js'
 
@@ -26,7 +26,7 @@ export interface ContainerContext {
   request: LaunchRequest
   services: WorkerServices
   log: ContainerLog
-  lease: Lease
+  lease: HeldLease
   background: Background
   /** How long code that is told to end may take to do so. */
   closeGraceMs: number
@@ -38,7 +38,7 @@ export interface ContainerContext {
   exit(exit: ContainerExit): void
 }
 
-/** What runs in a container: a TaskManager's slots, or a master's process. */
+/** What runs in a container: a TaskManager's slots, or a driver's or a command's process. */
 export interface Workload {
   /** The lease is claimed. The first `changed` registers the container. */
   start(): void
@@ -66,10 +66,10 @@ export async function runContainer(
   if (version !== 1) {
     throw new Error(`This worker reads launch requests of version 1, and was given version ${version}.`)
   }
-  await new Container(options, create).run()
+  await new RunningContainer(options, create).run()
 }
 
-class Container {
+class RunningContainer {
   private readonly startedAtMs: number = Date.now()
   private readonly deadlineMs: number | undefined
   private readonly context: ContainerContext
@@ -89,7 +89,7 @@ class Container {
     this.deadlineMs = remainingMs === undefined ? undefined : this.startedAtMs + remainingMs - marginMs
     const background = new Background((error) => this.stop({ reason: 'error', message: messageOf(error) }))
     const reporter = new Reporter(() => services.report(this.report()), background, this.stopping.signal)
-    const lease = new Lease({
+    const lease = new HeldLease({
       leases: services.leases,
       timing: request,
       background,

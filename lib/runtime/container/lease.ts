@@ -18,7 +18,7 @@ export interface LeaseOptions {
  * A worker's claim on its container. It goes by the wall clock, because a monotonic one may stand still while the
  * process is frozen.
  */
-export class Lease {
+export class HeldLease {
   private readonly holder: string = randomUUID()
   private expiresAtMs: number = 0
   private lostBecause: string | undefined

@@ -1,6 +1,6 @@
 import { fingerprint } from '../../core/graph/stream-graph.js'
 import type { ObjectStore } from '../../core/ports/worker.js'
-import type { DriverProgram, RequestedJob } from '../../core/protocol/workload.js'
+import type { DriverProgram, RequestedJob } from '../../core/protocol/container-process.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import { unpackResults } from '../../core/protocol/stored-results.js'
 import type { JobOrder } from '../../stream/program/drive.js'

@@ -1,8 +1,8 @@
 import type { ChildProcess } from 'node:child_process'
 import { fileURLToPath } from 'node:url'
+import type { DriverProgram, JobAnswer, JobRequest } from '../../core/protocol/container-process.js'
 import type { Directive } from '../../core/protocol/directive.js'
 import type { Failure } from '../../core/protocol/failure.js'
-import type { DriverProgram, JobAnswer, JobRequest } from '../../core/protocol/workload.js'
 import type { JobEnd, JobOrder } from '../../stream/program/drive.js'
 import { BundleCache } from '../container/bundle-cache.js'
 import type { ContainerContext } from '../container/container.js'
@@ -26,16 +26,16 @@ export class DriverRole implements Role {
 
   constructor(
     private readonly context: ContainerContext,
-    private readonly master: { program: DriverProgram; attempt: number },
+    private readonly driver: { program: DriverProgram; attempt: number },
     private readonly driverUrl: URL,
   ) {
     const { services, request, stopping } = context
     this.bundles = new BundleCache(services.objects)
-    this.journal = new DriverJournal(services.objects, request.applicationId, master.program, stopping)
+    this.journal = new DriverJournal(services.objects, request.applicationId, driver.program, stopping)
   }
 
   async prepare(folders: Folders): Promise<Launch> {
-    const { program, attempt } = this.master
+    const { program, attempt } = this.driver
     const { bundleHash, exportName, args, settings, workingDirectory } = program
     const [bundlePath, earlier] = await Promise.all([this.bundles.pathOf(bundleHash), this.journal.earlier()])
     this.order = { bundlePath, exportName, args, settings, attempt, earlier }

@@ -1,6 +1,6 @@
 import { jobExportName } from '../../core/bundle/format.js'
+import type { DriverProgram, RequestedJob } from '../../core/protocol/container-process.js'
 import type { Failure } from '../../core/protocol/failure.js'
-import type { DriverProgram, RequestedJob } from '../../core/protocol/workload.js'
 import type { DriverRun, JobEnd, JobOrder } from '../../stream/program/drive.js'
 
 /** One committed transaction of a collect sink, as `encodeValues` wrote it. */

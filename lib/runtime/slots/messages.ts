@@ -43,7 +43,7 @@ export type ToSlot =
   | { type: 'answer'; callId: number; value: unknown }
   | { type: 'close' }
 
-/** What a slot thread tells the execution that it belongs to. */
+/** What a slot thread tells the deployment that it belongs to. */
 export type SlotEvent =
   | { type: 'prepared'; operatorNames: Map<string, string>; bufferTimeoutMs: number }
   | { type: 'started' }

@@ -1,5 +1,5 @@
-import { describeFailure } from '../../stream/failure.js'
 import { Slot } from '../../stream/engine/slot.js'
+import { describeFailure } from '../../stream/failure.js'
 import { isDirectory } from '../container/working-directory.js'
 import type { Assignment, PostFromSlot, StartOrder, ToSlot } from './messages.js'
 import { type PreparedJob, prepareJob } from './prepare-job.js'

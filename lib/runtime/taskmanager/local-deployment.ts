@@ -10,7 +10,7 @@ import { PartWriter } from '../checkpoints/part-writer.js'
 import { StateReader } from '../checkpoints/state-reader.js'
 import type { BundleCache } from '../container/bundle-cache.js'
 import type { ContainerLog } from '../container/container-log.js'
-import type { Lease } from '../container/lease.js'
+import type { HeldLease } from '../container/lease.js'
 import type { Background } from '../container/waiting.js'
 import { buffersOf } from '../exchange/frame-batcher.js'
 import type { FramesMessage } from '../exchange/packet-reader.js'
@@ -24,13 +24,13 @@ import { JobStorage } from './job-storage.js'
 const LONGEST_METRICS_INTERVAL_MS = 500
 
 /** What a TaskManager shares between its jobs. */
-export interface ExecutionContext {
+export interface DeploymentContext {
   request: LaunchRequest
   services: WorkerServices
   pool: SlotPool
   bundles: BundleCache
   log: ContainerLog
-  lease: Lease
+  lease: HeldLease
   background: Background
   /** How long a cancelled job may take to close its operators. */
   closeGraceMs: number
@@ -59,7 +59,7 @@ const CALL_ACTIONS: Record<HostCall['method'], string> = {
 }
 
 /** This worker's share of one epoch of one job. */
-export class Execution {
+export class LocalDeployment {
   /** By their index in the job's placement. */
   private readonly slots: Map<number, LocalSlot> = new Map()
   private readonly ending: AbortController = new AbortController()
@@ -74,7 +74,7 @@ export class Execution {
 
   constructor(
     public deployment: Deployment,
-    private readonly context: ExecutionContext,
+    private readonly context: DeploymentContext,
   ) {
     const { request, services, log } = context
     const { signal } = this.ending

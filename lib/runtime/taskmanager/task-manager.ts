@@ -6,7 +6,7 @@ import { WorkingDirectory } from '../container/working-directory.js'
 import { EarlyPackets } from '../exchange/early-packets.js'
 import type { FramesMessage } from '../exchange/packet-reader.js'
 import { SlotPool } from '../slots/slot-pool.js'
-import { Execution, type ExecutionContext } from './local-deployment.js'
+import { type DeploymentContext, LocalDeployment } from './local-deployment.js'
 
 export interface TaskManagerOptions extends ContainerOptions {
   /** The built `slot-thread` module. */
@@ -18,8 +18,8 @@ export function runTaskManager(options: TaskManagerOptions): Promise<void> {
 }
 
 class TaskManager implements Workload {
-  private readonly context: ExecutionContext
-  private readonly executions: Map<string, Execution> = new Map()
+  private readonly context: DeploymentContext
+  private readonly deployments: Map<string, LocalDeployment> = new Map()
   private readonly earlyPackets: EarlyPackets = new EarlyPackets()
   private readonly workingDirectory: WorkingDirectory = new WorkingDirectory()
 
@@ -38,34 +38,34 @@ class TaskManager implements Workload {
     const { request, background, bundles, changed } = this.context
     const mine = deployments.filter(({ slots }) => slots.some((slot) => slot.containerId === request.containerId))
     // Cancelling comes first, because a new job may be given the slots of an old one.
-    for (const [jobId, execution] of this.executions) {
-      if (mine.some((next) => next.jobId === jobId && next.epoch === execution.deployment.epoch)) continue
-      this.executions.delete(jobId)
-      background.add(execution.cancel())
+    for (const [jobId, local] of this.deployments) {
+      if (mine.some((next) => next.jobId === jobId && next.epoch === local.deployment.epoch)) continue
+      this.deployments.delete(jobId)
+      background.add(local.cancel())
       changed()
     }
     for (const deployment of mine) {
-      const execution = this.executions.get(deployment.jobId)
-      if (execution) execution.follow(deployment)
+      const local = this.deployments.get(deployment.jobId)
+      if (local) local.follow(deployment)
       else this.deploy(deployment)
     }
     background.add(bundles.trim(new Set(mine.map(({ program }) => program.bundleHash))))
   }
 
   receive(message: FramesMessage): void {
-    const execution = this.executions.get(message.jobId)
-    if (execution?.deployment.epoch === message.epoch) execution.receive(message)
+    const local = this.deployments.get(message.jobId)
+    if (local?.deployment.epoch === message.epoch) local.receive(message)
     else this.earlyPackets.keep(message)
   }
 
   report(): Pick<ContainerReport, 'deployments'> {
-    return { deployments: [...this.executions.values()].map((execution) => execution.report()) }
+    return { deployments: [...this.deployments.values()].map((local) => local.report()) }
   }
 
   async halt(graceMs: number): Promise<void> {
-    // The pool first, so that the slots which the executions give back get no new threads.
+    // The pool first, so that the slots which the deployments give back get no new threads.
     const closing = this.context.pool.close(graceMs)
-    await Promise.all([closing, ...[...this.executions.values()].map((execution) => execution.cancel())])
+    await Promise.all([closing, ...[...this.deployments.values()].map((local) => local.cancel())])
   }
 
   async cleanUp(): Promise<void> {
@@ -75,11 +75,11 @@ class TaskManager implements Workload {
 
   private deploy(deployment: Deployment): void {
     const { jobId, epoch, program } = deployment
-    const others = [...this.executions.values()].map((other) => other.deployment.program.workingDirectory)
+    const others = [...this.deployments.values()].map((other) => other.deployment.program.workingDirectory)
     const warning = this.workingDirectory.enter(program.workingDirectory, others)
     if (warning) this.context.log.write('warning', warning, jobId)
-    const execution = new Execution(deployment, this.context)
-    this.executions.set(jobId, execution)
-    for (const message of this.earlyPackets.take(jobId, epoch)) execution.receive(message)
+    const local = new LocalDeployment(deployment, this.context)
+    this.deployments.set(jobId, local)
+    for (const message of this.earlyPackets.take(jobId, epoch)) local.receive(message)
   }
 }

@@ -1,6 +1,6 @@
 import { checkStreamGraph, fingerprint, type StreamGraph } from '../../core/graph/stream-graph.js'
+import { MAX_LIVE_JOBS } from '../../core/protocol/container-process.js'
 import { type Failure, InputError } from '../../core/protocol/failure.js'
-import { MAX_LIVE_JOBS } from '../../core/protocol/workload.js'
 import { jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 import type { Setting } from '../../core/settings/setting.js'
 import { suggestion } from '../../core/settings/suggestion.js'

@@ -1,7 +1,7 @@
 import { InputError } from '../../core/protocol/failure.js'
 import { type Duration, parseDurationMs } from '../../core/settings/units.js'
-import { preview } from '../failure.js'
 import { asyncFunctionError } from '../engine/user-functions.js'
+import { preview } from '../failure.js'
 
 // Jobs are bundled without a type check, and may be plain JavaScript, so the builder checks what it is given.
 

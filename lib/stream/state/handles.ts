@@ -8,8 +8,8 @@ import type {
   StateDeclarations,
   ValueState,
 } from '../engine/api/state.js'
-import { preview } from '../failure.js'
 import type { Clock } from '../engine/time/clock.js'
+import { preview } from '../failure.js'
 
 /** The named states of one key or one subtask, by `storedName`. An empty one is undefined. */
 export type StateValues = Record<string, unknown>

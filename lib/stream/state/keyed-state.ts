@@ -1,8 +1,8 @@
 import { type KeyGroupRange, keyGroupOfHash, keyGroupRange } from '../../core/graph/key-groups.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { TaskContext } from '../engine/api/task-context.js'
-import { preview } from '../failure.js'
 import { hashCode } from '../engine/keys.js'
+import { preview } from '../failure.js'
 
 export interface StoredKeyGroup {
   keyGroup: number

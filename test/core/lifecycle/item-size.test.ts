@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { pack } from '../../../lib/control/table/packed-json.js'
-import { MAX_LIVE_JOBS } from '../../../lib/core/protocol/workload.js'
+import { MAX_LIVE_JOBS } from '../../../lib/core/protocol/container-process.js'
 import { Transcript } from './transcript.js'
 
 const noise = (seed: string, length: number) =>

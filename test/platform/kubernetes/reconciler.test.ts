@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest'
 import { Leases } from '../../../lib/control/containers/leases.js'
 import { Reconciler } from '../../../lib/control/dedicated/reconciler.js'
 import { decodeEvent } from '../../../lib/control/events/queued-events.js'
-import { Driver } from '../../../lib/control/events/stepper.js'
+import { Stepper } from '../../../lib/control/events/stepper.js'
 import { sha256 } from '../../../lib/control/jobs/definitions.js'
 import { StoredControlPlane } from '../../../lib/control/stored-control-plane.js'
 import { parseClusterSettings } from '../../../lib/core/settings/cluster-settings.js'
@@ -43,7 +43,7 @@ async function startSession(more = {}, parallelism = 1) {
   const limits = parseClusterSettings({ 'yarn.nodemanager.resource.memory-mb': '1000000' })
   const control = new StoredControlPlane(ports, limits, undefined)
   const invocations = []
-  const lifecycle = new Driver(ports, { launch: async (request) => void invocations.push(request) }, limits)
+  const lifecycle = new Stepper(ports, { launch: async (request) => void invocations.push(request) }, limits)
   await control.storeBundle(sha256(BUNDLE), Buffer.from(BUNDLE))
   const { applicationId: id } = await control.startSession({ settings })
   const { program, graph } = submissionOf({ output: namespace }, { 'parallelism.default': String(parallelism) })

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { runMaster } from '../../../lib/runtime/processes/workloads.js'
+import { runProcess } from '../../../lib/runtime/processes/run-process.js'
 import { isAlive } from '../../support/processes.js'
 import { waitFor } from '../../support/wait-for.js'
 import { MemoryServices } from '../memory-services.js'
@@ -15,7 +15,7 @@ function launch(line: string, { environment = {}, localResources = [], remaining
   }
   const timing = { heartbeatIntervalMs: 50, heartbeatTimeoutMs: 60_000 }
   const request = { version: 1, applicationId: 'application_1', containerId: 'c1', slots: 0, memoryMb: 512, master }
-  const exited = runMaster({ request: { ...request, ...timing, ...changes }, services, remainingMs }).then(
+  const exited = runProcess({ request: { ...request, ...timing, ...changes }, services, remainingMs }).then(
     () => services.reports.at(-1).exit,
   )
   const directive = { revision: 1, deployments: [], stop: true }

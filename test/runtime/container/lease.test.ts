@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import type { ContainerReport } from '../../../lib/core/protocol/report.js'
-import { Lease } from '../../../lib/runtime/container/lease.js'
+import { HeldLease } from '../../../lib/runtime/container/lease.js'
 import { Background } from '../../../lib/runtime/container/waiting.js'
 
 beforeEach(() => vi.useFakeTimers({ now: 0 }))
@@ -9,7 +9,7 @@ afterEach(() => vi.useRealTimers())
 async function claimed() {
   const renew = vi.fn().mockResolvedValue(true)
   const fenced = vi.fn()
-  const lease = new Lease({
+  const lease = new HeldLease({
     leases: { claim: async () => true, renew },
     timing: { heartbeatIntervalMs: 1_000, heartbeatTimeoutMs: 5_000 },
     background: new Background((error) => expect.fail(String(error))),

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { MAX_LIVE_JOBS } from '../../../lib/core/protocol/workload.js'
+import { MAX_LIVE_JOBS } from '../../../lib/core/protocol/container-process.js'
 import { drive } from '../../../lib/stream/program/drive.js'
 import { ExecutionKeys } from '../../../lib/stream/program/execution-keys.js'
 import {

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
 import type { ApplicationView } from '../../../core/protocol/views.js'
 import { post } from '../../api/client.js'
 import { ActionButton } from '../../components/action-button.js'
-import { counted } from '../../model/format.js'
 import { applicationPath } from '../../model/routes.js'
 
 interface Props {

@@ -1,9 +1,10 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
 import type { ApplicationView } from '../../../core/protocol/views.js'
 import { Stats } from '../../components/stats.js'
 import { Ago, Elapsed } from '../../components/time.js'
 import { costOf } from '../../model/cost.js'
-import { counted, formatCount, formatDollars, formatMemory } from '../../model/format.js'
+import { formatCount, formatDollars, formatMemory } from '../../model/format.js'
 
 export function ApplicationStats({ application }: { application: ApplicationView }): VNode {
   const { submittedAtMs, finishedAtMs, runningContainers, allocatedMemoryMb, allocatedVcores, attempts } = application

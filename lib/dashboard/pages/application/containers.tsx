@@ -1,11 +1,12 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
 import type { AttemptView, ContainerView } from '../../../core/protocol/views.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'
 import { Empty } from '../../components/states.js'
 import { type Column, Table } from '../../components/table.js'
 import { Ago, Elapsed } from '../../components/time.js'
-import { counted, formatClock, formatMemory, NONE } from '../../model/format.js'
+import { formatClock, formatMemory, NONE } from '../../model/format.js'
 
 const ROLES = { taskmanager: 'TaskManager', driver: 'Driver', command: 'Command', executor: 'Executor' }
 const EXITS: Record<number, string> = {

@@ -14,16 +14,16 @@ import { applicationPath } from '../../model/routes.js'
 const PHASES_DRAWN = 60
 const JOBS_DRAWN = 8
 
-type Step = TimelineEntry & { sinceLastMs: number }
+type TimelineRow = TimelineEntry & { sinceLastMs: number }
 
-const COLUMNS: Column<Step>[] = [
+const COLUMNS: Column<TimelineRow>[] = [
   { name: 'Time', cell: ({ timeMs }) => <span title={new Date(timeMs).toISOString()}>{formatClock(timeMs)}</span> },
   { name: 'After', kind: 'number', cell: ({ sinceLastMs }) => `+${formatDuration(sinceLastMs)}` },
   { name: 'Step', cell: ({ step }) => <code>{step}</code> },
   { name: 'What happened', kind: 'main', cell: ({ message }) => message },
 ]
 
-function appendSteps(steps: Step[], entries: TimelineEntry[]): Step[] {
+function appendSteps(steps: TimelineRow[], entries: TimelineEntry[]): TimelineRow[] {
   const added = entries.map((entry, index) => {
     const before = entries[index - 1] ?? steps.at(-1) ?? entry
     return { ...entry, sinceLastMs: Math.max(0, entry.timeMs - before.timeMs) }
@@ -63,7 +63,7 @@ function Lanes({
   steps,
 }: {
   application: ApplicationView
-  steps: Step[]
+  steps: TimelineRow[]
 }): VNode {
   const nowMs = useNow(finishedAtMs === undefined ? 1000 : undefined)
   const endMs = finishedAtMs ?? nowMs

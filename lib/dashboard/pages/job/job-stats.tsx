@@ -1,8 +1,9 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
 import type { JobView, OperatorTotals } from '../../../core/protocol/views.js'
 import { Stats } from '../../components/stats.js'
 import { Ago, Elapsed } from '../../components/time.js'
-import { counted, formatCompact, formatCount, formatRate } from '../../model/format.js'
+import { formatCompact, formatCount, formatRate } from '../../model/format.js'
 import type { Meter } from '../../model/rates.js'
 
 export function JobStats({ job, meter }: { job: JobView; meter: Meter }): VNode {

@@ -1,11 +1,12 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
 import type { QueueView } from '../../../core/protocol/views.js'
 import { Bar } from '../../components/bar.js'
 import { Card } from '../../components/card.js'
 import { hrefWith } from '../../components/navigation.js'
 import { Stats } from '../../components/stats.js'
 import { type Column, Table } from '../../components/table.js'
-import { counted, formatCount, formatMemory, NONE } from '../../model/format.js'
+import { formatCount, formatMemory, NONE } from '../../model/format.js'
 import { type QueueRow, queueRows } from '../../model/queues.js'
 
 function MemoryUse({ queue: { used, guaranteed, maximum } }: { queue: QueueView }): VNode {

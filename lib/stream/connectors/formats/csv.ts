@@ -1,3 +1,4 @@
+import { counted } from '../../../core/figures.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { oneOf } from '../options.js'
@@ -99,7 +100,7 @@ class CsvParser implements LineParser {
     const { length } = this.names
     if (cells.length < this.minCells || (cells.length > length && !isBlankRow(cells.slice(length)))) {
       throw new RecordError(
-        `It has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}, but the file has ${length} columns: ${preview(this.names)}.`,
+        `It has ${counted(cells.length, 'cell')}, but the file has ${length} columns: ${preview(this.names)}.`,
       )
     }
     const record: Record<string, unknown> = {}

@@ -1,8 +1,8 @@
 import { toJson } from '../../../core/codec/json.js'
 import { ValueWriter } from '../../../core/codec/value-writer.js'
 import { InputError } from '../../../core/protocol/failure.js'
-import type { Sink } from '../api/sink.js'
 import { fromHost } from '../../failure.js'
+import type { Sink } from '../api/sink.js'
 import type { OperatorContext } from './operator.js'
 
 const PRINT_BUFFER_CHARACTERS = 256 * 1024

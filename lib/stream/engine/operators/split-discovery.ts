@@ -1,8 +1,8 @@
 import { decodeValues, encodeValues } from '../../../core/codec/values.js'
 import { InputError } from '../../../core/protocol/failure.js'
+import { fromHost, preview } from '../../failure.js'
 import type { Source, Split } from '../api/source.js'
 import type { TaskContext } from '../api/task-context.js'
-import { fromHost, preview } from '../../failure.js'
 import type { Lane } from '../time/event-time-assigner.js'
 import type { OperatorContext } from './operator.js'
 

@@ -1,7 +1,7 @@
 import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
-import type { Source, SourceBatch, Split } from '../api/source.js'
 import { preview } from '../../failure.js'
+import type { Source, SourceBatch, Split } from '../api/source.js'
 import type { Lane } from '../time/event-time-assigner.js'
 import { Silence } from '../time/silence.js'
 import type { OperatorContext } from './operator.js'

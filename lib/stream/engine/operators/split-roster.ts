@@ -1,7 +1,7 @@
 import { decodeValues, encodeValues } from '../../../core/codec/values.js'
 import { InputError } from '../../../core/protocol/failure.js'
-import type { Split } from '../api/source.js'
 import { fromHost, preview } from '../../failure.js'
+import type { Split } from '../api/source.js'
 import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'
 import type { SplitState } from './split-reader.js'

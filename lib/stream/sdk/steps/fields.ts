@@ -1,6 +1,6 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { preview } from '../../failure.js'
 import { synchronous } from '../../engine/user-functions.js'
+import { preview } from '../../failure.js'
 
 type AsIndex<Name> = Name extends `${infer Index extends number}` ? Index : Name
 

@@ -1,8 +1,8 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import type { Sink } from '../../engine/api/sink.js'
-import { preview } from '../../failure.js'
 import { collectSink, printSink } from '../../engine/operators/result-sinks.js'
 import { SinkOperator } from '../../engine/operators/sink.js'
+import { preview } from '../../failure.js'
 import { label } from '../checks.js'
 import type { Step } from '../graph-builder.js'
 
