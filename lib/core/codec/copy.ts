@@ -1,6 +1,6 @@
 import { InputError } from '../protocol/failure.js'
 import { objectLiteral } from './object-literal.js'
-import { ShapeTree } from './shape.js'
+import { ObjectShapeTree } from './shape.js'
 import { MAX_DEPTH } from './tags.js'
 
 interface Copier {
@@ -11,7 +11,7 @@ interface Copier {
 /** Compiling costs about as much as this many copies by spreading. */
 const USES_BEFORE_COMPILING = 200
 
-const copiers = new ShapeTree<Copier>()
+const copiers = new ObjectShapeTree<Copier>()
 
 /**
  * A deep copy, for a record that two owners might change. Instances of other classes are shared: they may pass

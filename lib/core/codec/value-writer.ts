@@ -1,5 +1,5 @@
 import { InputError } from '../protocol/failure.js'
-import { type Shape, ShapeTree } from './shape.js'
+import { type ObjectShape, ObjectShapeTree } from './shape.js'
 import { BINARY_TYPES, MAX_DEPTH, SHORT_TEXT_LENGTH, SMALL_INTEGER_LIMIT, Tag } from './tags.js'
 
 const BODY_START = 4
@@ -23,7 +23,7 @@ export class ValueWriter {
   private texts: string[] = []
   private textLength = 0
   private shapes: string[][] = []
-  private readonly known = new ShapeTree<Listing>()
+  private readonly known = new ObjectShapeTree<Listing>()
   private batch = 0
 
   /** Roughly how many bytes are waiting; 0 when none are. */
@@ -151,7 +151,7 @@ export class ValueWriter {
     else this.insertWideIndex(indexAt, index)
   }
 
-  private list(shape: Shape<Listing>): number {
+  private list(shape: ObjectShape<Listing>): number {
     shape.note = { batch: this.batch, index: this.shapes.push(shape.keys()) - 1 }
     return shape.note.index
   }

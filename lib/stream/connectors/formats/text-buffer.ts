@@ -1,5 +1,5 @@
 import { toJson } from '../../../core/codec/json.js'
-import { type Shape, ShapeTree } from '../../../core/codec/shape.js'
+import { type ObjectShape, ObjectShapeTree } from '../../../core/codec/shape.js'
 import { writeWholeNumber } from './digits.js'
 
 const SPACE = 32
@@ -25,7 +25,7 @@ interface Label {
   words: number[]
 }
 
-const labels = new ShapeTree<Label>()
+const labels = new ObjectShapeTree<Label>()
 
 /** Gathers UTF-8. Writing JSON straight into it is several times faster than building and encoding strings. */
 export class TextBuffer {
@@ -117,7 +117,7 @@ export class TextBuffer {
 
   private object(members: Record<string, unknown>, depth: number): boolean {
     const start = this.length
-    let shape: Shape<Label> = labels.root(depth)
+    let shape: ObjectShape<Label> = labels.root(depth)
     for (const key in members) {
       const member = members[key]
       if (member === undefined) continue
