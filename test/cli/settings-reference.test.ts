@@ -46,11 +46,11 @@ ${reference(clusterSettings)}
 
 ## Queue settings
 
-These are cluster settings too. \`<queue>\` is a path, such as \`root\` or \`root.batch.hive\`. See [queues.md](queues.md).
+These are cluster settings too. \`<queue>\` is a path, such as \`root\` or \`root.batch.hive\`. See [queues.md](../guides/queues.md).
 
 ${reference(queueSettings)}
 `
 
-test('docs/settings.md matches the settings tables', async () => {
-  await expect(page).toMatchFileSnapshot('../../docs/settings.md')
+test('docs/reference/settings.md matches the settings tables', async () => {
+  await expect(page).toMatchFileSnapshot('../../docs/reference/settings.md')
 })

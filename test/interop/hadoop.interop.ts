@@ -3,7 +3,7 @@ import { openSandbox, type Sandbox } from '../support/cli.js'
 import { type Servers, talkToWebHdfs, talkToYarn } from './hadoop/conversation.js'
 import { type MiniCluster, startMiniCluster } from './hadoop/mini-cluster.js'
 
-/** Each is in docs/compatible-apis.md. */
+/** Each is in docs/reference/compatible-apis.md. */
 const DELIBERATE = {
   webhdfs: [],
   yarn: [

@@ -1,4 +1,4 @@
-/** Dollars for one unit: list prices of US East, before any free tier. docs/cost.md says where each comes from. */
+/** Dollars for one unit: list prices of US East, before any free tier. docs/reference/cost.md gives their sources. */
 export const PRICES = {
   lambdaRequests: 0.2e-6,
   /** On Arm, as the functions are. */

@@ -1,6 +1,6 @@
 export type Severity = 'info' | 'warning' | 'error'
 
-/** docs/troubleshooting.md has a row for each. Programs match on them, so none is ever renamed. */
+/** docs/guides/troubleshooting.md has a row for each. Programs match on them, so none is ever renamed. */
 export const FINDING_CODES = [
   'healthy',
   'starting',

@@ -5,7 +5,7 @@ import type { Finding } from './finding.js'
 const SLOW_LAUNCH_MS = 20_000
 
 function remedyFor(wait: Wait, applicationId: string): string {
-  const key = (name: string): string => `the queue's ${name} (see docs/queues.md)`
+  const key = (name: string): string => `the queue's ${name} (see docs/guides/queues.md)`
   const starts = 'It starts by itself when there is room.'
   switch (wait.limit) {
     case 'queue-maximum':

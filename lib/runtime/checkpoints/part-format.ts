@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { StatePiece } from '../../stream/engine/slot-host.js'
 
-/** The layout is set out in docs/checkpoints.md. Stored savepoints depend on it: change it only under a new version. */
+/** Laid out in docs/internals/checkpoints.md. Stored savepoints depend on it: change it only under a new version. */
 const MAGIC = 'MRCP'
 const VERSION = 1
 const HEADER_BYTES = 16

@@ -40,7 +40,7 @@ const money = (dollars: number) => `$${dollars === 0 ? 0 : dollars < 0.01 ? doll
 
 const workerTime = (seconds: number): Usage => ({ lambdaGbSeconds: seconds * WORKER_GB })
 
-/** The tables of docs/cost.md. */
+/** The tables of docs/reference/cost.md. */
 export function report({ idleSweep, oneMinuteJob, runningMinute, handover }: Measurements): string {
   const idle = total(scaled(total(idleSweep, { sqsRequests: IDLE_POLLS_PER_MINUTE }), MONTH_MINUTES), {
     alarmMonths: ALARMS,

@@ -11,7 +11,7 @@ export const RBAC = parseAllDocuments(
   readFileSync(new URL('../../../infra/kubernetes/rbac.yaml', import.meta.url), 'utf8'),
 ).map((document) => document.toJS())
 
-/** What docs/kubernetes.md asks of a submitter. */
+/** What docs/guides/kubernetes.md asks of a submitter. */
 const SUBMITTER_RULES = [
   { apiGroups: ['apps'], resources: ['deployments'], verbs: ['create', 'get', 'delete'] },
   { apiGroups: [''], resources: ['configmaps', 'services'], verbs: ['create'] },
