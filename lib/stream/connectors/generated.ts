@@ -2,7 +2,7 @@ import { copy } from '../../core/codec/copy.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { Source } from '../engine/api/source.js'
 import { preview } from '../failure.js'
-import { checkVersion, VERSION, type Versioned } from './stored-version.js'
+import { type ConnectorFormat, checkVersion, type Versioned } from './stored-version.js'
 
 const BATCH_RECORDS = 4096
 
@@ -27,6 +27,8 @@ interface NumberRange extends Versioned {
   last: number
 }
 
+const RANGE_FORMAT: ConnectorFormat = { connector: 'sequence', version: 1 }
+
 /** The whole numbers from `first` to `last`, both included. Each subtask emits one stretch of them, in order. */
 export function sequence(first: number, last: number): Source<number> {
   if (!Number.isSafeInteger(first) || !Number.isSafeInteger(last)) {
@@ -40,14 +42,14 @@ export function sequence(first: number, last: number): Source<number> {
     splits({ parallelism }) {
       const length = Math.ceil(count / parallelism)
       return Array.from({ length: parallelism }, (_, index) => ({
-        version: VERSION,
+        version: RANGE_FORMAT.version,
         id: String(index),
         first: first + index * length,
         last: Math.min(first + (index + 1) * length - 1, last),
       }))
     },
     *read({ split, position }) {
-      checkVersion(split, 'sequence')
+      checkVersion(split, RANGE_FORMAT)
       for (let next = position ?? split.first; next <= split.last; ) {
         const records: number[] = []
         while (records.length < BATCH_RECORDS && next <= split.last) records.push(next++)

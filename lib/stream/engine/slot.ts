@@ -6,7 +6,7 @@ import type { TaskMetrics } from '../../core/protocol/report.js'
 import type { JobSettings } from '../../core/settings/job-settings.js'
 import { describeFailure, fromHost } from '../failure.js'
 import type { CompiledJob } from './compiled-job.js'
-import { Switchboard } from './exchange/switchboard.js'
+import { FrameRouter } from './exchange/frame-router.js'
 import type { SlotHost, SlotSnapshot } from './slot-host.js'
 import type { SlotEnvironment } from './tasks/chain.js'
 import { InputTask } from './tasks/input-task.js'
@@ -32,7 +32,7 @@ export interface SlotOptions {
 /** The subtasks that share one slot, and so one thread, for one epoch. */
 export class Slot {
   private readonly stopping = new AbortController()
-  private readonly switchboard: Switchboard
+  private readonly router: FrameRouter
   private tasks: Task[] = []
   /** Frames that came before the tasks were made. */
   private early: Uint8Array[] | undefined = []
@@ -42,7 +42,7 @@ export class Slot {
   private lastCheckpointId: number | undefined
 
   constructor(private readonly options: SlotOptions) {
-    this.switchboard = new Switchboard(options.plan, options.slot, options.host)
+    this.router = new FrameRouter(options.plan, options.slot, options.host)
     // Every split and connection of the slot may listen to this one signal.
     setMaxListeners(0, this.stopping.signal)
   }
@@ -52,7 +52,7 @@ export class Slot {
     const { restore, host } = this.options
     try {
       this.tasks = this.createTasks()
-      for (const bytes of this.early ?? []) this.switchboard.deliver(bytes)
+      for (const bytes of this.early ?? []) this.router.deliver(bytes)
       this.early = undefined
       const pieces = restore ? await fromHost(host.loadState(this.links().map((link) => link.stateQuery))) : []
       await Promise.all(
@@ -73,7 +73,7 @@ export class Slot {
   receive(bytes: Uint8Array): void {
     if (this.stopped) return
     if (this.early) this.early.push(bytes)
-    else this.switchboard.deliver(bytes)
+    else this.router.deliver(bytes)
   }
 
   trigger(request: CheckpointRequest): void {
@@ -124,7 +124,7 @@ export class Slot {
       ...this.options,
       restored: restore !== undefined,
       clock,
-      switchboard: this.switchboard,
+      router: this.router,
       signal: this.stopping.signal,
       fail: (error) => this.fail(error),
     }

@@ -79,7 +79,7 @@ class Executor {
     if (end.state === 'REFUSED') throw new InputError(end.message)
     if (end.state === 'FAILED') throw new JobFailedError(end.failure, name)
     if (end.state === 'CANCELED') throw new JobCancelledError(name)
-    const sinks = builder.nodes.flatMap(({ step }) => step.collects ?? [])
+    const sinks = builder.nodes.flatMap(({ transformation }) => transformation.collects ?? [])
     return {
       jobId: end.jobId,
       collected(sink: string = 'result'): unknown[] {

@@ -6,7 +6,7 @@ import type { Source, Split } from '../engine/api/source.js'
 import { SourceOperator, type SourcePlan } from '../engine/operators/source.js'
 import { preview } from '../failure.js'
 import { label, wholeNumber } from './checks.js'
-import type { DraftNode, GraphBuilder, Step } from './graph-builder.js'
+import type { DraftNode, GraphBuilder, Transformation } from './graph-builder.js'
 import { OperatorStream } from './stream.js'
 import { eventTimeRules } from './watermarks.js'
 
@@ -15,12 +15,12 @@ export interface SourceOptions {
   recordsPerSecond?: number
 }
 
-/** A source's step, which `withEventTime` and the test harness can still amend. */
-export interface SourceStep extends Step {
+/** A source's transformation, which `withEventTime` and the test harness can still amend. */
+export interface SourceTransformation extends Transformation {
   plan: SourcePlan
 }
 
-export function sourceStep(plan: SourcePlan): SourceStep {
+export function sourceTransformation(plan: SourcePlan): SourceTransformation {
   const { source } = plan
   if (typeof source?.read !== 'function' || typeof source.bounded !== 'boolean') {
     throw new InputError(
@@ -75,7 +75,7 @@ export class Environment {
       throw new InputError(`recordsPerSecond must be above 0, not ${preview(recordsPerSecond)}.`)
     }
     const plan: SourcePlan = { source, recordsPerSecond }
-    return new SourceStream(this.#builder, this.#builder.add(sourceStep(plan), []), plan)
+    return new SourceStream(this.#builder, this.#builder.add(sourceTransformation(plan), []), plan)
   }
 
   /** For every operator that sets none of its own. It overrides `-p`. */

@@ -6,7 +6,7 @@ import type { KeySelector } from '../engine/keys.js'
 import type { OperatorFactory } from '../engine/operators/operator.js'
 
 /** What an SDK method adds to a job. */
-export interface Step {
+export interface Transformation {
   /** The method, which is also the default name. Generated uids depend on it, so it never changes. */
   type: string
   name?: string
@@ -34,7 +34,7 @@ export interface Feed {
 }
 
 export interface DraftNode extends Pick<StreamNode, 'id' | 'name' | 'parallelism' | 'slotSharingGroup' | 'chaining'> {
-  step: Step
+  transformation: Transformation
   /** The feeds of each input. */
   readonly inputs: Feed[][]
   uid?: string
@@ -50,20 +50,25 @@ export class GraphBuilder {
   chaining = true
   private sealed = false
 
-  add(step: Step, inputs: Feed[][]): DraftNode {
+  add(transformation: Transformation, inputs: Feed[][]): DraftNode {
     if (this.sealed) throw new InputError("A job's graph cannot change once its builder has returned.")
     if (inputs.flat().some(({ from }) => this.nodes[from.id] !== from)) {
-      throw new InputError(`${step.type} was given a stream of another job.`)
+      throw new InputError(`${transformation.type} was given a stream of another job.`)
     }
-    if (step.collects !== undefined && this.nodes.some((node) => node.step.collects === step.collects)) {
-      throw new InputError(`Two streams are collected as "${step.collects}". Give each collect() a name of its own.`)
+    if (
+      transformation.collects !== undefined &&
+      this.nodes.some((node) => node.transformation.collects === transformation.collects)
+    ) {
+      throw new InputError(
+        `Two streams are collected as "${transformation.collects}". Give each collect() a name of its own.`,
+      )
     }
     const node: DraftNode = {
       id: this.nodes.length,
-      name: step.name ?? step.type,
-      parallelism: step.serialBecause === undefined ? undefined : 1,
+      name: transformation.name ?? transformation.type,
+      parallelism: transformation.serialBecause === undefined ? undefined : 1,
       chaining: 'always',
-      step,
+      transformation,
       inputs,
     }
     this.nodes.push(node)
@@ -74,16 +79,16 @@ export class GraphBuilder {
     this.sealed = true
     const uids = this.uids()
     const nodes = this.nodes.map(
-      ({ id, name, step, parallelism, slotSharingGroup, chaining }): StreamNode => ({
+      ({ id, name, transformation, parallelism, slotSharingGroup, chaining }): StreamNode => ({
         id,
         uid: uids[id] as string,
         name,
-        kind: step.kind ?? 'operator',
+        kind: transformation.kind ?? 'operator',
         parallelism,
         slotSharingGroup,
         chaining,
-        bounded: step.bounded,
-        state: step.state ?? [],
+        bounded: transformation.bounded,
+        state: transformation.state ?? [],
       }),
     )
     const feeds = this.nodes.flatMap(({ id, inputs }) =>
@@ -104,11 +109,12 @@ export class GraphBuilder {
       sideOutput,
     }))
     const needsOnlyKeys = (node: DraftNode): boolean =>
-      node.step.ignoresRecords === true && !feeds.some((feed) => feed.from === node && feed.sideOutput !== undefined)
+      node.transformation.ignoresRecords === true &&
+      !feeds.some((feed) => feed.from === node && feed.sideOutput !== undefined)
     const { parallelism, maxParallelism, chaining } = this
     return {
       graph: { version: 1, name, parallelism, maxParallelism, chaining, nodes, edges },
-      operators: this.nodes.map(({ step }) => step.create),
+      operators: this.nodes.map(({ transformation }) => transformation.create),
       keySelectors: feeds.map(({ keyOf }) => keyOf),
       keysOnly: new Set(this.nodes.filter(needsOnlyKeys).map(({ id }) => id)),
     }
@@ -122,16 +128,17 @@ export class GraphBuilder {
     const uids: string[] = []
     const lineages: string[] = []
     const siblings = new Map<string, number>()
-    for (const { uid, step, inputs } of this.nodes) {
+    for (const { uid, transformation, inputs } of this.nodes) {
       const lineage = inputs
         .flat()
         .map(({ from, sideOutput }) => `${lineages[from.id]}${sideOutput === undefined ? '' : `/${sideOutput}`}`)
         .join()
-      const stateful = step.state !== undefined && step.state.length > 0
-      const place = JSON.stringify([step.type, stateful, lineage])
+      const stateful = transformation.state !== undefined && transformation.state.length > 0
+      const place = JSON.stringify([transformation.type, stateful, lineage])
       const ordinal = siblings.get(place) ?? 0
       siblings.set(place, ordinal + 1)
-      const own = uid ?? `${step.type}-${createHash('sha256').update(`${place}${ordinal}`).digest('hex').slice(0, 8)}`
+      const own =
+        uid ?? `${transformation.type}-${createHash('sha256').update(`${place}${ordinal}`).digest('hex').slice(0, 8)}`
       uids.push(own)
       lineages.push(stateful ? own : lineage)
     }

@@ -49,9 +49,9 @@ export class NodeConfigurator implements NodeOptions {
   }
 
   setParallelism(parallelism: number): this {
-    const { name, step } = this.node
-    if (wholeNumber(parallelism, 'Parallelism', PARALLELISM_LIMIT) > 1 && step.serialBecause) {
-      throw new InputError(`"${name}" cannot have parallelism ${parallelism}, because ${step.serialBecause}.`)
+    const { name, transformation } = this.node
+    if (wholeNumber(parallelism, 'Parallelism', PARALLELISM_LIMIT) > 1 && transformation.serialBecause) {
+      throw new InputError(`"${name}" cannot have parallelism ${parallelism}, because ${transformation.serialBecause}.`)
     }
     this.node.parallelism = parallelism
     return this

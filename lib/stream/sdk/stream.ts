@@ -16,22 +16,27 @@ import type {
   KeyedConnectedStreams,
   NoState,
 } from './connected-streams.js'
-import type { DraftNode, Feed, GraphBuilder, Step } from './graph-builder.js'
+import type { DraftNode, Feed, GraphBuilder, Transformation } from './graph-builder.js'
 import { type Collected, NodeConfigurator, type NodeOptions } from './node-options.js'
-import { type AsyncOptions, asyncMapStep } from './steps/async-map.js'
-import type { Comparable, FieldOf, Summable } from './steps/fields.js'
-import { coGroupStep, type Interval, intervalJoinStep, windowJoinStep } from './steps/joins.js'
-import { type InputHooks, processStep } from './steps/process.js'
-import { fieldStep, reduceStep } from './steps/rolling.js'
-import { collectStep, printStep, sinkStep } from './steps/sinks.js'
-import { sameKey, type WindowOptions } from './steps/window.js'
+import { type AsyncOptions, asyncMapTransformation } from './transformations/async-map.js'
+import type { Comparable, FieldOf, Summable } from './transformations/fields.js'
+import {
+  coGroupTransformation,
+  type Interval,
+  intervalJoinTransformation,
+  windowJoinTransformation,
+} from './transformations/joins.js'
+import { type InputHooks, processTransformation } from './transformations/process.js'
+import { fieldTransformation, reduceTransformation } from './transformations/rolling.js'
+import { collectTransformation, printTransformation, sinkTransformation } from './transformations/sinks.js'
+import { sameKey, type WindowOptions } from './transformations/window.js'
 import { eventTimeRules } from './watermarks.js'
 import { WindowedStream } from './windowed-stream.js'
 
 const WITH_SIDE_OUTPUTS = ['source', 'withEventTime', 'process', 'window', 'join', 'coGroup', 'intervalJoin']
 
-/** Adds a step to the job, behind inputs that are already chosen. */
-export type Attach = <R>(step: Step) => OperatorStream<R>
+/** Adds a transformation to the job, behind inputs that are already chosen. */
+export type Attach = <R>(transformation: Transformation) => OperatorStream<R>
 
 /** What every stream can do. Each method adds to the job's graph; nothing runs until the job is submitted. */
 export abstract class BaseStream<T> {
@@ -69,7 +74,7 @@ export abstract class BaseStream<T> {
     transform: (record: T, call: { readonly signal: AbortSignal }) => PromiseLike<R> | R,
     options: AsyncOptions<T, Fallback> = {},
   ): OperatorStream<R | Fallback> {
-    return this.attach(asyncMapStep(transform, options))
+    return this.attach(asyncMapTransformation(transform, options))
   }
 
   /** Records with equal keys go to the same subtask, and share state there. */
@@ -79,23 +84,23 @@ export abstract class BaseStream<T> {
   }
 
   to<Transaction>(sink: Sink<T, Transaction>): NodeOptions {
-    return this.end(sinkStep(sink as Sink<unknown>))
+    return this.end(sinkTransformation(sink as Sink<unknown>))
   }
 
   /** Sends records to the standard output of `millrace run`: strings as they are, the rest as JSON. At least once. */
   print(prefix?: string): NodeOptions {
-    return this.end(printStep(prefix))
+    return this.end(printTransformation(prefix))
   }
 
   /** Keeps records as the job's result, exactly once. They go to its driver, or else `millrace run` prints them. */
   collect<Name extends string = 'result'>(name: Name = 'result' as Name): Collected<T, Name> {
-    return this.end(collectStep(name)) as Collected<T, Name>
+    return this.end(collectTransformation(name)) as Collected<T, Name>
   }
 
   /** @internal */
-  protected attach<R, U>(step: Step, second?: BaseStream<U>): OperatorStream<R> {
+  protected attach<R, U>(transformation: Transformation, second?: BaseStream<U>): OperatorStream<R> {
     const inputs = second ? [this.feeds, second.feeds] : [this.feeds]
-    return new OperatorStream(this.builder, this.builder.add(step, inputs))
+    return new OperatorStream(this.builder, this.builder.add(transformation, inputs))
   }
 
   /** @internal */
@@ -109,11 +114,11 @@ export abstract class BaseStream<T> {
     keyOf: KeySelector[],
   ): { process(given: object): OperatorStream<never> } {
     const hooks: InputHooks = other instanceof BroadcastStream ? ['onRecord', 'onBroadcast'] : ['onLeft', 'onRight']
-    return { process: (given) => this.attach(processStep(given, hooks, keyOf), other) }
+    return { process: (given) => this.attach(processTransformation(given, hooks, keyOf), other) }
   }
 
-  private end(step: Step): NodeOptions {
-    return new NodeConfigurator(this.builder.add(step, [this.feeds]))
+  private end(transformation: Transformation): NodeOptions {
+    return new NodeConfigurator(this.builder.add(transformation, [this.feeds]))
   }
 }
 
@@ -129,13 +134,13 @@ export class Stream<T> extends BaseStream<T> {
   process<R = never, S extends OperatorStateDeclarations = NoState>(
     process: ProcessFunction<T, R, S, ProcessContext<S>>,
   ): OperatorStream<R> {
-    return this.attach(processStep(process, ['onRecord'], []))
+    return this.attach(processTransformation(process, ['onRecord'], []))
   }
 
   /** Windows over all records together, and so at parallelism 1. */
   windowAll(assigner: WindowAssigner, options: WindowOptions<T> = {}): WindowedStream<T, undefined> {
     const gathered = new Stream(this.builder, this.routed({ partitioning: 'hash', keyOf: sameKey }))
-    return new WindowedStream((step) => gathered.attach(step), { keyOf: [], assigner, options })
+    return new WindowedStream((transformation) => gathered.attach(transformation), { keyOf: [], assigner, options })
   }
 
   union<Others extends unknown[]>(...others: { [I in keyof Others]: Stream<Others[I]> }): Stream<T | Others[number]> {
@@ -190,7 +195,7 @@ export class OperatorStream<T> extends Stream<T> implements NodeOptions {
 
   /** The records that this operator sends to a side output. */
   sideOutput<V>(output: SideOutput<V>): Stream<V> {
-    if (!WITH_SIDE_OUTPUTS.includes(this.#node.step.type)) {
+    if (!WITH_SIDE_OUTPUTS.includes(this.#node.transformation.type)) {
       throw new InputError(
         `"${this.#node.name}" has no side outputs. Call sideOutput() on the source, window, join or process that emits it.`,
       )
@@ -242,43 +247,47 @@ export class KeyedStream<T, K> extends BaseStream<T> {
 
   /** The function may change and return its accumulator. */
   reduce(reduce: (accumulator: T, record: T) => T): OperatorStream<T> {
-    return this.attach(reduceStep(this.keyOf, reduce))
+    return this.attach(reduceTransformation(this.keyOf, reduce))
   }
 
   /** The key's first record, with this field summed. */
   sum(field: FieldOf<T, Summable>): OperatorStream<T> {
-    return this.attach(fieldStep('sum', this.keyOf, field))
+    return this.attach(fieldTransformation('sum', this.keyOf, field))
   }
 
   /** The key's first record, with this field at its least. */
   min(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldStep('min', this.keyOf, field))
+    return this.attach(fieldTransformation('min', this.keyOf, field))
   }
 
   /** The key's first record, with this field at its greatest. */
   max(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldStep('max', this.keyOf, field))
+    return this.attach(fieldTransformation('max', this.keyOf, field))
   }
 
   /** The first record in which this field is least. */
   minBy(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldStep('minBy', this.keyOf, field))
+    return this.attach(fieldTransformation('minBy', this.keyOf, field))
   }
 
   /** The first record in which this field is greatest. */
   maxBy(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldStep('maxBy', this.keyOf, field))
+    return this.attach(fieldTransformation('maxBy', this.keyOf, field))
   }
 
   /** A function with state and timers for each key. */
   process<R = never, TimerResult = never, S extends StateDeclarations = NoState>(
     process: ProcessFunction<T, R, S, KeyedProcessContext<K, S>, TimerResult>,
   ): OperatorStream<R | TimerResult> {
-    return this.attach(processStep(process, ['onRecord'], [this.keyOf]))
+    return this.attach(processTransformation(process, ['onRecord'], [this.keyOf]))
   }
 
   window(assigner: WindowAssigner, options: WindowOptions<T> = {}): WindowedStream<T, K> {
-    return new WindowedStream((step) => this.attach(step), { keyOf: [this.keyOf], assigner, options })
+    return new WindowedStream((transformation) => this.attach(transformation), {
+      keyOf: [this.keyOf],
+      assigner,
+      options,
+    })
   }
 
   connect<B>(other: BroadcastStream<B>): KeyedBroadcastConnectedStreams<T, B, K>
@@ -294,7 +303,10 @@ export class KeyedStream<T, K> extends BaseStream<T> {
     join: (left: T, right: U, window: WindowContext<K>) => R,
     options: WindowOptions<T | U> = {},
   ): OperatorStream<R> {
-    return this.attach(windowJoinStep({ keyOf: this.keysWith(other, 'join'), assigner, options }, join), other)
+    return this.attach(
+      windowJoinTransformation({ keyOf: this.keysWith(other, 'join'), assigner, options }, join),
+      other,
+    )
   }
 
   /** Gives both streams' records of each key and window, even when one has none, as an outer join needs. */
@@ -304,7 +316,10 @@ export class KeyedStream<T, K> extends BaseStream<T> {
     process: (lefts: T[], rights: U[], window: WindowContext<K>) => Emitted<R>,
     options: WindowOptions<T | U> = {},
   ): OperatorStream<R> {
-    return this.attach(coGroupStep({ keyOf: this.keysWith(other, 'coGroup'), assigner, options }, process), other)
+    return this.attach(
+      coGroupTransformation({ keyOf: this.keysWith(other, 'coGroup'), assigner, options }, process),
+      other,
+    )
   }
 
   /**
@@ -318,7 +333,7 @@ export class KeyedStream<T, K> extends BaseStream<T> {
     interval: Interval<T, U>,
     join: (left: T, right: U) => R,
   ): OperatorStream<R> {
-    return this.attach(intervalJoinStep(this.keysWith(other, 'intervalJoin'), interval, join), other)
+    return this.attach(intervalJoinTransformation(this.keysWith(other, 'intervalJoin'), interval, join), other)
   }
 
   private keysWith(other: unknown, what: string): KeySelector[] {

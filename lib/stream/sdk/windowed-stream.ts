@@ -2,9 +2,9 @@ import type { Emitted } from '../engine/api/process.js'
 import type { Aggregate, WindowContext, WindowResult } from '../engine/api/windows.js'
 import { type Accumulation, aggregating, buffering, counting, reducing } from '../engine/windows/accumulation.js'
 import { synchronousFunction } from './checks.js'
-import { beats, type Comparable, checkedGetter, type FieldOf, type Summable } from './steps/fields.js'
-import { type WindowSpec, windowStep } from './steps/window.js'
 import type { Attach, OperatorStream } from './stream.js'
+import { beats, type Comparable, checkedGetter, type FieldOf, type Summable } from './transformations/fields.js'
+import { type WindowSpec, windowTransformation } from './transformations/window.js'
 
 type Results<K, V> = OperatorStream<WindowResult<K, V>>
 
@@ -74,6 +74,6 @@ export class WindowedStream<T, K> {
   }
 
   #with<R>(name: string, accumulation: Accumulation): OperatorStream<R> {
-    return this.#attach({ ...windowStep('window', this.#spec, accumulation), name: `window ${name}` })
+    return this.#attach({ ...windowTransformation('window', this.#spec, accumulation), name: `window ${name}` })
   }
 }

@@ -1,7 +1,7 @@
 import { hashCode } from '../engine/keys.js'
 
 /** An entry is its own link in the table, which saves an object and a cache miss for each key. */
-export interface Entry<Self> {
+export interface KeyedEntry<Self> {
   /** From `keyIdentity`. */
   readonly identity: unknown
   /** From `tableHash`. */
@@ -43,7 +43,7 @@ function hashOfRarer(identity: unknown): number {
  * Finds entries by key. A `Map` calls out of JavaScript to hash each new string, and reads the text of every key that
  * shares a bucket; this compares hashes first, and takes about half the time.
  */
-export class KeyTable<E extends Entry<E>> {
+export class KeyTable<E extends KeyedEntry<E>> {
   size = 0
   private buckets: (E | undefined)[] = new Array(FEWEST_BUCKETS).fill(undefined)
 

@@ -2,7 +2,7 @@ import { copy } from '../../core/codec/copy.js'
 import { ValueReader } from '../../core/codec/value-reader.js'
 import { ValueWriter } from '../../core/codec/value-writer.js'
 import { keyIdentity } from '../engine/keys.js'
-import { type Entry, KeyTable, tableHash } from './key-table.js'
+import { type KeyedEntry, KeyTable, tableHash } from './key-table.js'
 import { KeyedState, type StoredKeyGroup } from './keyed-state.js'
 
 interface KeyGroup<V> {
@@ -12,7 +12,7 @@ interface KeyGroup<V> {
 }
 
 /** All that an operator keeps for one key. */
-export interface Cell<V> extends Entry<Cell<V>> {
+export interface Cell<V> extends KeyedEntry<Cell<V>> {
   readonly key: unknown
   readonly group: KeyGroup<V>
   /** Its index in the group, or −1 once it is removed. */

@@ -13,7 +13,7 @@ import { JobFailedError } from '../sdk/job-errors.js'
 
 export { JobFailedError }
 
-export interface ClusterOptions {
+export interface MemoryClusterOptions {
   job: CompiledJob
   settings: JobSettings
   jobId: string
@@ -44,7 +44,7 @@ export class MemoryCluster {
   private failure: Failure | undefined
   private onChange: (() => void) | undefined
 
-  constructor(private readonly options: ClusterOptions) {}
+  constructor(private readonly options: MemoryClusterOptions) {}
 
   /** Stops what runs, if anything, and starts a new epoch from the latest checkpoint. */
   async deploy(plan: Plan): Promise<void> {

@@ -1,14 +1,14 @@
 import { InputError } from '../../core/protocol/failure.js'
 import type { Sink } from '../engine/api/sink.js'
 import type { Source } from '../engine/api/source.js'
-import { type SourceStep, sourceStep } from '../sdk/environment.js'
+import { type SourceTransformation, sourceTransformation } from '../sdk/environment.js'
 import type { DraftNode, GraphBuilder } from '../sdk/graph-builder.js'
-import { sinkStep } from '../sdk/steps/sinks.js'
+import { sinkTransformation } from '../sdk/transformations/sinks.js'
 
 export type Replacement = Source<unknown> | Sink<never>
 
 function nodeCalled(builder: GraphBuilder, name: string, kind: 'source' | 'sink'): DraftNode {
-  const candidates = builder.nodes.filter(({ step }) => step.kind === kind)
+  const candidates = builder.nodes.filter(({ transformation }) => transformation.kind === kind)
   const byUid = candidates.filter((node) => node.uid === name)
   const [node, ...others] = byUid.length > 0 ? byUid : candidates.filter((node) => node.name === name)
   if (node && others.length === 0) return node
@@ -21,8 +21,11 @@ export function replaceEnds(builder: GraphBuilder, replacements: Record<string, 
   for (const [name, replacement] of Object.entries(replacements)) {
     if ('read' in replacement) {
       const node = nodeCalled(builder, name, 'source')
-      node.step = sourceStep({ source: replacement, eventTime: (node.step as SourceStep).plan.eventTime })
-      if (node.step.serialBecause) node.parallelism = 1
-    } else nodeCalled(builder, name, 'sink').step = sinkStep(replacement as Sink<unknown>)
+      node.transformation = sourceTransformation({
+        source: replacement,
+        eventTime: (node.transformation as SourceTransformation).plan.eventTime,
+      })
+      if (node.transformation.serialBecause) node.parallelism = 1
+    } else nodeCalled(builder, name, 'sink').transformation = sinkTransformation(replacement as Sink<unknown>)
   }
 }

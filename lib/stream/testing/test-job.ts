@@ -8,7 +8,7 @@ import type { Source } from '../engine/api/source.js'
 import { type Clock, systemClock } from '../engine/time/clock.js'
 import { durationMs, wholeNumber } from '../sdk/checks.js'
 import { draftJob } from '../sdk/compile.js'
-import type { Environment, SourceStep } from '../sdk/environment.js'
+import type { Environment, SourceTransformation } from '../sdk/environment.js'
 import { defineJob, type JobDefinition } from '../sdk/job.js'
 import { ManualClock } from './manual-clock.js'
 import { MemoryCluster } from './memory-cluster.js'
@@ -82,7 +82,9 @@ function launch(testable: Testable, options: RunOptions, clock: Clock): Launched
   const cluster = new MemoryCluster({ job, settings, jobId: randomBytes(16).toString('hex'), clock })
   return {
     cluster,
-    sources: builder.nodes.flatMap(({ step }) => (step.kind === 'source' ? [(step as SourceStep).plan.source] : [])),
+    sources: builder.nodes.flatMap(({ transformation }) =>
+      transformation.kind === 'source' ? [(transformation as SourceTransformation).plan.source] : [],
+    ),
     deploy(parallelism = plan.parallelism) {
       wholeNumber(parallelism, 'Parallelism')
       plan = planJob(job.graph, settings, { parallelism, maxParallelism: plan.maxParallelism })

@@ -1,7 +1,7 @@
 import { elements, sideOutput, triggers, windows } from 'millrace'
 import { runJob, testSource } from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
-import { encodingSinks } from '../../../lib/stream/engine/encoding-sinks.js'
+import { encodingSink } from '../../../lib/stream/engine/encoding-sink.js'
 import { clusterOf } from './cluster.js'
 
 describe('a window count', () => {
@@ -46,8 +46,7 @@ describe('a window count', () => {
 test('a sink that needs no copies gets each running total as it was, though its writes wait', async () => {
   const written = []
   const write = async (record) => void written.push(JSON.stringify(record))
-  const sink = { name: 'slow', open: () => ({ write }) }
-  encodingSinks.add(sink)
+  const sink = encodingSink({ name: 'slow', open: () => ({ write }) })
   await runJob((env) =>
     env
       .from(elements([0]))
@@ -60,4 +59,17 @@ test('a sink that needs no copies gets each running total as it was, though its 
       .to(sink),
   )
   expect(written).toEqual(['{"n":1}', '{"n":2}', '{"n":3}'])
+})
+
+test('a sink made from one that needs no copies, with a writer of its own, may keep its records', async () => {
+  const kept = []
+  const encoding = encodingSink({ name: 'encoding', open: () => ({ write() {} }) })
+  await runJob((env) =>
+    env
+      .from(elements([{ n: 1 }, { n: 1 }, { n: 1 }]))
+      .keyBy(() => 0)
+      .sum('n')
+      .to({ ...encoding, open: () => ({ write: (record) => kept.push(record) }) }),
+  )
+  expect(kept).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }])
 })

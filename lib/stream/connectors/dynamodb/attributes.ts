@@ -2,7 +2,7 @@ import type { AttributeValue } from '@aws-sdk/client-dynamodb'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 
-export type Item = Record<string, AttributeValue>
+export type AttributeMap = Record<string, AttributeValue>
 
 const MAX_DEPTH = 32
 
@@ -22,7 +22,7 @@ function toAttribute(value: unknown, path: string, depth: number): AttributeValu
 }
 
 /** A Date becomes ISO 8601 text, a Set a list, and a field that is `undefined` is left out. */
-export function toItem(value: object, path = '', depth = 1): Item {
+export function toItem(value: object, path = '', depth = 1): AttributeMap {
   const fields: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value)
   return Object.fromEntries(
     fields.flatMap(([name, each]) => {
@@ -39,6 +39,6 @@ function attributeBytes({ S, N, B, L, M }: AttributeValue): number {
 }
 
 /** A little under DynamoDB's own count. */
-export function itemBytes(item: Item): number {
+export function itemBytes(item: AttributeMap): number {
   return Object.entries(item).reduce((sum, [name, value]) => sum + Buffer.byteLength(name) + attributeBytes(value), 0)
 }

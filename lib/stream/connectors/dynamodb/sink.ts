@@ -13,7 +13,7 @@ import { BatchingWriter } from '../messages/batching-writer.js'
 import { checkBytes } from '../messages/encoding.js'
 import { checkFunctions, checkOptions, requiredText } from '../options.js'
 import { taskResource } from '../task-resource.js'
-import { type Item, itemBytes, toItem } from './attributes.js'
+import { type AttributeMap, itemBytes, toItem } from './attributes.js'
 
 const BATCH_ITEMS = 25
 const ITEM_BYTES = 400 * 1024
@@ -36,7 +36,7 @@ interface Attribute {
 }
 
 interface Entry {
-  item: Item
+  item: AttributeMap
   key: string
   version: number
   bytes: number
@@ -66,20 +66,20 @@ class Table {
     }))
   }
 
-  put(items: Item[]): Promise<void> {
+  put(items: AttributeMap[]): Promise<void> {
     return inParallel(inBatches(items, BATCH_ITEMS), (batch) =>
       sendUntilAccepted(batch, this.label, this.context, async (left) => {
         const RequestItems = { [this.name]: left.map((item) => ({ PutRequest: { Item: item } })) }
         const { UnprocessedItems = {} } = await this.client.send(new BatchWriteItemCommand({ RequestItems }))
         const entries = Object.values(UnprocessedItems).flatMap((requests) =>
-          requests.map((each) => each.PutRequest?.Item as Item),
+          requests.map((each) => each.PutRequest?.Item as AttributeMap),
         )
         return { entries, reason: 'too little write capacity' }
       }),
     )
   }
 
-  putUnlessOlder(items: Item[], version: string): Promise<void> {
+  putUnlessOlder(items: AttributeMap[], version: string): Promise<void> {
     return inParallel(items, (item) =>
       sendUntilAccepted([item], this.label, this.context, async () => {
         const command = new PutItemCommand({
@@ -98,14 +98,14 @@ class Table {
   }
 }
 
-function valueOfAttribute(item: Item, { name, type }: Attribute): string {
+function valueOfAttribute(item: AttributeMap, { name, type }: Attribute): string {
   const value = item[name]?.[type]
   if (value?.length) return String(value)
   throw new InputError(`Every item needs "${name}" as ${TYPE_NAMES[type]}, but one has ${preview(item[name])}.`)
 }
 
 /** A request may name a key only once, and only a key's last item would stay anyway. */
-function latestOfEachKey(entries: Entry[]): Item[] {
+function latestOfEachKey(entries: Entry[]): AttributeMap[] {
   const latest = new Map<string, Entry>()
   for (const entry of entries) {
     if (entry.version >= (latest.get(entry.key) ?? entry).version) latest.set(entry.key, entry)

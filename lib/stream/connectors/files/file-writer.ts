@@ -7,7 +7,7 @@ import type { LineWriter } from '../formats/line-writers.js'
 import { TextBuffer } from '../formats/text-buffer.js'
 import { inParallel } from '../in-parallel.js'
 import { childPath, type Storage, type Upload } from '../storage/storage.js'
-import { VERSION, type Versioned } from '../stored-version.js'
+import type { ConnectorFormat, Versioned } from '../stored-version.js'
 
 /** A part's text goes to storage in pieces of this size. Each is a gzip member of its own. */
 const SPILL_BYTES = 128 * 1024
@@ -28,6 +28,8 @@ export interface FileTransaction extends Versioned {
   folder: string
   moves: Move[]
 }
+
+export const TRANSACTION_FORMAT: ConnectorFormat = { connector: 'the file sink', version: 1 }
 
 export interface WritePlan<T> {
   partitionBy: ((record: T, timestampMs: number | undefined) => string) | undefined
@@ -61,7 +63,7 @@ function partitionFolder(partition: string): string {
 }
 
 /** Writes one subtask's part files. They lie hidden at the top of the folder until they are committed. */
-export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
+export class FileWriter<T> implements SinkWriter<T, FileTransaction> {
   private readonly open = new Map<string, Part>()
   /** The open part that took the latest record. */
   private recent: Part | undefined
@@ -128,7 +130,7 @@ export class PartWriter<T> implements SinkWriter<T, FileTransaction> {
       const [from, ...rest] = (current ? [...pieces, current.name] : pieces) as [string, ...string[]]
       return { from, ...(rest.length > 0 && { rest }), to: partitionFolder(partition) + name }
     })
-    return moves.length === 0 ? undefined : { version: VERSION, folder: this.folder, moves }
+    return moves.length === 0 ? undefined : { version: TRANSACTION_FORMAT.version, folder: this.folder, moves }
   }
 
   private openPart(partition: string, first: T): Part {

@@ -1,5 +1,5 @@
 import { childPath, type Storage } from '../storage/storage.js'
-import type { Move } from './part-writer.js'
+import type { Move } from './file-writer.js'
 
 /** False if a piece is missing. */
 async function join(storage: Storage, pieces: string[], joined: string): Promise<boolean> {

@@ -23,7 +23,7 @@ export interface FileRange {
   end: number
 }
 
-export interface Place {
+export interface FilePosition {
   /** Where the next record starts. */
   offset: number
   /** The number of lines before it, if they have been counted. */
@@ -48,11 +48,11 @@ class RangeReader<T> {
     private readonly path: string,
     private readonly text: TextFile,
     private readonly parser: LineParser,
-    private readonly from: Place,
+    private readonly from: FilePosition,
     private readonly context: TaskContext,
   ) {}
 
-  async *batches(end: number): AsyncGenerator<SourceBatch<T, Place>> {
+  async *batches(end: number): AsyncGenerator<SourceBatch<T, FilePosition>> {
     let { offset } = this.from
     try {
       for await (const block of this.text.blocks(offset, end)) {
@@ -72,7 +72,7 @@ class RangeReader<T> {
     yield this.batchUpTo(offset, [])
   }
 
-  private batchUpTo(offset: number, records: T[]): SourceBatch<T, Place> {
+  private batchUpTo(offset: number, records: T[]): SourceBatch<T, FilePosition> {
     const lines = this.from.lines === undefined ? undefined : this.from.lines + this.linesRead
     return { records, position: { offset, lines }, sideOutputs: this.asides.splice(0) }
   }
@@ -148,9 +148,9 @@ export async function* readRange<T>(
   plan: ReadPlan<T>,
   storage: Storage,
   { file, start, end }: FileRange,
-  place: Place | undefined,
+  place: FilePosition | undefined,
   context: TaskContext,
-): AsyncGenerator<SourceBatch<T, Place>> {
+): AsyncGenerator<SourceBatch<T, FilePosition>> {
   const { path } = file
   const text = await TextFile.open(storage, file, plan, (message) => context.warn(message))
   // gzip under a name that did not show it: the first range takes it all.
@@ -162,7 +162,7 @@ export async function* readRange<T>(
     warned.add(topic)
   }
   const parser = plan.format.open({ path, maxLineBytes: plan.maxLineBytes, warn }, () => text.headLines())
-  const first: Place = { offset: text.offsetAfter(parser.headerLines), lines: parser.headerLines }
+  const first: FilePosition = { offset: text.offsetAfter(parser.headerLines), lines: parser.headerLines }
   const from = place ?? (start <= first.offset ? first : { offset: await text.lineStart(start) })
   const to = compressed || end >= file.size ? text.size : await text.lineStart(end)
   if (from.offset < to) yield* new RangeReader(plan, path, text, parser, { ...from }, context).batches(to)

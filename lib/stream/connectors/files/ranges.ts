@@ -1,9 +1,11 @@
 import type { Split } from '../../engine/api/source.js'
 import type { StoredFile } from '../storage/storage.js'
-import { VERSION, type Versioned } from '../stored-version.js'
+import type { ConnectorFormat, Versioned } from '../stored-version.js'
 import type { FileRange } from './range-reader.js'
 
 export interface RangeSplit extends Split, FileRange, Versioned {}
+
+export const RANGE_FORMAT: ConnectorFormat = { connector: 'the file source', version: 1 }
 
 /** A range of less than this part of a share is not worth cutting off. */
 const SLIVER = 0.05
@@ -29,7 +31,7 @@ export function rangesOf(
     const starts = [0, ...offsets.filter((offset) => offset >= leastBytes && file.size - offset >= leastBytes)]
     return (file.size === 0 ? [] : starts).map((start, index) => {
       const end = starts[index + 1] ?? file.size
-      return { version: VERSION, id: `${file.path}#${index}`, file, start, end, weight: end - start }
+      return { version: RANGE_FORMAT.version, id: `${file.path}#${index}`, file, start, end, weight: end - start }
     })
   })
 }

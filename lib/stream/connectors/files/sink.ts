@@ -3,7 +3,7 @@ import { InputError } from '../../../core/protocol/failure.js'
 import type { Duration } from '../../../core/settings/units.js'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { encodingSinks } from '../../engine/encoding-sinks.js'
+import { encodingSink } from '../../engine/encoding-sink.js'
 import type { AwsOptions } from '../aws/options.js'
 import type { OutputFormat } from '../formats/line-writers.js'
 import { inParallel } from '../in-parallel.js'
@@ -12,7 +12,7 @@ import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate
 import { notePath } from '../storage/path-uses.js'
 import { childPath, isHidden, type Storage } from '../storage/storage.js'
 import { checkVersion } from '../stored-version.js'
-import { type FileTransaction, PartWriter, type WritePlan } from './part-writer.js'
+import { type FileTransaction, FileWriter, TRANSACTION_FORMAT, type WritePlan } from './file-writer.js'
 import { publish } from './publish.js'
 
 /** S3 copies at most 5 GB in one request, and a part may run a little over its size. */
@@ -82,11 +82,11 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
         await warnOfEarlierResults(storage, folder, partitionBy ? Number.POSITIVE_INFINITY : 1, context)
       }
       const nextName = namer(context, format.extension + (gzip ? '.gz' : ''))
-      return new PartWriter(plan, format.createWriter(), storage, folder, nextName)
+      return new FileWriter(plan, format.createWriter(), storage, folder, nextName)
     },
 
     async commit(transaction, context) {
-      checkVersion(transaction, 'the file sink')
+      checkVersion(transaction, TRANSACTION_FORMAT)
       const { folder, moves } = transaction
       const storage = await locate(folder, context)
       await inParallel(moves, async (move) => {
@@ -106,6 +106,5 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
     },
   }
   // `partitionBy` might change a record, and one that finds its file too old waits for a new one.
-  if (!partitionBy && maxFileAge === undefined) encodingSinks.add(sink)
-  return sink
+  return partitionBy || maxFileAge !== undefined ? sink : encodingSink(sink)
 }

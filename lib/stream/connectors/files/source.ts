@@ -13,10 +13,10 @@ import { positiveMs, requiredTexts, type Size, sizeBytes } from '../options.js'
 import { checkPath, type StorageLocator, storageLocator } from '../storage/locate.js'
 import { notePath } from '../storage/path-uses.js'
 import type { Storage, StoredFile } from '../storage/storage.js'
-import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
+import { type ConnectorFormat, checkVersion, type Versioned } from '../stored-version.js'
 import { listFiles } from './listing.js'
-import { type Place, type ReadPlan, readRange } from './range-reader.js'
-import { type RangeSplit, rangesOf } from './ranges.js'
+import { type FilePosition, type ReadPlan, readRange } from './range-reader.js'
+import { RANGE_FORMAT, type RangeSplit, rangesOf } from './ranges.js'
 
 /** A file that is still being written holds up one of these, and leaves the others free. */
 const WATCHED_FILES_AT_ONCE = 4
@@ -42,15 +42,20 @@ export const FILE_SOURCE_OPTIONS = ['schema', 'badRecords', 'encoding', 'watch',
 /** A watched file is pinned when it is first read, not when it is listed, since it may still be growing then. */
 interface WatchedPosition extends Versioned {
   file: StoredFile
-  place?: Place
+  place?: FilePosition
 }
+
+const WATCHED_POSITION_FORMAT: ConnectorFormat = { connector: 'the file source', version: 1 }
 
 interface FileSourcePlan<T> extends ReadPlan<T> {
   paths: string[]
   locate: StorageLocator
 }
 
-function boundedSource<T>(plan: FileSourcePlan<T>, minSplitBytes: number): Source<T, RangeSplit, Place | undefined> {
+function boundedSource<T>(
+  plan: FileSourcePlan<T>,
+  minSplitBytes: number,
+): Source<T, RangeSplit, FilePosition | undefined> {
   return {
     name: `${plan.format.name}-files`,
     bounded: true,
@@ -61,7 +66,7 @@ function boundedSource<T>(plan: FileSourcePlan<T>, minSplitBytes: number): Sourc
     },
     async *read(context) {
       const { split, position } = context
-      checkVersion(split, 'the file source')
+      checkVersion(split, RANGE_FORMAT)
       yield* readRange(plan, await plan.locate(split.file.path, context), split, position, context)
     },
   }
@@ -106,11 +111,11 @@ function watchingSource<T>(plan: FileSourcePlan<T>, everyMs: number): Source<T, 
     },
     async *read(context): AsyncGenerator<SourceBatch<T, WatchedPosition>> {
       const { split, position } = context
-      checkVersion(position, 'the file source')
+      checkVersion(position, WATCHED_POSITION_FORMAT)
       const storage = await plan.locate(split.id, context)
       const file = position?.file ?? (await settled(storage, split.id, everyMs, context))
       if (!file) return
-      if (!position) yield { records: [], position: { version: VERSION, file } }
+      if (!position) yield { records: [], position: { version: WATCHED_POSITION_FORMAT.version, file } }
       for await (const batch of readRange(
         plan,
         storage,
@@ -118,7 +123,10 @@ function watchingSource<T>(plan: FileSourcePlan<T>, everyMs: number): Source<T, 
         position?.place,
         context,
       )) {
-        yield { ...batch, position: batch.position && { version: VERSION, file, place: batch.position } }
+        yield {
+          ...batch,
+          position: batch.position && { version: WATCHED_POSITION_FORMAT.version, file, place: batch.position },
+        }
       }
       stamps.set(file.path, file.stamp)
     },

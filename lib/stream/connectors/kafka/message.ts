@@ -1,6 +1,6 @@
-import type { Message } from '../messages/decoding.js'
+import type { SourceMessage } from '../messages/decoding.js'
 
-export interface KafkaMessage extends Message {
+export interface KafkaMessage extends SourceMessage {
   readonly topic: string
   readonly partition: number
   readonly offset: bigint

@@ -6,7 +6,7 @@ import { Backoff } from '../messages/backoff.js'
 import { DECODE_OPTIONS, type DecodeOptions, messageDecoder } from '../messages/decoding.js'
 import { parseStart, type StartFrom } from '../messages/start.js'
 import { checkOptions, positiveMs, requiredTexts } from '../options.js'
-import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
+import { type ConnectorFormat, checkVersion, type Versioned } from '../stored-version.js'
 import { taskResource } from '../task-resource.js'
 import { explainKafkaError, hasProtocolError } from './client.js'
 import { Cluster } from './cluster.js'
@@ -36,10 +36,14 @@ interface PartitionSplit extends Split, Versioned {
   endOffset?: bigint
 }
 
+const SPLIT_FORMAT: ConnectorFormat = { connector: 'the Kafka source', version: 1 }
+
 interface PartitionPosition extends Versioned {
   topicId: string
   offset: bigint
 }
+
+const POSITION_FORMAT: ConnectorFormat = { connector: 'the Kafka source', version: 1 }
 
 type PartitionContext = ReadContext<PartitionSplit, PartitionPosition | undefined>
 
@@ -66,7 +70,7 @@ class TopicReader<T> {
         const ends = options.bounded ? await cluster.offsets(topic, 'latest') : []
         for (let partition = 0; partition < partitionsCount; partition++) {
           splits.push({
-            version: VERSION,
+            version: SPLIT_FORMAT.version,
             id: `${topic}/${partition}`,
             topic,
             topicId,
@@ -170,10 +174,11 @@ export function kafkaSource<T = unknown>(options: KafkaSourceOptions<T>): Source
     discoverEveryMs: positiveMs(options.discoverEvery ?? '30s', 'discoverEvery'),
     splits: async (context) => (await readerFor(context)).splits(topics),
     async *read(context) {
-      for (const stored of [context.split, context.position]) checkVersion(stored, 'the Kafka source')
+      checkVersion(context.split, SPLIT_FORMAT)
+      checkVersion(context.position, POSITION_FORMAT)
       const { topicId } = context.split
       for await (const { messages, offset } of (await readerFor(context)).read(context)) {
-        yield { ...decode(messages, context), position: { version: VERSION, topicId, offset } }
+        yield { ...decode(messages, context), position: { version: POSITION_FORMAT.version, topicId, offset } }
       }
     },
   }

@@ -6,16 +6,22 @@ import type { TaskContext } from '../../engine/api/task-context.js'
 import { explainAwsError, isThrottling } from '../aws/errors.js'
 import type { AwsOptions } from '../aws/options.js'
 import { Backoff } from '../messages/backoff.js'
-import { DECODE_OPTIONS, type DecodeOptions, type Message, messageDecoder, messageText } from '../messages/decoding.js'
+import {
+  DECODE_OPTIONS,
+  type DecodeOptions,
+  messageDecoder,
+  messageText,
+  type SourceMessage,
+} from '../messages/decoding.js'
 import { parseStart, type StartFrom } from '../messages/start.js'
 import { checkOptions, positiveMs } from '../options.js'
-import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
+import { type ConnectorFormat, checkVersion, type Versioned } from '../stored-version.js'
 import { type KinesisStream, kinesisStream } from './client.js'
 
 /** A shard answers five reads a second. */
 const MIN_POLL_MS = 200
 
-export interface KinesisMessage extends Message {
+export interface KinesisMessage extends SourceMessage {
   readonly value: Uint8Array
   readonly shardId: string
   readonly sequenceNumber: string
@@ -43,6 +49,8 @@ interface ShardPosition extends Versioned {
   afterSequenceNumber?: string
   fromMs?: number
 }
+
+const POSITION_FORMAT: ConnectorFormat = { connector: 'the Kinesis source', version: 1 }
 
 /** Throttling is waited out for as long as it lasts, since a restart would only add to it. */
 async function patiently<T>({ label }: KinesisStream, context: TaskContext, call: () => Promise<T>): Promise<T> {
@@ -119,7 +127,7 @@ async function* pollShard(
       text: messageText,
     }))
     if (messages.length > 0) {
-      position = { version: VERSION, afterSequenceNumber: messages.at(-1)?.sequenceNumber }
+      position = { version: POSITION_FORMAT.version, afterSequenceNumber: messages.at(-1)?.sequenceNumber }
       yield messages
     }
     if (page && !page.NextShardIterator) return
@@ -156,15 +164,15 @@ export function kinesisSource<T = unknown>(options: KinesisSourceOptions<T>): So
     discoverEveryMs: positiveMs(options.discoverEvery ?? '1m', 'discoverEvery'),
     splits: (context) => listShards(stream, name, context),
     async *read(context) {
-      checkVersion(context.position, 'the Kinesis source')
+      checkVersion(context.position, POSITION_FORMAT)
       // `latest` becomes a time at once, so that a restart before the first record skips nothing.
       const fromMs =
         typeof start === 'number' ? start : start === 'latest' && !context.discovered ? Date.now() : undefined
-      const position = context.position ?? { version: VERSION, fromMs }
+      const position = context.position ?? { version: POSITION_FORMAT.version, fromMs }
       yield { records: [], position }
       for await (const messages of pollShard(stream, context.split.shardId, position, pollMs, context)) {
         const afterSequenceNumber = messages.at(-1)?.sequenceNumber
-        yield { ...decode(messages, context), position: { version: VERSION, afterSequenceNumber } }
+        yield { ...decode(messages, context), position: { version: POSITION_FORMAT.version, afterSequenceNumber } }
       }
     },
   }

@@ -8,7 +8,7 @@ import { parseJson } from '../formats/json.js'
 import { type Schema, validator } from '../formats/schema.js'
 import { checkFunctions } from '../options.js'
 
-export interface Message {
+export interface SourceMessage {
   /** Null for a Kafka tombstone. */
   readonly value: Uint8Array | null
   /** When it was sent or stored. It is the record's event time, unless `withEventTime` gives another. */
@@ -17,7 +17,7 @@ export interface Message {
   text(): string
 }
 
-export interface DecodeOptions<T, M extends Message> {
+export interface DecodeOptions<T, M extends SourceMessage> {
   /** By default the value is read as JSON. `undefined` passes the message over, and a throw makes it a bad record. */
   decode?: (message: M) => T | undefined
   /** Checks what was decoded, and gives it its type. */
@@ -35,13 +35,13 @@ function asBuffer(value: Uint8Array | null): Buffer {
 }
 
 /** Serves as every message's `text` method. */
-export function messageText(this: Pick<Message, 'value'>): string {
+export function messageText(this: Pick<SourceMessage, 'value'>): string {
   const bytes = asBuffer(this.value)
   if (!isUtf8(bytes)) throw new RecordError('It is not valid UTF-8. Give the source a decode function for its bytes.')
   return bytes.toString()
 }
 
-export function messageDecoder<T, M extends Message>(
+export function messageDecoder<T, M extends SourceMessage>(
   options: DecodeOptions<T, M>,
   originOf: (message: M) => string,
 ): Decoder<T, M> {

@@ -6,9 +6,15 @@ import type { Source } from '../../engine/api/source.js'
 import { explainAwsError, isThrottling } from '../aws/errors.js'
 import type { AwsOptions } from '../aws/options.js'
 import { Backoff } from '../messages/backoff.js'
-import { DECODE_OPTIONS, type DecodeOptions, type Message, messageDecoder, messageText } from '../messages/decoding.js'
+import {
+  DECODE_OPTIONS,
+  type DecodeOptions,
+  messageDecoder,
+  messageText,
+  type SourceMessage,
+} from '../messages/decoding.js'
 import { checkOptions, positiveMs } from '../options.js'
-import { checkVersion, VERSION, type Versioned } from '../stored-version.js'
+import { type ConnectorFormat, checkVersion, type Versioned } from '../stored-version.js'
 import { taskResource } from '../task-resource.js'
 import { HeldMessages } from './held-messages.js'
 import { BATCH_MESSAGES, sqsQueue } from './queue.js'
@@ -18,7 +24,7 @@ const MAX_HELD_MESSAGES = 10_000
 const MAX_VISIBILITY_SECONDS = 12 * 3600
 const LONG_POLL_SECONDS = 20
 
-export interface SqsMessage extends Message {
+export interface SqsMessage extends SourceMessage {
   readonly value: Uint8Array
   /** The same at each delivery, so it can find duplicates. */
   readonly id: string
@@ -38,6 +44,8 @@ export interface SqsSourceOptions<T> extends DecodeOptions<T, SqsMessage> {
 interface Receipt extends Versioned {
   handles: string[]
 }
+
+const RECEIPT_FORMAT: ConnectorFormat = { connector: 'the SQS source', version: 1 }
 
 function toMessage({
   MessageId = '',
@@ -107,7 +115,10 @@ export function sqsSource<T = unknown>(options: SqsSourceOptions<T>): Source<T> 
         })
         if (!answer?.Messages?.length) continue
         backoff.reset()
-        const receipt: Receipt = { version: VERSION, handles: answer.Messages.map((each) => each.ReceiptHandle ?? '') }
+        const receipt: Receipt = {
+          version: RECEIPT_FORMAT.version,
+          handles: answer.Messages.map((each) => each.ReceiptHandle ?? ''),
+        }
         held.hold(receipt.handles)
         yield { ...decode(answer.Messages.map(toMessage), context), receipt }
       }
@@ -115,7 +126,7 @@ export function sqsSource<T = unknown>(options: SqsSourceOptions<T>): Source<T> 
 
     acknowledge(stored, context) {
       const receipts = stored as Receipt[]
-      for (const receipt of receipts) checkVersion(receipt, 'the SQS source')
+      for (const receipt of receipts) checkVersion(receipt, RECEIPT_FORMAT)
       return heldBy(context).delete(receipts.flatMap(({ handles }) => handles))
     },
   }

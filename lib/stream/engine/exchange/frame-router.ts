@@ -10,7 +10,7 @@ const INPUT_BUDGET_BYTES = 8 * 1024 * 1024
 const WINDOW_CAP_BYTES = { least: 64 * 1024, most: 1024 * 1024 }
 
 /** Makes a slot's channels, and carries each frame to the right one, in this slot or through the host. */
-export class Switchboard {
+export class FrameRouter {
   private readonly outputs = new Map<number, OutputChannel>()
   private readonly inputs = new Map<number, { channel: InputChannel; wake: () => void }>()
   /** The slot of each vertex's first subtask. The others follow it. */

@@ -1,4 +1,4 @@
-import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
+import { EventTimeAssigner, type EventTimeRules, type SplitTime } from '../time/event-time-assigner.js'
 import { Silence } from '../time/silence.js'
 import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, publicTimestamp } from '../time/watermark.js'
@@ -9,14 +9,14 @@ type Stored = Partial<StoredAdvance> & { jobId: string; watermarkMs: number; sil
 /** `withEventTime` anywhere but straight on a source. Its watermarks replace those from upstream. */
 export class EventTimeOperator extends Operator {
   private readonly assigner: EventTimeAssigner
-  private readonly lane: Lane
+  private readonly time: SplitTime
   private readonly silence = new Silence(this.context.clock)
 
   constructor(context: OperatorContext, rules: EventTimeRules) {
     super(context)
     this.assigner = new EventTimeAssigner(this, rules)
-    this.lane = this.assigner.addLane()
-    this.lane.reading = true
+    this.time = this.assigner.addSplit()
+    this.time.reading = true
   }
 
   override open(states: unknown[]): void {
@@ -26,34 +26,34 @@ export class EventTimeOperator extends Operator {
     // A job that starts from another's savepoint may read other input, or stamp it in another way.
     if (stored[0]?.jobId !== jobId) return
     const own = stored.length === parallelism ? stored[subtask] : undefined
-    this.lane.emitWatermark(own?.watermarkMs ?? Math.min(...stored.map(({ watermarkMs }) => watermarkMs)))
-    this.assigner.resumeSilence(this.lane, own?.silentMs)
+    this.time.emitWatermark(own?.watermarkMs ?? Math.min(...stored.map(({ watermarkMs }) => watermarkMs)))
+    this.assigner.resumeSilence(this.time, own?.silentMs)
   }
 
   override snapshot(): Stored {
-    const { watermarkMs, silentMs } = this.lane
+    const { watermarkMs, silentMs } = this.time
     return { ...this.assigner.advance?.snapshot()[0], jobId: this.context.task.jobId, watermarkMs, silentMs }
   }
 
   override timeMetrics(): TimeMetrics {
     const { output, backpressure } = this.context
     const silentMs = this.silence.lengthMs(output.records, backpressure.on)
-    return { holder: this.assigner.describeHolder({ state: this.lane.idle ? 'idle' : 'reading', silentMs }, []) }
+    return { holder: this.assigner.describeHolder({ state: this.time.idle ? 'idle' : 'reading', silentMs }, []) }
   }
 
   process(record: unknown, timestampMs: number): void {
-    this.assigner.emit(this.lane, record, publicTimestamp(timestampMs))
+    this.assigner.emit(this.time, record, publicTimestamp(timestampMs))
   }
 
   override onWatermark(): void {
-    if (this.watermarkMs === END_OF_TIME) this.lane.end()
+    if (this.watermarkMs === END_OF_TIME) this.time.end()
   }
 
   override onIdle(idle: boolean): void {
     if (!idle) return
-    // Left to the next tick, the watermark of the last records would wake the lane, and it would stay awake.
-    this.lane.generator.onPeriodic?.(this.lane)
-    this.lane.markIdle()
+    // Left to the next tick, the watermark of the last records would wake its time, which would stay awake.
+    this.time.generator.onPeriodic?.(this.time)
+    this.time.markIdle()
   }
 
   override get reportedWatermarkMs(): number {

@@ -1,7 +1,7 @@
 import { copy } from '../../../core/codec/copy.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { Sink, SinkWriter } from '../api/sink.js'
-import { encodingSinks } from '../encoding-sinks.js'
+import { isEncodingSink } from '../encoding-sink.js'
 import { publicTimestamp } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'
 
@@ -29,7 +29,7 @@ export class SinkOperator extends Operator {
     private readonly sink: Sink<unknown>,
   ) {
     super(context)
-    this.encodes = encodingSinks.has(sink)
+    this.encodes = isEncodingSink(sink)
   }
 
   override async open(states: unknown[]): Promise<void> {

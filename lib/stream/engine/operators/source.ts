@@ -1,15 +1,15 @@
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
-import { EventTimeAssigner, type EventTimeRules, type Lane } from '../time/event-time-assigner.js'
+import { EventTimeAssigner, type EventTimeRules, type SplitTime } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
 import { Silence } from '../time/silence.js'
 import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 import { Receipts, type StoredReceipts } from './receipts.js'
+import { SplitOwnership } from './split-ownership.js'
 import { agreeOnSplits, SplitDiscovery } from './split-discovery.js'
 import { SplitReader, type SplitState } from './split-reader.js'
-import { SplitRoster } from './split-roster.js'
 
 type SourceState = (SplitState | StoredReceipts | StoredAdvance)[]
 
@@ -30,12 +30,12 @@ export class SourceOperator extends Operator {
   private readonly source: Source<unknown>
   private readonly assigner: EventTimeAssigner
   private readonly rateLimit: RateLimit | undefined
-  private readonly roster = new SplitRoster(this.context)
+  private readonly ownership = new SplitOwnership(this.context)
   private readonly receipts: Receipts
   private readonly silence = new Silence(this.context.clock)
   private discovery: SplitDiscovery | undefined
-  /** An idle lane that never ends. It keeps time open for the splits that are yet to be discovered. */
-  private standby: Lane | undefined
+  /** Idle, never ending, and of no split. It keeps time open for the splits that are yet to be discovered. */
+  private standby: SplitTime | undefined
   /** The splits being read, which take turns. */
   private reading: SplitReader[] = []
   /** The splits that wait for their turn or their parents, last first. */
@@ -57,17 +57,17 @@ export class SourceOperator extends Operator {
     await this.receipts.restore(stored.filter((entry) => 'receipts' in entry))
     this.assigner.advance?.restore(stored.filter((entry) => 'advancedToMs' in entry))
     const storedSplits = stored.filter((entry) => 'split' in entry)
-    const own = this.roster.deal(await this.allSplits(storedSplits, states.length > 0), source.bounded)
+    const own = this.ownership.deal(await this.allSplits(storedSplits, states.length > 0), source.bounded)
     this.finished = own.filter((state) => state.finished)
     this.enqueue(own.filter((state) => !state.finished))
     if (source.bounded || source.discoverEveryMs === undefined) return
     this.discovery = new SplitDiscovery(source, source.discoverEveryMs, context)
-    this.standby = this.assigner.addLane()
+    this.standby = this.assigner.addSplit()
   }
 
   /** Called once every operator of the chain is open. */
   start(): void {
-    for (const { lane, state } of this.queued.toReversed()) lane.emitWatermark(state.watermarkMs)
+    for (const { time, state } of this.queued.toReversed()) time.emitWatermark(state.watermarkMs)
     this.rest(this.finished.reduce((highestMs, { watermarkMs }) => Math.max(highestMs, watermarkMs), START_OF_TIME))
     this.startSplits()
   }
@@ -118,20 +118,20 @@ export class SourceOperator extends Operator {
     let lowest: { reader: SplitReader; silentMs: number } | undefined
     for (const reader of [...this.reading, ...this.queued.toReversed()]) {
       const silentMs = reader.silentMs()
-      const { idle, watermarkMs } = reader.lane
+      const { idle, watermarkMs } = reader.time
       // One that woke behind the watermark has no say until it has caught up.
       if (idle || watermarkMs < this.assigner.watermarkMs) continue
-      const lowestMs = lowest?.reader.lane.watermarkMs ?? END_OF_TIME
+      const lowestMs = lowest?.reader.time.watermarkMs ?? END_OF_TIME
       if (watermarkMs < lowestMs || (watermarkMs === lowestMs && silentMs > (lowest?.silentMs ?? 0))) {
         lowest = { reader, silentMs }
       }
     }
-    const lanes = this.reading.map(({ lane }) => lane)
-    if (!lowest) return { holder: this.assigner.describeHolder({ state: 'idle', silentMs: quietMs }, lanes) }
-    const { split, lane } = lowest.reader
+    const times = this.reading.map(({ time }) => time)
+    if (!lowest) return { holder: this.assigner.describeHolder({ state: 'idle', silentMs: quietMs }, times) }
+    const { split, time } = lowest.reader
     const id = split.id.length > SPLIT_ID_CHARS ? `…${split.id.slice(-SPLIT_ID_CHARS)}` : split.id
-    const state = lane.reading ? 'reading' : 'queued'
-    return { holder: this.assigner.describeHolder({ split: id, state, silentMs: lowest.silentMs }, lanes) }
+    const state = time.reading ? 'reading' : 'queued'
+    return { holder: this.assigner.describeHolder({ split: id, state, silentMs: lowest.silentMs }, times) }
   }
 
   override get nextClockMs(): number {
@@ -149,14 +149,14 @@ export class SourceOperator extends Operator {
     const states = [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
     const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
     const receipts = this.receipts.snapshot(checkpointId)
-    await this.roster.announceEnded(checkpointId)
+    await this.ownership.announceEnded(checkpointId)
     return [...splits, ...receipts, ...(this.assigner.advance?.snapshot() ?? [])]
   }
 
   override async commit(checkpointId: number, last: boolean): Promise<void> {
     await this.receipts.acknowledge(checkpointId)
     if (!last && !this.source.bounded)
-      await this.roster.askAfterParents(
+      await this.ownership.askAfterParents(
         this.queued.map(({ split }) => split),
         checkpointId,
       )
@@ -188,9 +188,9 @@ export class SourceOperator extends Operator {
 
   private enqueue(states: SplitState[]): SplitReader[] {
     const readers = states.map((state) => {
-      const lane = this.assigner.addLane()
-      this.assigner.resumeSilence(lane, state.silentMs)
-      return new SplitReader(this.source, state, lane, this.context)
+      const time = this.assigner.addSplit()
+      this.assigner.resumeSilence(time, state.silentMs)
+      return new SplitReader(this.source, state, time, this.context)
     })
     this.queued = [...readers.toReversed(), ...this.queued]
     return readers
@@ -201,7 +201,7 @@ export class SourceOperator extends Operator {
     const maxOpen = bounded ? 1 : Math.max(maxOpenSplits, 1)
     for (let index = this.queued.length - 1; index >= 0 && this.reading.length < maxOpen; index--) {
       const reader = this.queued[index] as SplitReader
-      if (!bounded && !this.roster.isReady(reader.split)) continue
+      if (!bounded && !this.ownership.isReady(reader.split)) continue
       this.queued.splice(index, 1)
       this.reading.push(reader)
       reader.start()
@@ -211,20 +211,20 @@ export class SourceOperator extends Operator {
 
   private finish(reader: SplitReader): void {
     if (!this.source.bounded) this.finished.push({ ...reader.state, position: undefined })
-    this.roster.markEnded(reader.split)
-    // Its children may be unknown yet, and until they have lanes, its own must hold time back for them.
-    if (this.discovery && this.queued.length === 0) this.discovery.look(reader.lane)
-    else this.endLane(reader.lane)
+    this.ownership.markEnded(reader.split)
+    // Its children may be unknown yet, and until they have times, its own must hold time back for them.
+    if (this.discovery && this.queued.length === 0) this.discovery.look(reader.time)
+    else this.endTime(reader.time)
     this.startSplits()
   }
 
-  private endLane(lane: Lane): void {
+  private endTime(time: SplitTime): void {
     if (this.standby) {
       // No end of input will follow, so what the last records say of time must be said now.
-      lane.generator.onPeriodic?.(lane)
-      this.rest(lane.watermarkMs)
+      time.generator.onPeriodic?.(time)
+      this.rest(time.watermarkMs)
     }
-    lane.end()
+    time.end()
   }
 
   /** Where time stands when nothing is being read. */
@@ -236,17 +236,17 @@ export class SourceOperator extends Operator {
   /** What was learned outside the task's turn may move time, so it is acted on here. */
   private takeNews(): boolean {
     const listing = this.discovery?.take()
-    if (!this.roster.takeNews() && !listing) return false
+    if (!this.ownership.takeNews() && !listing) return false
     if (listing) {
-      const found = this.roster.update(listing.splits)
-      this.finished = this.finished.filter(({ split }) => this.roster.knows(split))
-      for (const { lane } of this.enqueue(found.map((split) => this.unread(split, true)))) {
-        // A lane holds time back only if it has caught up, and wakes an idle task only by a change.
-        lane.emitWatermark(this.assigner.watermarkMs)
-        lane.markIdle()
-        lane.markActive()
+      const found = this.ownership.update(listing.splits)
+      this.finished = this.finished.filter(({ split }) => this.ownership.knows(split))
+      for (const { time } of this.enqueue(found.map((split) => this.unread(split, true)))) {
+        // A split holds time back only if it has caught up, and wakes an idle task only by a change.
+        time.emitWatermark(this.assigner.watermarkMs)
+        time.markIdle()
+        time.markActive()
       }
-      for (const lane of listing.endedLanes) this.endLane(lane)
+      for (const time of listing.endedTimes) this.endTime(time)
     }
     this.startSplits()
     return true
@@ -267,7 +267,7 @@ export class SourceOperator extends Operator {
     let index = first
     try {
       for (; index < end && (regardless || !backpressure.on); index++) {
-        this.assigner.emit(reader.lane, records[index], timestampsMs && (timestampsMs[index] ?? NO_TIMESTAMP))
+        this.assigner.emit(reader.time, records[index], timestampsMs && (timestampsMs[index] ?? NO_TIMESTAMP))
       }
     } catch (error) {
       throw this.context.fail(error, { record: records[index] })
@@ -278,7 +278,7 @@ export class SourceOperator extends Operator {
     this.rateLimit?.spend(index - first)
     if (index < records.length) return false
     for (const { to, record } of sideOutputs) this.emitTo(to, record, NO_TIMESTAMP)
-    if (watermarkMs !== undefined) reader.lane.emitWatermark(watermarkMs)
+    if (watermarkMs !== undefined) reader.time.emitWatermark(watermarkMs)
     if (receipt !== undefined) this.receipts.add(receipt)
     reader.completeBatch()
     return true

@@ -15,7 +15,7 @@ function weightOf({ id, weight = 1 }: Split): number {
  * Says which subtask reads which split, and whose parents have ended. There is no coordinator: each subtask works out
  * the same owners from the list agreed at the start, and from the ids and parents of the splits found later.
  */
-export class SplitRoster {
+export class SplitOwnership {
   private readonly owners = new Map<string, number>()
   /** The splits that are listed, and this subtask's own until they end. */
   private known = new Map<string, Split>()

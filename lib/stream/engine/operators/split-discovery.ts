@@ -3,13 +3,13 @@ import { InputError } from '../../../core/protocol/failure.js'
 import { fromHost, preview } from '../../failure.js'
 import type { Source, Split } from '../api/source.js'
 import type { TaskContext } from '../api/task-context.js'
-import type { Lane } from '../time/event-time-assigner.js'
+import type { SplitTime } from '../time/event-time-assigner.js'
 import type { OperatorContext } from './operator.js'
 
-export interface Listing {
+export interface SplitListing {
   splits: readonly Split[]
   /** Those of the splits that ended before this listing began. */
-  endedLanes: Lane[]
+  endedTimes: SplitTime[]
 }
 
 async function listSplits(source: Source<unknown>, task: TaskContext): Promise<readonly Split[]> {
@@ -39,8 +39,8 @@ export async function agreeOnSplits(
 export class SplitDiscovery {
   /** Infinity from the start of a listing until it has been taken. */
   dueMs: number
-  private listing: Listing | undefined
-  private endedLanes: Lane[] = []
+  private listing: SplitListing | undefined
+  private endedTimes: SplitTime[] = []
 
   constructor(
     private readonly source: Source<unknown>,
@@ -53,27 +53,27 @@ export class SplitDiscovery {
     this.dueMs = context.clock.nowMs() + everyMs
   }
 
-  /** The lane comes back with the first listing that begins after this call. */
-  look(endedLane?: Lane): void {
-    if (endedLane) this.endedLanes.push(endedLane)
+  /** `endedTime` comes back with the first listing that begins after this call. */
+  look(endedTime?: SplitTime): void {
+    if (endedTime) this.endedTimes.push(endedTime)
     if (this.dueMs === Number.POSITIVE_INFINITY) return
     this.dueMs = Number.POSITIVE_INFINITY
-    const endedLanes = this.endedLanes.splice(0)
+    const endedTimes = this.endedTimes.splice(0)
     listSplits(this.source, this.context.task).then(
       (splits) => {
-        this.listing = { splits, endedLanes }
+        this.listing = { splits, endedTimes }
         this.context.wake()
       },
       (error: unknown) => this.context.fail(error),
     )
   }
 
-  take(): Listing | undefined {
+  take(): SplitListing | undefined {
     const { listing } = this
     if (!listing) return undefined
     this.listing = undefined
     this.dueMs = this.context.clock.nowMs() + this.everyMs
-    if (this.endedLanes.length > 0) this.look()
+    if (this.endedTimes.length > 0) this.look()
     return listing
   }
 }

@@ -2,7 +2,7 @@ import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import type { Source, SourceBatch, Split } from '../api/source.js'
-import type { Lane } from '../time/event-time-assigner.js'
+import type { SplitTime } from '../time/event-time-assigner.js'
 import { Silence } from '../time/silence.js'
 import type { OperatorContext } from './operator.js'
 
@@ -39,7 +39,7 @@ export class SplitReader {
   batch: Batch | undefined
   /** The index in `batch` of the next record to emit. */
   cursor = 0
-  /** The source has no more. The split is finished once its lane has ended too. */
+  /** The source has no more. The split is finished once its time has ended too. */
   exhausted = false
   /** Records emitted in this epoch. */
   emittedRecords = 0
@@ -54,7 +54,7 @@ export class SplitReader {
   constructor(
     private readonly source: Source<unknown>,
     private readonly restored: SplitState,
-    readonly lane: Lane,
+    readonly time: SplitTime,
     private readonly context: OperatorContext,
   ) {
     this.position = restored.position
@@ -70,9 +70,9 @@ export class SplitReader {
       split: this.restored.split,
       position: this.position,
       emitted: this.source.replayable ? Math.max(this.emittedBefore, this.passed + this.cursor) : 0,
-      watermarkMs: Math.max(this.lane.watermarkMs, this.restored.watermarkMs),
+      watermarkMs: Math.max(this.time.watermarkMs, this.restored.watermarkMs),
       finished: this.exhausted,
-      ...(this.lane.silentMs > 0 && { silentMs: this.lane.silentMs }),
+      ...(this.time.silentMs > 0 && { silentMs: this.time.silentMs }),
       ...(this.restored.discovered && { discovered: true }),
     }
   }
@@ -90,7 +90,7 @@ export class SplitReader {
     this.batches = (async function* () {
       yield* source.read(context)
     })()
-    this.lane.reading = true
+    this.time.reading = true
     void this.fetch()
   }
 

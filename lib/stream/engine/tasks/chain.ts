@@ -7,9 +7,9 @@ import { OperatorError, preview } from '../../failure.js'
 import type { TaskContext } from '../api/task-context.js'
 import type { Backpressure } from '../backpressure.js'
 import type { CompiledJob } from '../compiled-job.js'
+import type { FrameRouter } from '../exchange/frame-router.js'
 import type { OutputChannel } from '../exchange/output-channel.js'
 import { createPartitioner } from '../exchange/partitioner.js'
-import type { Switchboard } from '../exchange/switchboard.js'
 import type { OperatorContext, OperatorFactory, Output } from '../operators/operator.js'
 import type { SlotHost } from '../slot-host.js'
 import type { Clock } from '../time/clock.js'
@@ -29,7 +29,7 @@ export interface SlotEnvironment {
   restored: boolean
   host: SlotHost
   clock: Clock
-  switchboard: Switchboard
+  router: FrameRouter
   signal: AbortSignal
   /** Stops the slot. Only the first call counts. */
   fail(error: unknown): void
@@ -76,7 +76,7 @@ export function buildChain(
     const edge = plan.jobGraph.edges.findIndex((jobEdge) => jobEdge.streamEdge === streamEdge)
     const { partitioning } = plan.jobGraph.edges[edge] ?? {}
     if (!partitioning) return links.get(to) as Link
-    const opened = slot.switchboard.openOutputs(edge, subtask, task.backpressure)
+    const opened = slot.router.openOutputs(edge, subtask, task.backpressure)
     channels.push(...opened)
     return createPartitioner(partitioning, opened, {
       producer: subtask,

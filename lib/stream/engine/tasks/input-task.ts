@@ -30,7 +30,7 @@ export class InputTask extends Task {
   constructor(slot: SlotEnvironment, vertex: JobVertex, subtask: number, listener: TaskListener) {
     super(slot, vertex, subtask, listener)
     const valve = new WatermarkValve(this.head)
-    this.inputs = slot.switchboard
+    this.inputs = slot.router
       .openInputs(vertex.id, subtask, () => this.wake())
       .map((channel) => {
         const { streamEdge } = slot.plan.jobGraph.edges[channel.id.edge] as JobEdge

@@ -22,7 +22,7 @@ export interface EventTimeRules {
 }
 
 /** The event time of one split. */
-export class Lane implements WatermarkOutput {
+export class SplitTime implements WatermarkOutput {
   /** The latest, not counting the end of time. */
   watermarkMs = START_OF_TIME
   /** Whether its split is being read. One that waits its turn holds time back, and never goes idle. */
@@ -67,11 +67,11 @@ export class Lane implements WatermarkOutput {
   }
 }
 
-/** Stamps the records of a source or of `withEventTime`, and makes their watermarks, with a lane for each split. */
+/** Stamps the records of a source or of `withEventTime`, and makes their watermarks split by split. */
 export class EventTimeAssigner {
   nextTickMs = Number.POSITIVE_INFINITY
   readonly advance: WallClockAdvance | undefined
-  private readonly lanes: Lane[] = []
+  private readonly times: SplitTime[] = []
   private readonly idleAfterMs: number
   private readonly valve: WatermarkValve
   private readonly intervalMs: number
@@ -95,22 +95,22 @@ export class EventTimeAssigner {
     return this.valve.outputMs
   }
 
-  addLane(): Lane {
-    const lane = new Lane(this.rules?.watermarks() ?? {}, this.valve.addInput(), this.operator.context.batch)
-    this.lanes.push(lane)
-    return lane
+  addSplit(): SplitTime {
+    const time = new SplitTime(this.rules?.watermarks() ?? {}, this.valve.addInput(), this.operator.context.batch)
+    this.times.push(time)
+    return time
   }
 
   /** Counts on from an earlier epoch, or an `idleAfter` longer than a lease would never be reached. */
-  resumeSilence(lane: Lane, silentMs = -1): void {
-    lane.silentMs = Math.max(Math.min(silentMs, this.idleAfterMs - RESTART_GRACE_MS), -1)
+  resumeSilence(time: SplitTime, silentMs = -1): void {
+    time.silentMs = Math.max(Math.min(silentMs, this.idleAfterMs - RESTART_GRACE_MS), -1)
   }
 
-  emit(lane: Lane, record: unknown, givenMs: number | undefined): void {
+  emit(time: SplitTime, record: unknown, givenMs: number | undefined): void {
     const { rules } = this
     const { output } = this.operator.context
-    lane.silentMs = -1
-    lane.markActive()
+    time.silentMs = -1
+    time.markActive()
     if (rules === undefined) {
       output.collect(record, givenMs === undefined ? Number.NaN : this.checked(givenMs))
       return
@@ -121,27 +121,27 @@ export class EventTimeAssigner {
       if (rules.futureOutput) this.operator.emitTo(rules.futureOutput, record, timestampMs)
       return
     }
-    if (rules.readsRecords && lane.generator.onEvent) this.operator.emitCopy(record, timestampMs)
+    if (rules.readsRecords && time.generator.onEvent) this.operator.emitCopy(record, timestampMs)
     else output.collect(record, timestampMs)
-    synchronous(lane.generator.onEvent?.(record, timestampMs, lane), 'A watermark generator')
+    synchronous(time.generator.onEvent?.(record, timestampMs, time), 'A watermark generator')
   }
 
   /** Silence is counted in ticks, and a backpressured task gets none, so backpressure never looks like idleness. */
   tick(nowMs: number): void {
     this.nextTickMs = nowMs + this.intervalMs
-    for (const lane of this.lanes) {
-      if (!lane.reading) continue
-      lane.silentMs = lane.silentMs < 0 ? 0 : lane.silentMs + this.intervalMs
-      if (lane.silentMs > this.idleAfterMs) lane.markIdle()
-      else synchronous(lane.generator.onPeriodic?.(lane), 'A watermark generator')
+    for (const time of this.times) {
+      if (!time.reading) continue
+      time.silentMs = time.silentMs < 0 ? 0 : time.silentMs + this.intervalMs
+      if (time.silentMs > this.idleAfterMs) time.markIdle()
+      else synchronous(time.generator.onPeriodic?.(time), 'A watermark generator')
     }
     const advancedMs = this.advance?.tick(nowMs, this.operator.context.output.records, this.watermarkMs)
     if (advancedMs !== undefined) this.pulse(advancedMs)
   }
 
   /** Completes what its operator knows of the input that is furthest behind. */
-  describeHolder(holder: Pick<WatermarkHolder, 'split' | 'state' | 'silentMs'>, lanes: Lane[]): WatermarkHolder {
-    const leadingMs = lanes.reduce((highestMs, lane) => Math.max(highestMs, lane.watermarkMs), this.watermarkMs)
+  describeHolder(holder: Pick<WatermarkHolder, 'split' | 'state' | 'silentMs'>, times: SplitTime[]): WatermarkHolder {
+    const leadingMs = times.reduce((highestMs, time) => Math.max(highestMs, time.watermarkMs), this.watermarkMs)
     const ticks = Number.isFinite(this.nextTickMs)
     return {
       ...holder,
@@ -151,11 +151,11 @@ export class EventTimeAssigner {
     }
   }
 
-  /** The lane goes idle again at once, so wherever another input is still active, that one goes on deciding. */
+  /** The split goes idle again at once, so wherever another input is still active, that one goes on deciding. */
   private pulse(watermarkMs: number): void {
-    const lane = this.lanes.find(({ idle, ended }) => idle && !ended)
-    lane?.emitWatermark(watermarkMs)
-    lane?.markIdle()
+    const time = this.times.find(({ idle, ended }) => idle && !ended)
+    time?.emitWatermark(watermarkMs)
+    time?.markIdle()
   }
 
   private checked(timestampMs: unknown): number {

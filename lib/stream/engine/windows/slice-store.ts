@@ -1,7 +1,7 @@
 import { copy } from '../../../core/codec/copy.js'
 import { ValueReader } from '../../../core/codec/value-reader.js'
 import { ValueWriter } from '../../../core/codec/value-writer.js'
-import { type Entry, KeyTable, tableHash } from '../../state/key-table.js'
+import { type KeyedEntry, KeyTable, tableHash } from '../../state/key-table.js'
 import { KeyedState, type StoredKeyGroup } from '../../state/keyed-state.js'
 import { keyIdentity } from '../keys.js'
 import { START_OF_TIME } from '../time/watermark.js'
@@ -10,7 +10,7 @@ import { refuseEndOfTime } from './arithmetic.js'
 import { Timeline } from './timeline.js'
 
 /** What one key has in one stretch of time. */
-export interface Share extends Entry<Share> {
+export interface Share extends KeyedEntry<Share> {
   contents: unknown
   /** Where its key group is in the subtask's range. */
   readonly group: number

@@ -3,7 +3,7 @@ import { checkOptions } from '../../connectors/options.js'
 import { AsyncMapOperator, type AsyncMapPlan } from '../../engine/operators/async-map.js'
 import { synchronous } from '../../engine/user-functions.js'
 import { checkFunction, durationMs, synchronousFunction, wholeNumber } from '../checks.js'
-import type { Step } from '../graph-builder.js'
+import type { Transformation } from '../graph-builder.js'
 
 export interface AsyncOptions<T, Fallback> {
   /** Calls in flight in each subtask. 100 by default. */
@@ -16,7 +16,7 @@ export interface AsyncOptions<T, Fallback> {
   onTimeout?: (record: T) => Fallback
 }
 
-export function asyncMapStep(apply: unknown, options: AsyncOptions<never, unknown>): Step {
+export function asyncMapTransformation(apply: unknown, options: AsyncOptions<never, unknown>): Transformation {
   checkFunction(apply, 'mapAsync')
   checkOptions(options, ['concurrency', 'ordered', 'timeout', 'onTimeout'], 'mapAsync')
   const onTimeout = options.onTimeout && synchronousFunction(options.onTimeout, 'onTimeout')

@@ -7,8 +7,8 @@ import { IntervalJoinOperator } from '../../engine/operators/interval-join.js'
 import { synchronous } from '../../engine/user-functions.js'
 import { coGrouping } from '../../engine/windows/accumulation.js'
 import { synchronousFunction } from '../checks.js'
-import type { Step } from '../graph-builder.js'
-import { type WindowSpec, windowStep } from './window.js'
+import type { Transformation } from '../graph-builder.js'
+import { type WindowSpec, windowTransformation } from './window.js'
 
 export interface Interval<Left, Right> {
   /** A pair matches when the right timestamp lies from `from` to `to` after the left one, both included. */
@@ -19,7 +19,11 @@ export interface Interval<Left, Right> {
   rightLateOutput?: SideOutput<Right>
 }
 
-export function intervalJoinStep(keyOf: KeySelector[], interval: Interval<unknown, unknown>, joiner: unknown): Step {
+export function intervalJoinTransformation(
+  keyOf: KeySelector[],
+  interval: Interval<unknown, unknown>,
+  joiner: unknown,
+): Transformation {
   checkOptions(interval, ['from', 'to', 'leftLateOutput', 'rightLateOutput'], 'intervalJoin')
   const fromMs = parseDurationMs(interval.from, "An interval's from")
   const toMs = parseDurationMs(interval.to, "An interval's to")
@@ -33,14 +37,14 @@ export function intervalJoinStep(keyOf: KeySelector[], interval: Interval<unknow
   }
 }
 
-export function coGroupStep(spec: WindowSpec, process: unknown): Step {
-  return windowStep('coGroup', spec, coGrouping(synchronousFunction(process, 'coGroup')))
+export function coGroupTransformation(spec: WindowSpec, process: unknown): Transformation {
+  return windowTransformation('coGroup', spec, coGrouping(synchronousFunction(process, 'coGroup')))
 }
 
-export function windowJoinStep(spec: WindowSpec, joiner: unknown): Step {
+export function windowJoinTransformation(spec: WindowSpec, joiner: unknown): Transformation {
   const join = synchronousFunction(joiner, 'join')
   const pairs = coGrouping(function* (lefts, rights, window) {
     for (const left of lefts) for (const right of rights) yield synchronous(join(left, right, window), 'join')
   })
-  return windowStep('join', spec, pairs)
+  return windowTransformation('join', spec, pairs)
 }

@@ -7,7 +7,7 @@ import type { ProcessPlan } from '../../engine/operators/process-function.js'
 import { preview } from '../../failure.js'
 import { storedName } from '../../state/handles.js'
 import { synchronousFunction } from '../checks.js'
-import type { Step } from '../graph-builder.js'
+import type { Transformation } from '../graph-builder.js'
 
 export type InputHooks = ['onRecord'] | ['onLeft', 'onRight'] | ['onRecord', 'onBroadcast']
 
@@ -31,7 +31,7 @@ function declarationsOf(given: unknown, scope: 'keyed' | 'operator' | 'broadcast
 }
 
 /** `keyOf` has a selector for each keyed input, and is empty if there is none. */
-export function processStep(given: object, hooks: InputHooks, keyOf: KeySelector[]): Step {
+export function processTransformation(given: object, hooks: InputHooks, keyOf: KeySelector[]): Transformation {
   if (typeof given !== 'object' || given === null) {
     throw new InputError(`process takes an object with ${hooks.join(' and ')}, not ${preview(given)}.`)
   }

@@ -3,18 +3,18 @@ import type { KeySelector } from '../../engine/keys.js'
 import { ReduceOperator, type Reduction } from '../../engine/operators/reduce.js'
 import { synchronous } from '../../engine/user-functions.js'
 import { synchronousFunction } from '../checks.js'
-import type { Step } from '../graph-builder.js'
+import type { Transformation } from '../graph-builder.js'
 import { beats, checkedGetter, type Getter } from './fields.js'
 
 type Fields = Record<PropertyKey, unknown>
 
-function rollingStep(type: string, keyOf: KeySelector, reduction: Reduction): Step {
+function rollingTransformation(type: string, keyOf: KeySelector, reduction: Reduction): Transformation {
   return { type, state: ['reduce'], create: (context) => new ReduceOperator(context, keyOf, reduction) }
 }
 
-export function reduceStep(keyOf: KeySelector, reducer: unknown): Step {
+export function reduceTransformation(keyOf: KeySelector, reducer: unknown): Transformation {
   const reduce = synchronousFunction(reducer, 'reduce')
-  return rollingStep('reduce', keyOf, {
+  return rollingTransformation('reduce', keyOf, {
     first: (record) => record,
     add(accumulator, record) {
       const next = synchronous(reduce(accumulator, record), 'reduce')
@@ -52,12 +52,12 @@ function fieldReducer(
   }
 }
 
-export function fieldStep(type: FieldAggregate, keyOf: KeySelector, field: PropertyKey): Step {
+export function fieldTransformation(type: FieldAggregate, keyOf: KeySelector, field: PropertyKey): Transformation {
   if (typeof field === 'function') throw new InputError(`${type} takes the name of a field. For more, use reduce.`)
   const get = checkedGetter(field, type)
   const first = (record: unknown): unknown => {
     get(record)
     return record
   }
-  return rollingStep(type, keyOf, { first, add: fieldReducer(type, field, get) })
+  return rollingTransformation(type, keyOf, { first, add: fieldReducer(type, field, get) })
 }

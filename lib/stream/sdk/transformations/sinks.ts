@@ -4,9 +4,9 @@ import { collectSink, printSink } from '../../engine/operators/result-sinks.js'
 import { SinkOperator } from '../../engine/operators/sink.js'
 import { preview } from '../../failure.js'
 import { label } from '../checks.js'
-import type { Step } from '../graph-builder.js'
+import type { Transformation } from '../graph-builder.js'
 
-export function sinkStep(sink: Sink<unknown>): Step {
+export function sinkTransformation(sink: Sink<unknown>): Transformation {
   if (typeof sink?.open !== 'function') {
     throw new InputError(
       `to() takes a sink, such as files.jsonLinesSink(folder), not ${preview(sink)}. One of your own needs name and open.`,
@@ -21,11 +21,11 @@ export function sinkStep(sink: Sink<unknown>): Step {
   }
 }
 
-export function printStep(prefix: string | undefined): Step {
+export function printTransformation(prefix: string | undefined): Transformation {
   return { type: 'print', kind: 'sink', create: (context) => new SinkOperator(context, printSink(context, prefix)) }
 }
 
-export function collectStep(name: string): Step {
+export function collectTransformation(name: string): Transformation {
   if (!/^\w[\w.-]{0,63}$/.test(name)) {
     throw new InputError(`The name of collect() must be up to 64 letters, digits, _, . or -, not ${preview(name)}.`)
   }

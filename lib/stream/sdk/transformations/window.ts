@@ -10,7 +10,7 @@ import { WindowOperator } from '../../engine/windows/window-operator.js'
 import type { WindowPlan } from '../../engine/windows/window-plan.js'
 import { preview } from '../../failure.js'
 import { durationMs } from '../checks.js'
-import type { Step } from '../graph-builder.js'
+import type { Transformation } from '../graph-builder.js'
 import { triggers, withEarlyFirings } from '../triggers.js'
 
 export interface WindowOptions<T> {
@@ -73,7 +73,7 @@ function shapeOf(assigner: WindowAssigner): string {
   }
 }
 
-export function windowStep(type: string, spec: WindowSpec, given: Accumulation): Step {
+export function windowTransformation(type: string, spec: WindowSpec, given: Accumulation): Transformation {
   const { keyOf, assigner, options } = spec
   checkOptions(options, ['trigger', 'early', 'allowedLateness', 'lateOutput'], 'A window')
   const shape = shapeOf(assigner ?? {})
