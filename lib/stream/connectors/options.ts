@@ -5,7 +5,7 @@ import { preview } from '../failure.js'
 // Jobs are bundled without a type check, so a connector checks what it is given.
 
 /** Bytes as a number, or a number with a unit, each 1,024 of the one before: `'64kb'`, `'128mb'`, `'1gb'`. */
-export type Size = number | `${number}${'kb' | 'mb' | 'gb'}`
+export type ByteSize = number | `${number}${'kb' | 'mb' | 'gb'}`
 
 /** A misspelt option would otherwise be ignored in silence. */
 export function checkOptions(options: unknown, known: readonly string[], what: string): void {
@@ -41,7 +41,7 @@ export function oneOf<const T>(value: T, choices: readonly T[], what: string): T
   throw new InputError(`${what} must be one of ${choices.map(preview).join(', ')}, not ${preview(value)}.`)
 }
 
-export function sizeBytes(size: Size, what: string): number {
+export function sizeBytes(size: ByteSize, what: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*(?:([kmg])i?b?)?$/.exec(String(size).toLowerCase()) ?? []
   const bytes = Math.floor(Number(amount) * 1024 ** (unit === '' ? 0 : 'kmg'.indexOf(unit) + 1))
   if (bytes >= 1) return bytes

@@ -60,13 +60,13 @@ function declare<T, Given = T>(
   return argument
 }
 
-interface Bounds {
+export interface ArgumentBounds {
   min?: number
   max?: number
 }
 
 function numeric(placeholder: string, kind: string, fits: (value: number) => boolean) {
-  return (description: string, bounds: Bounds = {}): Argument<number, number> => {
+  return (description: string, bounds: ArgumentBounds = {}): Argument<number, number> => {
     checkOptions(bounds, ['min', 'max'], 'A numeric argument')
     const { min, max } = bounds
     return declare(description, placeholder, (text, flag) => {

@@ -7,7 +7,7 @@ import type { CollectedNames, CollectedRecord } from './node-options.js'
 /** Registered, so that a program is recognised whichever copy of the package defined it. */
 const PROGRAM = Symbol.for('millrace.program')
 
-export type Jobs = Record<string, JobDefinition>
+export type ProgramJobs = Record<string, JobDefinition>
 
 export interface ExecuteOptions {
   /**
@@ -32,14 +32,14 @@ export interface JobResult<Built = unknown> {
   collected<Name extends CollectedNames<Built>>(name: Name): CollectedRecord<Built, Name>[]
 }
 
-type ExecuteParameters<Inputs> =
+export type ExecuteParameters<Inputs> =
   Record<never, never> extends Inputs
     ? [args?: Inputs, options?: ExecuteOptions]
     : [args: Inputs, options?: ExecuteOptions]
 
 export interface DriverContext<
   Declared extends ArgumentDeclarations = ArgumentDeclarations,
-  Known extends Jobs = Jobs,
+  Known extends ProgramJobs = ProgramJobs,
 > {
   readonly args: ArgumentValues<Declared>
   /** Counts from 1. It rises each time that a driver in a container is run again. */
@@ -56,7 +56,7 @@ export interface DriverContext<
 
 export interface ProgramDefinition<
   Declared extends ArgumentDeclarations = ArgumentDeclarations,
-  Known extends Jobs = Jobs,
+  Known extends ProgramJobs = ProgramJobs,
 > {
   readonly name: string
   readonly args: Declared
@@ -77,7 +77,7 @@ export interface ProgramDefinition<
  *   console.log((await execute('sum', { to: 100 })).collected().at(-1))
  * })
  */
-export function defineProgram<Known extends Jobs, Declared extends ArgumentDeclarations = Record<never, never>>(
+export function defineProgram<Known extends ProgramJobs, Declared extends ArgumentDeclarations = Record<never, never>>(
   name: string,
   parts: { args?: Declared; jobs: Known },
   drive: (context: DriverContext<Declared, Known>) => unknown,

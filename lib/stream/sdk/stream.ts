@@ -22,7 +22,7 @@ import { type AsyncOptions, asyncMapTransformation } from './transformations/asy
 import type { Comparable, FieldOf, Summable } from './transformations/fields.js'
 import {
   coGroupTransformation,
-  type Interval,
+  type IntervalJoinOptions,
   intervalJoinTransformation,
   windowJoinTransformation,
 } from './transformations/joins.js'
@@ -330,7 +330,7 @@ export class KeyedStream<T, K> extends BaseStream<T> {
    */
   intervalJoin<U, R>(
     other: KeyedStream<U, K>,
-    interval: Interval<T, U>,
+    interval: IntervalJoinOptions<T, U>,
     join: (left: T, right: U) => R,
   ): OperatorStream<R> {
     return this.attach(intervalJoinTransformation(this.keysWith(other, 'intervalJoin'), interval, join), other)

@@ -6,7 +6,7 @@ import type { Attach, OperatorStream } from './stream.js'
 import { beats, type Comparable, checkedGetter, type FieldOf, type Summable } from './transformations/fields.js'
 import { type WindowSpec, windowTransformation } from './transformations/window.js'
 
-type Results<K, V> = OperatorStream<WindowResult<K, V>>
+export type WindowResultStream<K, V> = OperatorStream<WindowResult<K, V>>
 
 /** Records in windows. All but `process` are incremental: a window keeps one value, not its records. */
 export class WindowedStream<T, K> {
@@ -19,31 +19,31 @@ export class WindowedStream<T, K> {
     this.#spec = spec
   }
 
-  count(): Results<K, number> {
+  count(): WindowResultStream<K, number> {
     return this.#with('count', counting)
   }
 
-  sum<F extends FieldOf<T, Summable>>(field: F): Results<K, T[F]>
-  sum(select: (record: T) => number): Results<K, number>
-  sum(select: (record: T) => bigint): Results<K, bigint>
-  sum<V>(selector: unknown): Results<K, V> {
+  sum<F extends FieldOf<T, Summable>>(field: F): WindowResultStream<K, T[F]>
+  sum(select: (record: T) => number): WindowResultStream<K, number>
+  sum(select: (record: T) => bigint): WindowResultStream<K, bigint>
+  sum<V>(selector: unknown): WindowResultStream<K, V> {
     return this.#fold('sum', checkedGetter(selector, 'sum'), (a, b) => a + b)
   }
 
-  min<F extends FieldOf<T, Comparable>>(field: F): Results<K, T[F]>
-  min<V extends Comparable>(select: (record: T) => V): Results<K, V>
-  min<V>(selector: unknown): Results<K, V> {
+  min<F extends FieldOf<T, Comparable>>(field: F): WindowResultStream<K, T[F]>
+  min<V extends Comparable>(select: (record: T) => V): WindowResultStream<K, V>
+  min<V>(selector: unknown): WindowResultStream<K, V> {
     return this.#fold('min', checkedGetter(selector, 'min'), (a, b) => (beats.min(b, a) ? b : a))
   }
 
-  max<F extends FieldOf<T, Comparable>>(field: F): Results<K, T[F]>
-  max<V extends Comparable>(select: (record: T) => V): Results<K, V>
-  max<V>(selector: unknown): Results<K, V> {
+  max<F extends FieldOf<T, Comparable>>(field: F): WindowResultStream<K, T[F]>
+  max<V extends Comparable>(select: (record: T) => V): WindowResultStream<K, V>
+  max<V>(selector: unknown): WindowResultStream<K, V> {
     return this.#fold('max', checkedGetter(selector, 'max'), (a, b) => (beats.max(b, a) ? b : a))
   }
 
   /** Combines records in the order of their arrival. */
-  reduce(reduce: (accumulator: T, record: T) => T): Results<K, T> {
+  reduce(reduce: (accumulator: T, record: T) => T): WindowResultStream<K, T> {
     return this.#with('reduce', reducing(synchronousFunction(reduce, 'reduce')))
   }
 
@@ -55,7 +55,7 @@ export class WindowedStream<T, K> {
    *   result: (users) => users.size,
    * })
    */
-  aggregate<A, R = A>(aggregate: Aggregate<T, A, R>): Results<K, R> {
+  aggregate<A, R = A>(aggregate: Aggregate<T, A, R>): WindowResultStream<K, R> {
     synchronousFunction(aggregate?.create, 'create of aggregate')
     synchronousFunction(aggregate.add, 'add of aggregate')
     return this.#with('aggregate', aggregating('aggregate', aggregate as Aggregate<unknown, unknown, unknown>))
@@ -66,7 +66,11 @@ export class WindowedStream<T, K> {
     return this.#with('process', buffering(synchronousFunction(process, 'process')))
   }
 
-  #fold<V>(name: string, get: (record: unknown) => number, merge: (a: number, b: number) => number): Results<K, V> {
+  #fold<V>(
+    name: string,
+    get: (record: unknown) => number,
+    merge: (a: number, b: number) => number,
+  ): WindowResultStream<K, V> {
     const add = (held: number | undefined, record: unknown): number =>
       held === undefined ? get(record) : merge(held, get(record))
     const aggregate = { create: () => undefined, add, merge }

@@ -5,22 +5,22 @@ import type { TimeDomain, WindowAssigner } from '../engine/api/windows.js'
 import { preview } from '../failure.js'
 import { durationMs, wholeNumber } from './checks.js'
 
-interface TimeOptions {
+export interface TimeWindowOptions {
   /** `event` by default. */
   time?: TimeDomain
 }
 
-interface AlignedOptions extends TimeOptions {
+export interface AlignedWindowOptions extends TimeWindowOptions {
   /** Shifts the windows from the epoch: `'-8h'` makes days start at midnight in UTC+8. */
   offset?: Duration
 }
 
-export function timeDomainOf({ time = 'event' }: TimeOptions): TimeDomain {
+export function timeDomainOf({ time = 'event' }: TimeWindowOptions): TimeDomain {
   if (time === 'event' || time === 'processing') return time
   throw new InputError(`time must be 'event' or 'processing', not ${preview(time)}.`)
 }
 
-function sliding(size: Duration, slide: Duration, options: AlignedOptions = {}): WindowAssigner {
+function sliding(size: Duration, slide: Duration, options: AlignedWindowOptions = {}): WindowAssigner {
   checkOptions(options, ['offset', 'time'], 'A tumbling or sliding window')
   const sizeMs = durationMs(size, "A window's size", 1)
   const slideMs = durationMs(slide, "A window's slide", 1)
@@ -36,10 +36,10 @@ function sliding(size: Duration, slide: Duration, options: AlignedOptions = {}):
  * clicks.keyBy((click) => click.user).window(windows.sliding('30s', '10s')).count()
  */
 export const windows = {
-  tumbling: (size: Duration, options?: AlignedOptions): WindowAssigner => sliding(size, size, options),
+  tumbling: (size: Duration, options?: AlignedWindowOptions): WindowAssigner => sliding(size, size, options),
   sliding,
   /** Records no further apart than `gap` share a session, which ends `gap` after its last. */
-  session(gap: Duration, options: TimeOptions = {}): WindowAssigner {
+  session(gap: Duration, options: TimeWindowOptions = {}): WindowAssigner {
     checkOptions(options, ['time'], 'windows.session')
     return { kind: 'session', time: timeDomainOf(options), gapMs: durationMs(gap, "A session's gap", 1) }
   },

@@ -5,7 +5,7 @@ import { type SourceTransformation, sourceTransformation } from '../sdk/environm
 import type { DraftNode, GraphBuilder } from '../sdk/graph-builder.js'
 import { sinkTransformation } from '../sdk/transformations/sinks.js'
 
-export type Replacement = Source<unknown> | Sink<never>
+export type ConnectorReplacement = Source<unknown> | Sink<never>
 
 function nodeCalled(builder: GraphBuilder, name: string, kind: 'source' | 'sink'): DraftNode {
   const candidates = builder.nodes.filter(({ transformation }) => transformation.kind === kind)
@@ -17,7 +17,7 @@ function nodeCalled(builder: GraphBuilder, name: string, kind: 'source' | 'sink'
 }
 
 /** Puts a test's sources and sinks in place of a job's own. A source keeps its event time, but not its pace. */
-export function replaceEnds(builder: GraphBuilder, replacements: Record<string, Replacement>): void {
+export function replaceEnds(builder: GraphBuilder, replacements: Record<string, ConnectorReplacement>): void {
   for (const [name, replacement] of Object.entries(replacements)) {
     if ('read' in replacement) {
       const node = nodeCalled(builder, name, 'source')

@@ -12,11 +12,11 @@ import type { Environment, SourceTransformation } from '../sdk/environment.js'
 import { defineJob, type JobDefinition } from '../sdk/job.js'
 import { ManualClock } from './manual-clock.js'
 import { MemoryCluster } from './memory-cluster.js'
-import { type Replacement, replaceEnds } from './replacements.js'
+import { type ConnectorReplacement, replaceEnds } from './replacements.js'
 import { FedSource } from './test-source.js'
 
 /** A job, or just the function that builds one. */
-export type Testable = JobDefinition | ((env: Environment) => unknown)
+export type TestableJob = JobDefinition | ((env: Environment) => unknown)
 
 export interface RunOptions {
   /** As on the command line. */
@@ -26,7 +26,7 @@ export interface RunOptions {
   /** As `-D`. */
   settings?: Record<string, string>
   /** Sources and sinks to put in place of the job's own, by uid or name. */
-  replace?: Record<string, Replacement>
+  replace?: Record<string, ConnectorReplacement>
 }
 
 export const RUN_OPTIONS = ['args', 'parallelism', 'settings', 'replace']
@@ -71,7 +71,7 @@ interface Launched {
   deploy(parallelism?: number): Promise<void>
 }
 
-function launch(testable: Testable, options: RunOptions, clock: Clock): Launched {
+function launch(testable: TestableJob, options: RunOptions, clock: Clock): Launched {
   const definition = typeof testable === 'function' ? defineJob('test', testable) : testable
   const builder = draftJob(definition, options.args ?? [])
   replaceEnds(builder, options.replace ?? {})
@@ -114,7 +114,7 @@ function outcomeOf(cluster: MemoryCluster): JobOutcome {
 
 /** A job on the real clock. `finish` runs it to its end, and `close` cuts that short. */
 export function beginJob(
-  job: Testable,
+  job: TestableJob,
   options: RunOptions,
 ): { outcome: JobOutcome; finish(): Promise<void>; close(): Promise<void> } {
   const { cluster, sources, deploy } = launch(job, options, systemClock)
@@ -136,7 +136,7 @@ export function beginJob(
  * @example
  * const { printed } = await runJob(wordcount, { args: ['--input', 'poem.txt'], parallelism: 3 })
  */
-export async function runJob(job: Testable, options: RunOptions = {}): Promise<JobOutcome> {
+export async function runJob(job: TestableJob, options: RunOptions = {}): Promise<JobOutcome> {
   checkOptions(options, RUN_OPTIONS, 'runJob')
   const { outcome, finish } = beginJob(job, options)
   await finish()
@@ -154,7 +154,7 @@ export async function runJob(job: Testable, options: RunOptions = {}): Promise<J
  * await clicks.watermark(59_999)
  * expect(counts.take()).toEqual([{ key: 'Mary', start: 0, end: 60_000, value: 1 }])
  */
-export async function startJob(job: Testable, options: StartOptions = {}): Promise<TestJob> {
+export async function startJob(job: TestableJob, options: StartOptions = {}): Promise<TestJob> {
   checkOptions(options, [...RUN_OPTIONS, 'nowMs'], 'startJob')
   const clock = new ManualClock(options.nowMs ?? 0)
   const { cluster, sources, deploy } = launch(job, options, clock)

@@ -7,12 +7,12 @@ import { wholeNumber } from '../sdk/checks.js'
 import type { JobDefinition } from '../sdk/job.js'
 import { JobFailedError } from '../sdk/job-errors.js'
 import type { ProgramDefinition } from '../sdk/program.js'
-import type { Replacement } from './replacements.js'
+import type { ConnectorReplacement } from './replacements.js'
 import { beginJob, type JobOutcome, RUN_OPTIONS, type RunOptions } from './test-job.js'
 
 export interface ProgramOptions extends Omit<RunOptions, 'replace'> {
   /** For each job, by its name in the program: sources and sinks to put in place of its own. */
-  replace?: Record<string, Record<string, Replacement>>
+  replace?: Record<string, Record<string, ConnectorReplacement>>
 }
 
 export interface ExecutionOutcome extends JobOutcome {

@@ -1,27 +1,40 @@
 import { cpSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import manifest from '../../../package.json' with { type: 'json' }
 import { ROOT } from '../../support/cli.js'
 import { startProcess } from '../../support/processes.js'
 import { folderOf } from '../connectors/scratch.js'
+import { unnamedTypes } from './unnamed-types.js'
 
 // Each name here is a promise to users. One may be added on purpose, and none may go.
 const PROMISED = `
 import type {
-  Aggregate, Argument, BadRecord, BroadcastStream, Collected, DriverContext, Duration, Environment, EventTimeOptions,
-  ExecuteOptions, JobDefinition, JobFailedError, JobResult, Key, KeyedProcessContext, KeyedStream, ListState, MapState,
-  NodeOptions, OperatorStream, ProcessContext, ProgramDefinition, ReadContext, RowOf, SideOutput, Sink, SinkWriter,
-  Source, SourceBatch, Split, StateDeclaration, Stream, TaskContext, TimeWindow, Timer, Timers, Trigger, TriggerAction,
-  TriggerContext, ValueState, WatermarkGenerator, WatermarkOutput, WatermarkStrategy, WindowAssigner, WindowContext,
-  WindowResult, WindowedStream,
+  Aggregate, AlignedWindowOptions, Argument, ArgumentBounds, ArgumentDeclarations, ArgumentInputs, ArgumentValues,
+  AsyncOptions, Awaitable, AwsOptions, BadRecord, BroadcastConnectedStreams, BroadcastProcessFunction, BroadcastStream,
+  ByteSize, CoProcessFunction, Collected, CollectedNames, CollectedRecord, Comparable, ConnectedStreams, CsvColumnType,
+  CsvColumns, CsvReadOptions, CsvWriteOptions, DecimalMark, DriverContext, Duration, Emitted, Environment,
+  EventTimeOptions, ExecuteOptions, ExecuteParameters, Failure, FailureKind, FieldOf, FilePaths, FileSinkOptions,
+  FileSourceOptions, IntervalJoinOptions, JobDefinition, JobFailedError, JobResult, JsonLinesOptions, Key,
+  KeyedBroadcastConnectedStreams, KeyedConnectedStreams, KeyedProcessContext, KeyedStream, ListState, ListStateOptions,
+  MapKey, MapState, NoState, NodeOptions, OperatorStateDeclarations, OperatorStream, ProcessContext, ProcessFunction,
+  ProgramDefinition, ProgramJobs, ReadContext, ReadonlyStateHandles, RecordHandler, RowOf, Schema, SchemaIssue,
+  SchemaResult, Secret, SideOutput, Sink, SinkWriter, Source, SourceBatch, SourceOptions, Split, StateDeclaration,
+  StateDeclarations, StateHandles, StateOptions, Stream, Summable, TaskContext, TimeDomain, TimeWindow,
+  TimeWindowOptions, Timer, TimerHandler, Timers, Trigger, TriggerAction, TriggerContext, ValueState,
+  WatermarkGenerator, WatermarkOutput, WatermarkStrategy, WindowAssigner, WindowContext, WindowFiring, WindowOptions,
+  WindowResult, WindowResultStream, WindowedStream,
 } from 'millrace'
 import type {
-  ExecutionOutcome, JobOutcome, ProgramOptions, ProgramOutcome, RunOptions, StartOptions, TestJob, TestSink, TestSource,
+  ConnectorReplacement, ExecutionOutcome, JobOutcome, ProgramOptions, ProgramOutcome, RunOptions, StartOptions, TestJob,
+  TestSink, TestSource, TestableJob,
 } from 'millrace/testing'
-import type {} from 'millrace/dynamodb'
-import type { KafkaMessage } from 'millrace/kafka'
-import type { KinesisMessage } from 'millrace/kinesis'
-import type { SqsMessage } from 'millrace/sqs'
+import type { DynamoDbSinkOptions } from 'millrace/dynamodb'
+import type { KafkaMessage, KafkaSinkOptions, KafkaSourceOptions, StartFrom } from 'millrace/kafka'
+import type {
+  KinesisMessage, KinesisSinkOptions, KinesisSourceOptions, StartFrom as KinesisStartFrom,
+} from 'millrace/kinesis'
+import type { SqsMessage, SqsSinkOptions, SqsSourceOptions } from 'millrace/sqs'
 
 type Named<T> = T extends unknown ? keyof T & string : never
 /** Compiles only if T has just these members. */
@@ -76,4 +89,25 @@ test('the published types have what was promised and no more, and infer as the s
     text.split('\n').flatMap((line, index) => (line.endsWith('// refused') ? `${name}(${index + 1},` : [])),
   )
   expect(stdout.match(/[\w.-]+\(\d+,(?=\d+\): error)/g), stdout).toEqual(refused)
+})
+
+test.each(Object.entries(manifest.exports).filter(([, { types }]) => types))(
+  'every type that a signature of %s names can be imported',
+  (_, { types }) =>
+    expect(unnamedTypes(join(ROOT, 'dist/types'), join(ROOT, manifest.types), join(ROOT, types))).toEqual([]),
+)
+
+test('a type that cannot be imported is found, however deep it lies', () => {
+  const root = folderOf({
+    'index.d.ts': "export { type Shown, tools } from './inner.js'",
+    'inner.d.ts': `
+      interface Base { run(options: Hidden): void }
+      interface Hidden { size: number }
+      type Result = string
+      declare function make(): Promise<Result[]>
+      export interface Shown extends Base {}
+      export declare const tools: { make: typeof make }`,
+  })
+  const index = join(root, 'index.d.ts')
+  expect(unnamedTypes(root, index, index).sort()).toEqual(['Hidden in Base', 'Result in make'])
 })

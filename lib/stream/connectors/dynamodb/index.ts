@@ -1,3 +1,3 @@
 // `millrace/dynamodb`. Everything here is a promise to users.
 
-export { dynamoDbSink } from './sink.js'
+export { type DynamoDbSinkOptions, dynamoDbSink } from './sink.js'

@@ -1,7 +1,7 @@
 import type { Sink } from '../../engine/api/sink.js'
 import type { Source } from '../../engine/api/source.js'
 import { type CsvDialect, csvFormat } from '../formats/csv.js'
-import { type Columns, columnsOf, type RowOf } from '../formats/csv-columns.js'
+import { type CsvColumns, columnsOf, type RowOf } from '../formats/csv-columns.js'
 import { jsonLinesFormat } from '../formats/json-lines.js'
 import { textFormat } from '../formats/line-format.js'
 import { type CsvWriteOptions, csvOutput, jsonLinesOutput, textOutput } from '../formats/line-writers.js'
@@ -12,16 +12,16 @@ import { FILE_SINK_OPTIONS, type FileSinkOptions, fileSink } from './sink.js'
 import { FILE_SOURCE_OPTIONS, type FileSourceOptions, fileSource } from './source.js'
 
 /** Files, folders or globs, on the worker's disk or as `s3://bucket/key`. */
-type Paths = string | readonly string[]
+export type FilePaths = string | readonly string[]
 
-interface JsonLinesOptions<T> extends FileSourceOptions<T>, TimestampOptions {
+export interface JsonLinesOptions<T> extends FileSourceOptions<T>, TimestampOptions {
   /** Fields that hold ISO 8601 times or epoch numbers, to be turned into epoch milliseconds. */
   timestamps?: readonly string[]
 }
 
-interface CsvOptions<T> extends FileSourceOptions<T>, CsvDialect {
+export interface CsvReadOptions<T> extends FileSourceOptions<T>, CsvDialect {
   /** The columns to read, and their types. Names match in any case, and with any spaces, `_` or `-`. */
-  columns?: Columns
+  columns?: CsvColumns
 }
 
 const TIMESTAMP_OPTIONS = ['timeZone', 'epochUnit']
@@ -29,13 +29,13 @@ const CSV_OPTIONS = ['columns', 'delimiter', 'header', 'skipLines', 'trim', 'dec
 const CSV_SINK_OPTIONS = ['columns', 'delimiter', 'header', 'byteOrderMark', 'escapeFormulas']
 
 /** Each line of the files, without its line break. */
-function text<T = string>(paths: Paths, options: FileSourceOptions<T> = {}): Source<T> {
+function text<T = string>(paths: FilePaths, options: FileSourceOptions<T> = {}): Source<T> {
   checkOptions(options, FILE_SOURCE_OPTIONS, 'files.text')
   return fileSource(paths, textFormat, options)
 }
 
 /** One JSON value from each line that is not blank. Only a `schema` checks that it is a `T`. */
-function jsonLines<T = unknown>(paths: Paths, options: JsonLinesOptions<T> = {}): Source<T> {
+function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> = {}): Source<T> {
   checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, 'timestamps'], 'files.jsonLines')
   const timestamps = options.timestamps?.length ? requiredTexts(options.timestamps, 'A field in timestamps') : []
   return fileSource(paths, jsonLinesFormat(timestamps, options), options)
@@ -47,10 +47,13 @@ function jsonLines<T = unknown>(paths: Paths, options: JsonLinesOptions<T> = {})
  * @example
  * files.csv('clicks.csv', { columns: { user: 'string', timestamp: 'timestamp', price: 'number?' } })
  */
-function csv<T>(paths: Paths, options: CsvOptions<T> & { schema: Schema<T> }): Source<T>
-function csv<const C extends Columns>(paths: Paths, options: CsvOptions<never> & { columns: C }): Source<RowOf<C>>
-function csv(paths: Paths, options?: CsvOptions<never>): Source<Record<string, string>>
-function csv(paths: Paths, options: CsvOptions<unknown> = {}): Source<unknown> {
+function csv<T>(paths: FilePaths, options: CsvReadOptions<T> & { schema: Schema<T> }): Source<T>
+function csv<const C extends CsvColumns>(
+  paths: FilePaths,
+  options: CsvReadOptions<never> & { columns: C },
+): Source<RowOf<C>>
+function csv(paths: FilePaths, options?: CsvReadOptions<never>): Source<Record<string, string>>
+function csv(paths: FilePaths, options: CsvReadOptions<unknown> = {}): Source<unknown> {
   checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, ...CSV_OPTIONS], 'files.csv')
   return fileSource(paths, csvFormat(options.columns ?? columnsOf(options.schema), options), options)
 }

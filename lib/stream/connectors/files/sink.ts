@@ -7,7 +7,7 @@ import { encodingSink } from '../../engine/encoding-sink.js'
 import type { AwsOptions } from '../aws/options.js'
 import type { OutputFormat } from '../formats/line-writers.js'
 import { inParallel } from '../in-parallel.js'
-import { checkFunctions, positiveMs, requiredText, type Size, sizeBytes } from '../options.js'
+import { type ByteSize, checkFunctions, positiveMs, requiredText, sizeBytes } from '../options.js'
 import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate.js'
 import { notePath } from '../storage/path-uses.js'
 import { childPath, isHidden, type Storage } from '../storage/storage.js'
@@ -22,7 +22,7 @@ export interface FileSinkOptions<T> {
   /** The subfolder for a record, such as `day=2024-05-17`. It may have several levels. */
   partitionBy?: (record: T, timestampMs: number | undefined) => string
   /** Starts a new file at about this size, before compression. 128 MB by default. */
-  maxFileSize?: Size
+  maxFileSize?: ByteSize
   /** Ends a file this long after its first record. Without it, each checkpoint ends the open files. */
   maxFileAge?: Duration
   gzip?: boolean

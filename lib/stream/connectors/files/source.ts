@@ -9,7 +9,7 @@ import { type BadRecord, checkBadRecords } from '../formats/bad-records.js'
 import { encodingName } from '../formats/encoding.js'
 import type { LineFormat } from '../formats/line-format.js'
 import { type Schema, validator } from '../formats/schema.js'
-import { positiveMs, requiredTexts, type Size, sizeBytes } from '../options.js'
+import { type ByteSize, positiveMs, requiredTexts, sizeBytes } from '../options.js'
 import { checkPath, type StorageLocator, storageLocator } from '../storage/locate.js'
 import { notePath } from '../storage/path-uses.js'
 import type { Storage, StoredFile } from '../storage/storage.js'
@@ -31,9 +31,9 @@ export interface FileSourceOptions<T> {
   /** Looks for new files this often, for ever. */
   watch?: Duration
   /** A longer line fails the job. 8 MB by default. */
-  maxLineSize?: Size
+  maxLineSize?: ByteSize
   /** No file is cut into smaller ranges than this. 1 MB by default. */
-  minSplitSize?: Size
+  minSplitSize?: ByteSize
   aws?: AwsOptions
 }
 

@@ -13,9 +13,9 @@ interface CellTypes {
 }
 
 /** With `?`, the column may be missing and its cells empty, which gives `undefined`. */
-export type ColumnType = keyof CellTypes | `${keyof CellTypes}?` | ((cell: string) => unknown)
+export type CsvColumnType = keyof CellTypes | `${keyof CellTypes}?` | ((cell: string) => unknown)
 
-export type Columns = Readonly<Record<string, ColumnType>>
+export type CsvColumns = Readonly<Record<string, CsvColumnType>>
 
 type CellOf<Type> = Type extends keyof CellTypes
   ? CellTypes[Type]
@@ -25,7 +25,7 @@ type CellOf<Type> = Type extends keyof CellTypes
       ? Value
       : never
 
-export type RowOf<Declared extends Columns> = { -readonly [Name in keyof Declared]: CellOf<Declared[Name]> }
+export type RowOf<Declared extends CsvColumns> = { -readonly [Name in keyof Declared]: CellOf<Declared[Name]> }
 
 export interface CellContext {
   decimal: DecimalMark | undefined
@@ -33,7 +33,7 @@ export interface CellContext {
   parseTimestamp(value: unknown, field: string): number
 }
 
-export function isOptional(type: ColumnType): boolean {
+export function isOptional(type: CsvColumnType): boolean {
   return typeof type === 'string' && type.endsWith('?')
 }
 
@@ -45,7 +45,7 @@ export function comparableName(name: string): string {
     .replace(/^#(?=.)|[\s_-]/g, '')
 }
 
-export function checkColumns(columns: Columns): void {
+export function checkColumns(columns: CsvColumns): void {
   if (typeof columns !== 'object' || columns === null || Array.isArray(columns) || Object.keys(columns).length === 0) {
     throw new InputError(`columns must be like { user: 'string', age: 'number?' }, not ${preview(columns)}.`)
   }
@@ -65,7 +65,7 @@ interface JsonSchema {
 }
 
 /** The columns that a schema expects, if it is of an object and can describe itself by Standard JSON Schema. */
-export function columnsOf(schema: Schema<unknown> | undefined): Columns | undefined {
+export function columnsOf(schema: Schema<unknown> | undefined): CsvColumns | undefined {
   const standard = schema?.['~standard'] as { jsonSchema?: { input(options: object): JsonSchema } } | undefined
   let described: JsonSchema | undefined
   try {
@@ -77,7 +77,7 @@ export function columnsOf(schema: Schema<unknown> | undefined): Columns | undefi
   const properties = Object.entries(described?.properties ?? {})
   if (properties.length === 0 || described?.additionalProperties) return undefined
   return Object.fromEntries(
-    properties.map(([name, { type }]): [string, ColumnType] => {
+    properties.map(([name, { type }]): [string, CsvColumnType] => {
       const cell = type === 'number' || type === 'integer' ? 'number' : type === 'boolean' ? 'boolean' : 'string'
       return [name, described?.required?.includes(name) ? cell : `${cell}?`]
     }),
@@ -90,7 +90,7 @@ function parseBoolean(cell: string, field: string): boolean {
   throw new RecordError(`${field} is ${preview(cell)}, not true or false.`)
 }
 
-export function cellParser(field: string, type: ColumnType, context: CellContext): (cell: string) => unknown {
+export function cellParser(field: string, type: CsvColumnType, context: CellContext): (cell: string) => unknown {
   if (typeof type === 'function') {
     return (cell) => {
       try {

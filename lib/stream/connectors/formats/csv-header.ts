@@ -1,6 +1,6 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
-import { type Columns, comparableName, isOptional } from './csv-columns.js'
+import { type CsvColumns, comparableName, isOptional } from './csv-columns.js'
 import { isBlankRow, RowSplitter } from './csv-rows.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
@@ -8,7 +8,7 @@ const DELIMITERS = [',', ';', '\t', '|']
 const SAMPLE_ROWS = 50
 
 export interface HeaderOptions {
-  columns: Columns | undefined
+  columns: CsvColumns | undefined
   delimiter: string | undefined
   header: boolean
   skipLines: number | undefined
@@ -48,7 +48,7 @@ function sampleRows(lines: string[], from: number, delimiter: string): Row[] {
   return rows
 }
 
-function missingColumns(columns: Columns, cells: string[]): string[] {
+function missingColumns(columns: CsvColumns, cells: string[]): string[] {
   const present = new Set(cells.map(comparableName))
   const absent = Object.keys(columns).filter((name) => !present.has(comparableName(name)))
   const required = absent.filter((name) => !isOptional(columns[name] ?? 'string'))
@@ -96,7 +96,7 @@ function chooseReading(readings: Reading[], path: string, byName: boolean): Read
   return best
 }
 
-function noHeaderError(readings: Reading[], columns: Columns, path: string): InputError {
+function noHeaderError(readings: Reading[], columns: CsvColumns, path: string): InputError {
   const [nearest] = readings
     .flatMap(({ rows }) => rows.map((row) => ({ ...row, missing: missingColumns(columns, row.cells) })))
     .sort((a, b) => a.missing.length - b.missing.length || a.lastLine - b.lastLine || b.cells.length - a.cells.length)

@@ -3,7 +3,7 @@ import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { oneOf } from '../options.js'
 import { RecordError } from './bad-records.js'
-import { type CellContext, type Columns, cellParser, checkColumns, comparableName } from './csv-columns.js'
+import { type CellContext, type CsvColumns, cellParser, checkColumns, comparableName } from './csv-columns.js'
 import { findHeader, type Header } from './csv-header.js'
 import { isBlankRow, RowSplitter } from './csv-rows.js'
 import { type FileContext, type LineFormat, type LineParser, NO_RECORD } from './line-format.js'
@@ -37,7 +37,7 @@ export function checkDelimiter(delimiter: string): string {
   throw new InputError(`delimiter must be text with no quote or line break, not ${preview(delimiter)}.`)
 }
 
-function fieldsOf({ names }: Header, columns: Columns | undefined, context: CellContext, path: string): Field[] {
+function fieldsOf({ names }: Header, columns: CsvColumns | undefined, context: CellContext, path: string): Field[] {
   const indexOf = (name: string): number => {
     const matching = (same: (other: string) => boolean): number[] =>
       names.flatMap((other, index) => (same(other) ? [index] : []))
@@ -133,7 +133,7 @@ class CsvParser implements LineParser {
   }
 }
 
-export function csvFormat(columns: Columns | undefined, dialect: CsvDialect): LineFormat {
+export function csvFormat(columns: CsvColumns | undefined, dialect: CsvDialect): LineFormat {
   const { delimiter, header = true, skipLines, decimal } = dialect
   if (columns !== undefined) checkColumns(columns)
   if (delimiter !== undefined) checkDelimiter(delimiter)

@@ -2,21 +2,22 @@ import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { RecordError } from './bad-records.js'
 
-interface Issue {
+export interface SchemaIssue {
   readonly message: string
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined
 }
 
-type Verdict<T> = { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] }
+export type SchemaResult<T> =
+  { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly SchemaIssue[] }
 
 /** A Standard Schema, as zod, valibot and ArkType make. It must be synchronous. */
 export interface Schema<T> {
   readonly '~standard': {
-    readonly validate: (value: unknown) => Verdict<T> | Promise<Verdict<T>>
+    readonly validate: (value: unknown) => SchemaResult<T> | Promise<SchemaResult<T>>
   }
 }
 
-function describeIssue({ message, path = [] }: Issue): string {
+function describeIssue({ message, path = [] }: SchemaIssue): string {
   const field = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.')
   return field === '' ? message : `${field}: ${message}`
 }

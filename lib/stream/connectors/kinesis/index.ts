@@ -1,4 +1,5 @@
 // `millrace/kinesis`. Everything here is a promise to users.
 
-export { kinesisSink } from './sink.js'
-export { type KinesisMessage, kinesisSource } from './source.js'
+export type { StartFrom } from '../messages/start.js'
+export { type KinesisSinkOptions, kinesisSink } from './sink.js'
+export { type KinesisMessage, type KinesisSourceOptions, kinesisSource } from './source.js'

@@ -1,4 +1,4 @@
 // `millrace/sqs`. Everything here is a promise to users.
 
-export { sqsSink } from './sink.js'
-export { type SqsMessage, sqsSource } from './source.js'
+export { type SqsSinkOptions, sqsSink } from './sink.js'
+export { type SqsMessage, type SqsSourceOptions, sqsSource } from './source.js'

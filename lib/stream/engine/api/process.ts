@@ -45,29 +45,33 @@ interface Stateful<S> {
   close?(): unknown
 }
 
-type OnRecord<T, R, Context> = (record: T, context: Context) => Emitted<R>
+export type RecordHandler<T, R, Context> = (record: T, context: Context) => Emitted<R>
 
 /** Only a keyed function has timers. */
-type WithTimers<R, Context> = Context extends { timers: Timers }
+export type TimerHandler<R, Context> = Context extends { timers: Timers }
   ? (timer: Timer, context: Context) => Emitted<R>
   : never
 
 export interface ProcessFunction<T, R, S, Context, TimerResult = R> extends Stateful<S> {
-  onRecord: OnRecord<T, R, Context>
-  onTimer?: WithTimers<TimerResult, Context>
+  onRecord: RecordHandler<T, R, Context>
+  onTimer?: TimerHandler<TimerResult, Context>
 }
 
 /** For two connected streams. */
 export interface CoProcessFunction<Left, Right, R1, R2, S, Context, TimerResult = R1> extends Stateful<S> {
-  onLeft: OnRecord<Left, R1, Context>
-  onRight: OnRecord<Right, R2, Context>
-  onTimer?: WithTimers<TimerResult, Context>
+  onLeft: RecordHandler<Left, R1, Context>
+  onRight: RecordHandler<Right, R2, Context>
+  onTimer?: TimerHandler<TimerResult, Context>
 }
 
 /** For a stream connected to a broadcast one. Every subtask must make the same changes to `broadcastState`. */
 export interface BroadcastProcessFunction<T, B, R1, R2, S, Shared, Context, TimerResult = R1> extends Stateful<S> {
   broadcastState: Shared
-  onRecord: OnRecord<T, R1, Context & { readonly broadcastState: ReadonlyStateHandles<Shared> }>
-  onBroadcast: OnRecord<B, R2, Omit<ProcessContext<S>, 'state'> & { readonly broadcastState: StateHandles<Shared> }>
-  onTimer?: WithTimers<TimerResult, Context & { readonly broadcastState: ReadonlyStateHandles<Shared> }>
+  onRecord: RecordHandler<T, R1, Context & { readonly broadcastState: ReadonlyStateHandles<Shared> }>
+  onBroadcast: RecordHandler<
+    B,
+    R2,
+    Omit<ProcessContext<S>, 'state'> & { readonly broadcastState: StateHandles<Shared> }
+  >
+  onTimer?: TimerHandler<TimerResult, Context & { readonly broadcastState: ReadonlyStateHandles<Shared> }>
 }

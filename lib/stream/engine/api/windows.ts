@@ -34,19 +34,19 @@ interface CountWindows {
 export type WindowAssigner = SlidingWindows | SessionWindows | CountWindows | { readonly kind: 'global' }
 
 /** `early`: the window is still open. `late`: a record within the allowed lateness made it fire. */
-export type Firing = 'early' | 'late'
+export type WindowFiring = 'early' | 'late'
 
 export interface WindowResult<K, V> extends TimeWindow {
   readonly key: K
   readonly value: V
   /** Absent when the window fires on time. */
-  readonly firing?: Firing
+  readonly firing?: WindowFiring
 }
 
 /** Valid only during the call that it is passed to. */
 export interface WindowContext<K> extends TimeWindow {
   readonly key: K
-  readonly firing: Firing | undefined
+  readonly firing: WindowFiring | undefined
   readonly watermarkMs: number
   output<V>(to: SideOutput<V>, record: V): void
 }

@@ -7,8 +7,8 @@ import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 import { Receipts, type StoredReceipts } from './receipts.js'
-import { SplitOwnership } from './split-ownership.js'
 import { agreeOnSplits, SplitDiscovery } from './split-discovery.js'
+import { SplitOwnership } from './split-ownership.js'
 import { SplitReader, type SplitState } from './split-reader.js'
 
 type SourceState = (SplitState | StoredReceipts | StoredAdvance)[]

@@ -1,5 +1,5 @@
 import { copy } from '../../../core/codec/copy.js'
-import type { Firing, WindowAssigner } from '../api/windows.js'
+import type { WindowAssigner, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { requireTimestamp, SURVEY_LIMIT } from '../operators/keyed.js'
 import { Operator, type OperatorContext, type TimeMetrics } from '../operators/operator.js'
@@ -171,7 +171,7 @@ export class SlicedWindowOperator extends Operator {
     return next
   }
 
-  private emit(share: Share, start: number, firing: Firing | undefined): void {
+  private emit(share: Share, start: number, firing: WindowFiring | undefined): void {
     const end = start + this.assigner.sizeMs
     // A stored key group says how far its windows have fired.
     this.store.touch(share)

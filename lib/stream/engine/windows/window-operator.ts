@@ -2,7 +2,7 @@ import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import type { Cell } from '../../state/keyed-store.js'
-import type { Firing, TimeDomain, TriggerAction, TriggerContext } from '../api/windows.js'
+import type { TimeDomain, TriggerAction, TriggerContext, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
 import type { OperatorContext, TimeMetrics } from '../operators/operator.js'
@@ -239,13 +239,13 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     pane.contents = undefined
   }
 
-  private firingOf({ end }: Pane, eventTimeMs: number, byRecord: boolean): Firing | undefined {
+  private firingOf({ end }: Pane, eventTimeMs: number, byRecord: boolean): WindowFiring | undefined {
     if (this.time === 'processing') return this.context.clock.nowMs() < end ? 'early' : undefined
     if (this.time === undefined) return undefined
     return eventTimeMs < end - 1 ? 'early' : byRecord ? 'late' : undefined
   }
 
-  private emit({ start, end, contents, latestMs }: Pane, firing: Firing | undefined): void {
+  private emit({ start, end, contents, latestMs }: Pane, firing: WindowFiring | undefined): void {
     const timestampMs = this.time === undefined ? latestMs : end - 1
     emitWindow(this, this.plan, { key: this.cell.key, start, end, contents, timestampMs, firing })
   }

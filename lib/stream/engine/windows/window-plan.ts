@@ -1,5 +1,5 @@
 import type { SideOutput } from '../api/side-output.js'
-import type { Firing, TimeWindow, Trigger, WindowAssigner } from '../api/windows.js'
+import type { TimeWindow, Trigger, WindowAssigner, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import type { Operator } from '../operators/operator.js'
 import type { Accumulation } from './accumulation.js'
@@ -22,7 +22,7 @@ export interface FiredWindow extends TimeWindow {
   key: unknown
   contents: unknown
   timestampMs: number
-  firing: Firing | undefined
+  firing: WindowFiring | undefined
 }
 
 export function emitWindow(operator: Operator, plan: WindowPlan, window: FiredWindow): void {

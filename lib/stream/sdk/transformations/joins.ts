@@ -10,7 +10,7 @@ import { synchronousFunction } from '../checks.js'
 import type { Transformation } from '../graph-builder.js'
 import { type WindowSpec, windowTransformation } from './window.js'
 
-export interface Interval<Left, Right> {
+export interface IntervalJoinOptions<Left, Right> {
   /** A pair matches when the right timestamp lies from `from` to `to` after the left one, both included. */
   from: Duration
   to: Duration
@@ -21,7 +21,7 @@ export interface Interval<Left, Right> {
 
 export function intervalJoinTransformation(
   keyOf: KeySelector[],
-  interval: Interval<unknown, unknown>,
+  interval: IntervalJoinOptions<unknown, unknown>,
   joiner: unknown,
 ): Transformation {
   checkOptions(interval, ['from', 'to', 'leftLateOutput', 'rightLateOutput'], 'intervalJoin')
