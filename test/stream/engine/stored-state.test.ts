@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { testSource } from 'millrace/testing'
 import { expect, test } from 'vitest'
-import { decodeValues } from '../../../lib/core/codec/values.js'
+import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
 import { clusterOf } from './cluster.js'
 import { buildStateful, inAnyOrder, statefulJobs } from './stateful-jobs.js'
 
@@ -42,4 +42,14 @@ test.each(Object.keys(statefulJobs))('stored state of %s still restores, at anot
   const { layouts, pieces } = fixture.jobs[name]
   expect(pieces.some(({ scope }) => scope === 'key-group')).toBe(true)
   expect(await play(pieces)).toEqual({ layouts, results: (await play()).results })
+})
+
+test("an operator's state of a newer version is refused", async () => {
+  const sums = (env) => env.from(testSource()).keyBy(String).sum('n').uid('sums').name('sums').collect('sums')
+  const { cluster, deploy } = clusterOf(sums)
+  await deploy(1)
+  await cluster.checkpoint('periodic')
+  const piece = cluster.stored.get('subtask 0 sums')
+  piece.bytes = encodeValues([{ ...decodeValues(piece.bytes)[0], version: 99 }])
+  await expect(deploy(1)).rejects.toThrow('The stored state of "sums" has version 99')
 })

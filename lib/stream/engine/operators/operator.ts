@@ -42,13 +42,15 @@ export type TimeMetrics = Pick<OperatorMetrics, 'holder' | 'pending'>
 
 export type OperatorFactory = (context: OperatorContext) => Operator
 
-/** One step of a job in one subtask. Records are pushed through it synchronously. */
+/** One transformation of a job in one subtask. Records are pushed through it synchronously. */
 export abstract class Operator {
   watermarkMs = START_OF_TIME
   lateRecords = 0
   futureRecords = 0
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
   readonly store: KeyedState | undefined
+  /** Of what this kind of operator stores, in `store` and by `snapshot`. A newer one is refused. */
+  readonly stateVersion: number = 1
   /** As in `Output`. */
   readonly encodes: boolean = false
   /** Work that backpressure cut short. The task takes no input until it is done. */

@@ -1,6 +1,7 @@
 import { decodeValues, encodeValues } from '../../../core/codec/values.js'
 import type { StreamNode } from '../../../core/graph/stream-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
+import { InputError } from '../../../core/protocol/failure.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
 import type { Operator, Output } from '../operators/operator.js'
 import type { StatePiece, StateQuery } from '../slot-host.js'
@@ -8,6 +9,8 @@ import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 
 /** The stored form of a `subtask` piece. */
 interface SubtaskRecord {
+  /** The operator's `stateVersion`, which covers its key groups too. Left out when it is 1. */
+  version?: number
   recordsIn: number
   recordsOut: number
   lateRecords: number
@@ -90,12 +93,10 @@ export class Link implements Output {
     const { operator } = this
     const { subtask, parallelism } = operator.context.task
     const states: unknown[] = []
-    for (const { scope, index, bytes } of pieces.toSorted((a, b) => a.index - b.index)) {
-      if (scope === 'key-group') {
-        if (bytes.length > 0) operator.store?.restore(index, bytes)
-        continue
-      }
+    const inOrder = pieces.toSorted((a, b) => a.index - b.index)
+    for (const { index, bytes } of inOrder.filter(({ scope }) => scope === 'subtask')) {
       const [stored] = decodeValues(bytes) as [SubtaskRecord]
+      this.checkVersion(stored)
       if (stored.state !== undefined) states.push(stored.state)
       // Keyed operators take time up where they left it, so that what was late stays late.
       if (operator.store) {
@@ -108,6 +109,9 @@ export class Link implements Output {
       operator.lateRecords += stored.lateRecords
       operator.futureRecords += stored.futureRecords
     }
+    for (const { scope, index, bytes } of inOrder) {
+      if (scope === 'key-group' && bytes.length > 0) operator.store?.restore(index, bytes)
+    }
     operator.watermarkMs = this.finiteWatermarkMs
     this.opened = true
     await operator.open(states)
@@ -119,6 +123,7 @@ export class Link implements Output {
     const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
     const state = await operator.snapshot(request)
     const stored: SubtaskRecord = { ...this.counts(), watermarkMs: this.finiteWatermarkMs, state }
+    if (operator.stateVersion > 1) stored.version = operator.stateVersion
     return [
       { uid, scope: 'subtask', index: operator.context.task.subtask, bytes: encodeValues([stored]) },
       ...keyGroups.map(({ keyGroup, bytes }): StatePiece => ({ uid, scope: 'key-group', index: keyGroup, bytes })),
@@ -140,6 +145,14 @@ export class Link implements Output {
       ...(Number.isFinite(watermarkMs) && { watermarkMs }),
       ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
     }
+  }
+
+  private checkVersion({ version = 1 }: SubtaskRecord): void {
+    if (version <= this.operator.stateVersion) return
+    throw new InputError(
+      `The stored state of "${this.node.name}" has version ${version}, but this release of Millrace reads up to ` +
+        `version ${this.operator.stateVersion}. Upgrade it.`,
+    )
   }
 
   private counts(): Omit<OperatorMetrics, 'nodeId' | 'watermarkMs'> {
