@@ -6,6 +6,7 @@ import manifest from '../../../package.json' with { type: 'json' }
 import { InputError } from '../../core/protocol/failure.js'
 import { tell } from '../output.js'
 import { starterFiles } from '../starter/files.js'
+import { packTarball } from '../starter/tarball.js'
 import { printableLines } from '../views/text.js'
 
 /** A link that leads nowhere counts too: writing to it would create its target. */
@@ -17,7 +18,7 @@ function packageNameOf(folder: string): string {
   return name === '' || name === manifest.name ? 'millrace-job' : name
 }
 
-/** Does what `npm install` would, from this very installation, so that the project runs with no registry. */
+/** Lets the project run at once, with no registry. `npm install` replaces these links to this very installation. */
 function linkPackages(folder: string): void {
   const root = packageRoot()
   const esbuild = dirname(createRequire(join(root, 'package.json')).resolve('esbuild/package.json'))
@@ -34,9 +35,8 @@ function linkPackages(folder: string): void {
 }
 
 /** Gives what it has to tell. */
-function createProject(folder: string): string {
-  const versions = { millrace: `file:${packageRoot()}`, esbuild: manifest.dependencies.esbuild }
-  const all = starterFiles(packageNameOf(folder), versions)
+async function createProject(folder: string): Promise<string> {
+  const all = starterFiles(packageNameOf(folder), await packTarball(packageRoot()))
   const taken = all.filter(({ path }) => isTaken(join(folder, path)))
   const names = (files: typeof all): string => files.map(({ path }) => path).join(', ')
   const needed = taken.filter(({ optional }) => !optional)
@@ -48,7 +48,7 @@ function createProject(folder: string): string {
   const fresh = all.filter((file) => !taken.includes(file))
   for (const { path } of fresh) mkdirSync(dirname(join(folder, path)), { recursive: true })
   linkPackages(folder)
-  for (const { path, text } of fresh) writeFileSync(join(folder, path), text, { flag: 'wx' })
+  for (const { path, contents } of fresh) writeFileSync(join(folder, path), contents, { flag: 'wx' })
   return `Wrote ${names(fresh)}.${taken.length > 0 ? ` Kept your ${names(taken)}.` : ''}`
 }
 
@@ -59,7 +59,7 @@ export async function init(given: string = '.'): Promise<void> {
   const folder = resolve(given)
   let report: string
   try {
-    report = createProject(folder)
+    report = await createProject(folder)
   } catch (error) {
     if (!(error instanceof Error && 'syscall' in error)) throw error
     throw new InputError(`Cannot make a project in ${folder}: ${error.message}`)

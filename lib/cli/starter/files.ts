@@ -1,9 +1,14 @@
+import millrace from '../../../package.json' with { type: 'json' }
+import { TARBALL_NAME } from './tarball.js'
+
 export interface StarterFile {
   path: string
-  text: string
+  contents: string | Uint8Array
   /** The project works without it, so one that is already there stays. */
   optional?: true
 }
+
+const TARBALL_PATH = `vendor/${TARBALL_NAME}`
 
 const JOB = `import { arg, defineJob, files, windows } from 'millrace'
 
@@ -74,17 +79,35 @@ const readmeOf = (name: string): string => `# ${name}
 A Millrace job that counts each user's clicks by the minute.
 
 \`\`\`sh
+npm install                # after a clone, and before the first type check
 npm start                  # runs job.ts on data/clicks.csv
 npm run watch              # and again at every save
 npm test                   # runs job.test.ts, with no cloud
+npm run typecheck          # running a job does not check its types
 npx millrace plan job.ts   # draws its graphs
 \`\`\`
 
-The manual is in \`node_modules/millrace/docs\`; start with \`writing-jobs.md\`.
+The manual is in \`node_modules/millrace/docs\`; start with \`tutorial.md\`.
+
+## Millrace's version
+
+Millrace is not on npm, so this project keeps its own copy in \`vendor/\`. Commit that, and \`package-lock.json\`.
+To upgrade, pack a newer clone of Millrace and install the result. Then delete the older tarball, if its name differs.
+
+\`\`\`sh
+npm install "./vendor/$(npm pack --silent --pack-destination vendor path/to/millrace)"
+\`\`\`
 `
 
 const TSCONFIG = {
-  compilerOptions: { target: 'es2023', module: 'nodenext', strict: true, noEmit: true, skipLibCheck: true },
+  compilerOptions: {
+    target: 'es2023',
+    module: 'nodenext',
+    types: ['node'],
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+  },
 }
 
 /** Node 20 runs no TypeScript, so the test is bundled first. */
@@ -94,23 +117,35 @@ const TEST_SCRIPT =
 
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`
 
-/** `versions` are as package.json wants them. */
-export function starterFiles(name: string, versions: { millrace: string; esbuild: string }): StarterFile[] {
+/** `tarball` is Millrace itself. It is not on npm, so a project that is to work elsewhere must carry it. */
+export function starterFiles(name: string, tarball: Uint8Array): StarterFile[] {
   const manifest = {
     name,
     private: true,
     type: 'module',
-    scripts: { start: 'millrace run job.ts', watch: 'millrace run --watch job.ts', test: TEST_SCRIPT },
-    dependencies: { millrace: versions.millrace },
-    devDependencies: { '@types/node': '^20', esbuild: versions.esbuild },
+    scripts: {
+      start: 'millrace run job.ts',
+      watch: 'millrace run --watch job.ts',
+      test: TEST_SCRIPT,
+      typecheck: 'tsc',
+    },
+    dependencies: { millrace: `file:${TARBALL_PATH}` },
+    devDependencies: {
+      '@types/node': millrace.devDependencies['@types/node'],
+      esbuild: millrace.dependencies.esbuild,
+      typescript: millrace.devDependencies.typescript,
+    },
   }
   return [
-    { path: 'job.ts', text: JOB },
-    { path: 'job.test.ts', text: TEST },
-    { path: 'data/clicks.csv', text: CLICKS },
-    { path: 'package.json', text: json(manifest) },
-    { path: 'tsconfig.json', text: json(TSCONFIG), optional: true },
-    { path: 'README.md', text: readmeOf(name), optional: true },
-    { path: '.gitignore', text: 'node_modules/\nbuild/\n.millrace/\n', optional: true },
+    { path: 'job.ts', contents: JOB },
+    { path: 'job.test.ts', contents: TEST },
+    { path: 'data/clicks.csv', contents: CLICKS },
+    { path: 'package.json', contents: json(manifest) },
+    { path: TARBALL_PATH, contents: tarball },
+    // Most .gitignore files for Node leave tarballs out.
+    { path: 'vendor/.gitignore', contents: '!*.tgz\n', optional: true },
+    { path: 'tsconfig.json', contents: json(TSCONFIG), optional: true },
+    { path: 'README.md', contents: readmeOf(name), optional: true },
+    { path: '.gitignore', contents: 'node_modules/\nbuild/\n.millrace/\n', optional: true },
   ]
 }
