@@ -9,6 +9,7 @@ const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
 /** Tests with a script of their own, because they need a registry or many minutes. */
 const PACKAGE = ['test/e2e/package.test.ts']
 const SCENARIOS = [
+  'test/docs/tutorial.e2e.test.ts',
   'test/e2e/{modes,recovery}.test.ts',
   'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
