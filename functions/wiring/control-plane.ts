@@ -1,10 +1,10 @@
 import { Uploads } from '../../lib/control/bundles/uploads.js'
-import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import type { ControlPlane } from '../../lib/core/protocol/requests.js'
 import type { Variables } from '../../lib/core/settings/variables.js'
 import { clusterSettingsOf, createPorts } from '../../lib/platform/aws/ports.js'
 import { uploadSigner } from '../../lib/platform/aws/upload-signer.js'
-import { podEnvironmentOf } from '../../lib/platform/kubernetes/pod-environment.js'
+import { podEnvironmentOf } from '../../lib/platform/aws/deployment-variables.js'
 
 export function createControlPlane(environment: Variables): ControlPlane {
   const ports = createPorts(environment)

@@ -5,7 +5,7 @@ import { addressOf, decodeEvent } from '../../lib/control/events/queued-events.j
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import { Definitions } from '../../lib/control/jobs/definitions.js'
 import { LedgerStore } from '../../lib/control/queues/ledger-store.js'
-import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import { parseClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { copyGraph } from '../core/lifecycle/copy-graph.js'
 import { Cloud } from '../simulation/cloud.js'

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import { tableKeys } from '../../lib/control/table/table-keys.js'
 import type { ApplicationQuery } from '../../lib/core/protocol/requests.js'
 import { commandOf, NO_FILES, submissionOf } from '../simulation/stage.js'

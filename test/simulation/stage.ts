@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { ConflictError } from '../../lib/control/errors.js'
-import { StoredControlPlane } from '../../lib/control/stored-control-plane.js'
+import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import type { CommandSubmission, ControlPlane, FileSource } from '../../lib/core/protocol/requests.js'
 import { parseClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { copyGraph } from '../core/lifecycle/copy-graph.js'

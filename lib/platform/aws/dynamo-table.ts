@@ -12,7 +12,7 @@ import {
 import type { Attribute, Condition, Item, Key, Query, Table } from '../../core/ports/table.js'
 import { required, type Variables } from '../../core/settings/variables.js'
 import { inBatches } from './batches.js'
-import { clientOptions } from './environment.js'
+import { clientOptions } from './client-options.js'
 import { unless } from './service-error.js'
 
 const ITEM_LIMIT_BYTES = 400 * 1024

@@ -14,7 +14,7 @@ import {
 import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
 import { required, type Variables } from '../../core/settings/variables.js'
 import { inBatches } from './batches.js'
-import { clientOptions } from './environment.js'
+import { clientOptions } from './client-options.js'
 import { unless } from './service-error.js'
 
 const PART_BYTES = 8 * 1024 * 1024

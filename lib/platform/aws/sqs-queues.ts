@@ -9,7 +9,7 @@ import {
 import type { EventQueue, ManagedInboxes } from '../../core/ports/control.js'
 import type { InboxMessage } from '../../core/ports/worker.js'
 import { required, type Variables } from '../../core/settings/variables.js'
-import { clientOptions } from './environment.js'
+import { clientOptions } from './client-options.js'
 import { unless } from './service-error.js'
 
 const MAX_DELAY_SECONDS = 900

@@ -2,7 +2,7 @@ import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
 import type { UploadSigner } from '../../control/bundles/uploads.js'
 import { required, type Variables } from '../../core/settings/variables.js'
-import { clientOptions } from './environment.js'
+import { clientOptions } from './client-options.js'
 
 const LIFE_SECONDS = 900
 const CHECKSUM = 'x-amz-checksum-sha256'

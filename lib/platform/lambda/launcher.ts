@@ -2,7 +2,7 @@ import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
 import type { Launcher } from '../../core/ports/control.js'
 import type { LaunchRequest } from '../../core/protocol/directive.js'
 import type { Variables } from '../../core/settings/variables.js'
-import { clientOptions } from '../aws/environment.js'
+import { clientOptions } from '../aws/client-options.js'
 import { type WorkerFunction, workerFunctionsOf } from './worker-functions.js'
 
 /** A container is one asynchronous invocation of the smallest worker function that has the memory for it. */

@@ -9,7 +9,7 @@ import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
 import { readClusterDefinition } from '../../../lib/platform/kubernetes/cluster.js'
 import { loadKubeconfig } from '../../../lib/platform/kubernetes/kubeconfig.js'
 import { Manifests } from '../../../lib/platform/kubernetes/manifests.js'
-import { podEnvironmentOf } from '../../../lib/platform/kubernetes/pod-environment.js'
+import { podEnvironmentOf } from '../../../lib/platform/aws/deployment-variables.js'
 import { ApiServer } from './api-server.js'
 
 vi.mock('../../../lib/cli/output.js')
