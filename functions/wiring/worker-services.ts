@@ -2,7 +2,7 @@ import { Leases } from '../../lib/control/containers/leases.js'
 import { ApplicationLog } from '../../lib/control/output/application-log.js'
 import type { WorkerServices } from '../../lib/core/ports/worker.js'
 import type { ContainerReport } from '../../lib/core/protocol/report.js'
-import { FORMAT_VERSION } from '../../lib/core/protocol/stored-format.js'
+import { formats } from '../../lib/core/protocol/stored-format.js'
 import type { Variables } from '../../lib/core/settings/variables.js'
 import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
 import { S3Bucket } from '../../lib/platform/aws/s3-bucket.js'
@@ -19,7 +19,7 @@ export function createWorkerServices(environment: Variables): WorkerServices {
     log: new ApplicationLog(table),
     report: (report: ContainerReport): Promise<void> =>
       events.send(
-        JSON.stringify({ version: FORMAT_VERSION, applicationId: report.applicationId, type: 'report', report }),
+        JSON.stringify({ version: formats.event.version, applicationId: report.applicationId, type: 'report', report }),
       ),
   }
 }

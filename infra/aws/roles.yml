@@ -149,7 +149,7 @@ Resources:
                   - Fn::Sub: ${Bucket.Arn}/applications/*/scratch/*
                   - Fn::Sub: ${Bucket.Arn}/outputs/*
 
-  # A Kubernetes cluster's master serves the API and runs the driver.
+  # A Kubernetes cluster's JobManager serves the API and runs the driver. Users know the output by this name.
   MasterPodRole:
     Type: AWS::IAM::Role
     Properties:

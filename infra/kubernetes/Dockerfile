@@ -1,4 +1,4 @@
-# The image of a cluster's master and TaskManagers. Its context is a built checkout, or the installed package:
+# The image of a cluster's JobManager and TaskManagers. Its context is a built checkout, or the installed package:
 #   docker build -f infra/kubernetes/Dockerfile -t millrace .
 # Debian, because a driver's container needs bash.
 FROM node:24-bookworm-slim

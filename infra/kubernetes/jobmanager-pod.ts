@@ -6,14 +6,13 @@ import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import { required, type Variables } from '../../lib/core/settings/variables.js'
 import { createLog } from '../../lib/platform/aws/cloudwatch-log.js'
 import { createPorts } from '../../lib/platform/aws/ports.js'
-import { KubernetesClient } from '../../lib/platform/kubernetes/client.js'
-import { clusterOptionsOf, readClusterDefinition } from '../../lib/platform/kubernetes/cluster.js'
-import { loadKubeconfig } from '../../lib/platform/kubernetes/kubeconfig.js'
+import { readClusterDefinition } from '../../lib/platform/kubernetes/cluster.js'
+import { openKubernetes } from '../../lib/platform/kubernetes/platform.js'
 import { serveRest } from './rest-server.js'
 
 const PAUSE_MS = { busy: 250, quiet: 1000, failed: 3000 }
 
-export interface MasterPodOptions {
+export interface JobManagerPodOptions {
   environment: Variables
   runDriver(request: LaunchRequest): Promise<void>
   terminating: AbortSignal
@@ -29,14 +28,14 @@ async function problemWith(jobFile: string): Promise<string | undefined> {
   }
 }
 
-/** Runs until the pod is told to end. It then leaves the TaskManagers running, for the next master to adopt. */
-export async function runMasterPod({ environment, runDriver, terminating }: MasterPodOptions): Promise<void> {
+/** Runs until the pod is told to end. It then leaves the TaskManagers running, for the next JobManager to adopt. */
+export async function runJobManagerPod({ environment, runDriver, terminating }: JobManagerPodOptions): Promise<void> {
   const definition = readClusterDefinition(required(environment, 'MILLRACE_CLUSTER'))
   const { applicationId, settings, jobFile } = definition
   const log = createLog(environment)
-  const client = new KubernetesClient(loadKubeconfig({}, environment), clusterOptionsOf(settings).namespace)
+  const platform = openKubernetes(settings, environment)
   let driver: Promise<void> | undefined
-  const reconciler = new Reconciler(definition, client, createPorts(environment), (request) => {
+  const reconciler = new Reconciler(applicationId, platform, createPorts(environment), (request) => {
     driver = runDriver(request)
     return driver
   })

@@ -19,8 +19,10 @@ async function run(role: string | undefined): Promise<void> {
     throw new Error('This image is started by "millrace run -t kubernetes-application", as jobmanager or taskmanager.')
   }
   // A file of its own, so that a TaskManager loads neither the router nor the Kubernetes client.
-  const { runMasterPod }: typeof import('./jobmanager-pod.js') = await import(new URL('jobmanager-pod.mjs', files).href)
-  return runMasterPod({ environment: process.env, runDriver: runContainer, terminating: terminating.signal })
+  const { runJobManagerPod }: typeof import('./jobmanager-pod.js') = await import(
+    new URL('jobmanager-pod.mjs', files).href
+  )
+  return runJobManagerPod({ environment: process.env, runDriver: runContainer, terminating: terminating.signal })
 }
 
 try {

@@ -1,5 +1,5 @@
 # kubectl apply -n NAMESPACE -f rbac.yaml
-# The master's account may make exactly the calls that it makes. The TaskManagers' account has no rights.
+# The JobManager's account may make exactly the calls that it makes. The TaskManagers' account has no rights.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -8,8 +8,8 @@ import { createTokenStore } from '../../functions/wiring/gate.js'
 import { type Gate, tokenGate } from '../../lib/api/access/gate.js'
 import { guard } from '../../lib/api/access/guard.js'
 import { createRouter } from '../../lib/api/router.js'
+import type { Log } from '../../lib/core/ports/log.js'
 import { required, type Variables } from '../../lib/core/settings/variables.js'
-import type { Log } from '../../lib/platform/aws/cloudwatch-log.js'
 
 /** Nothing in the environment opens it. With no table of tokens it answers nobody. */
 function gateOf(environment: Variables): Gate {

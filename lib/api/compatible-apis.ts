@@ -1,12 +1,15 @@
 import { Hono } from 'hono'
+import type { Control } from '../control/control-plane.js'
 import type { FileStore } from '../control/files/file-store.js'
-import type { ControlPlane } from '../core/protocol/requests.js'
 import { createFlinkApi } from './flink/flink-api.js'
 import { createWebHdfsApi, WEBHDFS_PATH } from './webhdfs/webhdfs-api.js'
 import { createYarnApi, YARN_PATH } from './yarn/yarn-api.js'
 
 /** YARN's, WebHDFS's and Flink's routes, at the paths where their clients look for them. */
-export function createCompatibleApis(control: ControlPlane, files: FileStore): Hono {
+export function createCompatibleApis(
+  control: Control<'applications' | 'bundles' | 'jobs' | 'operations' | 'queues' | 'submissions'>,
+  files: FileStore,
+): Hono {
   const flink = createFlinkApi(control, files)
   return (
     new Hono()

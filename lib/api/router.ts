@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
+import type { ControlPlane } from '../control/control-plane.js'
 import { NotFoundError } from '../control/errors.js'
 import type { FileStore } from '../control/files/file-store.js'
-import type { ControlPlane } from '../core/protocol/requests.js'
 import { createCompatibleApis } from './compatible-apis.js'
 import { createDashboard } from './dashboard-routes.js'
 import { respondWithError } from './native/errors.js'

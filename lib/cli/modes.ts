@@ -1,9 +1,13 @@
 import { InputError } from '../core/protocol/failure.js'
-import { kubernetesSettings } from '../core/settings/kubernetes-settings.js'
+import { PLATFORM_NAMES, type PlatformName, platforms } from '../core/settings/platforms.js'
 import { suggestion } from '../core/settings/suggestion.js'
 
 /** `session` and `per-job` run a driver in the client; `application` runs it in a container. */
 export type Mode = 'session' | 'per-job' | 'application'
+
+/** The values of `-t` that run a mode in a dedicated cluster. */
+export const dedicatedTargets = (mode: 'session' | 'application'): string[] =>
+  PLATFORM_NAMES.map((name) => `${name}-${mode}`)
 
 const TARGETS: ReadonlyMap<string, Mode> = new Map([
   ['session', 'session'],
@@ -12,8 +16,9 @@ const TARGETS: ReadonlyMap<string, Mode> = new Map([
   ['yarn-session', 'session'],
   ['yarn-per-job', 'per-job'],
   ['yarn-application', 'application'],
-  ['kubernetes-session', 'session'],
-  ['kubernetes-application', 'application'],
+  ...(['session', 'application'] as const).flatMap((mode) =>
+    dedicatedTargets(mode).map((target) => [target, mode] as const),
+  ),
 ])
 
 export interface ModeFlags {
@@ -23,12 +28,15 @@ export interface ModeFlags {
   applicationOnly?: boolean
 }
 
-export const isOnKubernetes = ({ target = '' }: ModeFlags): boolean => /^kubernetes-/i.test(target)
+export const platformOf = ({ target = '' }: ModeFlags): PlatformName | undefined =>
+  PLATFORM_NAMES.find((name) => target.toLowerCase().startsWith(`${name}-`))
 
-/** A cluster's id is what sends an application to Kubernetes, and a settings file may hold one for other commands. */
+/** A cluster's id is what sends an application to a platform, and a settings file may hold one for other commands. */
 export function settingsForTarget(flags: ModeFlags, settings: Record<string, string>): Record<string, string> {
-  const { [kubernetesSettings.clusterId.key]: _unused, ...others } = settings
-  return isOnKubernetes(flags) ? settings : others
+  const unused = PLATFORM_NAMES.filter((name) => name !== platformOf(flags)).map(
+    (name) => platforms[name].keys.clusterId,
+  )
+  return Object.fromEntries(Object.entries(settings).filter(([key]) => !unused.includes(key)))
 }
 
 function parseTarget(target: string): Mode {

@@ -4,6 +4,7 @@ import { InputError } from '../core/protocol/failure.js'
 import { addDeploymentCommands } from './deployment/commands.js'
 import { exit, isExiting, listenForInterrupts } from './exit.js'
 import { respell } from './flink-spellings.js'
+import { dedicatedTargets } from './modes.js'
 import { ClosedOutputError, ignoreStreamErrorEvents, showStatus, tell } from './output.js'
 import { printableLines } from './views/text.js'
 
@@ -42,7 +43,7 @@ function jobCommand(program: Command, name: string, description: string): Comman
     .passThroughOptions()
     .option(
       '-t, --target <mode>',
-      'session, per-job, application, kubernetes-session or kubernetes-application; by default your session if you have one, else per-job',
+      `session, per-job, application, ${dedicatedTargets('session').join(', ')} or ${dedicatedTargets('application').join(', ')}; by default your session if you have one, else per-job`,
     )
     .option('--deploy-mode <mode>', 'where the driver runs: client, or cluster, which is -t application')
     .option('--session <id>', 'the session to run in')
@@ -81,7 +82,10 @@ function addSessionCommands(program: Command): void {
       .addHelpText('after', examples(`session ${name} ${example}`.trimEnd()))
 
   withApplicationOptions(command('start', 'start a session, and print its id', '--slots 4 -yqu hive'))
-    .option('-t, --target <mode>', 'session, or kubernetes-session for one whose TaskManagers are pods')
+    .option(
+      '-t, --target <mode>',
+      `session, or ${dedicatedTargets('session').join(' or ')} for one with a cluster of its own`,
+    )
     .option('--idempotency-key <key>', 'starting again with the same key starts no second session')
     // yarn-session.sh needs this to return; here it always does.
     .addOption(new Option('-d, --detached').hideHelp())

@@ -1,8 +1,8 @@
 import { createRouter } from '../../lib/api/router.js'
+import { controlPlaneOf } from '../../lib/control/control-plane.js'
 import { handleEventBatch } from '../../lib/control/events/event-batch.js'
 import { Stepper } from '../../lib/control/events/stepper.js'
 import { FileStore } from '../../lib/control/files/file-store.js'
-import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import { parseClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { createPorts } from '../../lib/platform/aws/ports.js'
@@ -18,7 +18,7 @@ export async function startCompatibleCloud(settings: Record<string, string> = {}
   const send = async (body: string, delayMs = 0) => void (delayMs <= 0 && queued.push(body))
   const ports = { ...createPorts(emulators.environment), events: { send }, observe: () => {} }
   const cluster = parseClusterSettings(settings)
-  const control = new StoredControlPlane(ports, cluster)
+  const control = controlPlaneOf(ports, cluster)
   const files = new FileStore(ports)
   const router = createRouter(control, files)
   const driver = new Stepper(ports, { launch: async (request) => void launches.push(request) }, cluster)

@@ -9,8 +9,8 @@ import { pack, unpack } from '../../lib/control/table/packed-json.js'
 import { ranges, tableKeys } from '../../lib/control/table/table-keys.js'
 import { applicationIdOf } from '../../lib/core/lifecycle/attempt.js'
 import type { Attribute, Item, Table } from '../../lib/core/ports/table.js'
-import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
 import { clientOptions } from '../../lib/platform/aws/client-options.js'
+import { DynamoTable } from '../../lib/platform/aws/dynamo-table.js'
 
 const BATCH_ITEMS = 25
 

@@ -31,7 +31,7 @@ const isOver = ({ finishedAtMs }) => finishedAtMs !== undefined
 test.each([
   ['deleted', (pod) => api.delete(pod)],
   ['killed', (pod) => node.processOf(pod).child.kill('SIGKILL')],
-])('a job runs on in its pod while its master is %s and replaced', async (namespace, strike) => {
+])('a job runs on in its pod while its JobManager is %s and replaced', async (namespace, strike) => {
   const until = await startRunning(namespace)
   strike(podsOf(namespace, 'jobmanager')[0])
   const { state, attempts, jobs } = await until('the end', isOver)

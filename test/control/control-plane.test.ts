@@ -3,13 +3,13 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vit
 import { createWorkerServices } from '../../functions/wiring/worker-services.js'
 import { GRACE_MS } from '../../lib/control/applications/revision.js'
 import { writeManifest } from '../../lib/control/checkpoints/manifest.js'
+import { controlPlaneOf } from '../../lib/control/control-plane.js'
 import { ConflictError, NotFoundError } from '../../lib/control/errors.js'
 import { DeadLetters } from '../../lib/control/events/dead-letters.js'
 import { handleEventBatch } from '../../lib/control/events/event-batch.js'
 import { encodeEvent } from '../../lib/control/events/queued-events.js'
 import { Stepper } from '../../lib/control/events/stepper.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
-import { StoredControlPlane } from '../../lib/control/control-plane.js'
 import type { Ports } from '../../lib/core/ports/control.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import { InputError } from '../../lib/core/protocol/failure.js'
@@ -28,7 +28,7 @@ const cluster = parseClusterSettings({ 'yarn.nodemanager.resource.memory-mb': '8
 
 let emulators: Emulators
 let ports: Ports
-let controlPlane: StoredControlPlane
+let controlPlane: ReturnType<typeof controlPlaneOf>
 let nowMs = Date.now()
 /** Events that are due at once. The test plays the queue, so that it decides when they arrive. */
 let queued: string[] = []
@@ -37,13 +37,14 @@ beforeAll(async () => {
   emulators = await startEmulators()
   const send = async (body: string, delayMs = 0) => void (delayMs <= 0 && queued.push(body))
   ports = { ...createPorts(emulators.environment), events: { send }, now: () => nowMs, warn: () => {} }
-  controlPlane = new StoredControlPlane(ports, cluster)
+  controlPlane = controlPlaneOf(ports, cluster)
 })
 beforeEach(async () => {
   vi.restoreAllMocks()
-  for (const { id } of (await controlPlane.applications({ live: true })).items) await controlPlane.cancel(id)
+  for (const { id } of (await controlPlane.applications.list({ live: true })).items)
+    await controlPlane.applications.cancel(id)
   await deliver()
-  await controlPlane.storeBundle(bundleHash, BUNDLE)
+  await controlPlane.bundles.store(bundleHash, BUNDLE)
 })
 afterAll(() => emulators.stop())
 
@@ -60,7 +61,7 @@ async function deliver(...bodies: string[]) {
 }
 
 const submit = (settings: Record<string, string> = {}, idempotencyKey?: string) =>
-  controlPlane.submit({
+  controlPlane.submissions.submit({
     program: { bundleHash, exportName: 'default', args: [], settings, workingDirectory: '/' },
     graph: copyGraph,
     idempotencyKey,
@@ -94,18 +95,20 @@ describe('submission', () => {
     expect(await worker.inboxes.receive(report.containerId, new AbortController().signal)).toMatchObject([
       { directive: { revision: 1, deployments: [{ jobId, epoch: 1, phase: 'run', program: { bundleHash } }] } },
     ])
-    expect(await controlPlane.application(applicationId)).toMatchObject({
+    expect(await controlPlane.applications.view(applicationId)).toMatchObject({
       state: 'RUNNING',
       containers: [{ processId: 42 }],
     })
-    const { entries, cursor } = await controlPlane.timeline(applicationId, 6)
+    const { entries, cursor } = await controlPlane.output.timeline(applicationId, 6)
     expect(entries.map(({ step }) => step)).toEqual(['slots-registered', 'slots-offered', 'tasks-deployed'])
-    expect(await controlPlane.timeline(applicationId, cursor)).toEqual({ entries: [], cursor, more: false })
+    expect(await controlPlane.output.timeline(applicationId, cursor)).toEqual({ entries: [], cursor, more: false })
 
     nowMs += 8000
     await deliver(encodeEvent({ applicationId, type: 'tick' }))
     expect(await worker.leases.renew('first', report, nowMs + 8000)).toBe(false)
-    expect((await controlPlane.application(applicationId)).diagnostics).toMatch(/restarting.*no heartbeat for 8 s/)
+    expect((await controlPlane.applications.view(applicationId)).diagnostics).toMatch(
+      /restarting.*no heartbeat for 8 s/,
+    )
   })
 
   test('with one idempotency key makes one application, and another body conflicts', async () => {
@@ -132,10 +135,10 @@ describe('submission', () => {
     const manifest = { jobId: 'j', jobName: 'copy', checkpointId: 7, maxParallelism: 16, operators: [], parts: [] }
     await writeManifest(ports.objects, 'savepoints/old/', manifest)
     const { applicationId } = await submit(settings)
-    expect((await controlPlane.application(applicationId)).jobs[0]?.maxParallelism).toBe(16)
-    await expect(controlPlane.startOperation({ applicationId }, { kind: 'rescale', parallelism: 17 })).rejects.toThrow(
-      'only 16 key groups',
-    )
+    expect((await controlPlane.applications.view(applicationId)).jobs[0]?.maxParallelism).toBe(16)
+    await expect(
+      controlPlane.operations.start({ applicationId }, { kind: 'rescale', parallelism: 17 }),
+    ).rejects.toThrow('only 16 key groups')
 
     const text = Buffer.from((await ports.objects.get('savepoints/old/_metadata')) ?? []).toString()
     await ports.objects.put('savepoints/old/_metadata', Buffer.from(text.replace(': 16', ': 61')))
@@ -147,31 +150,31 @@ describe('submission', () => {
   test('waits for capacity, says why, and starts when it comes free', async () => {
     const first = await launch({ 'parallelism.default': '4' })
     const { applicationId } = await launch()
-    expect((await controlPlane.application(applicationId)).diagnostics).toMatch(
+    expect((await controlPlane.applications.view(applicationId)).diagnostics).toMatch(
       /^Waiting for 2,048 MB.*Place in line: 1\.$/,
     )
-    await controlPlane.cancel(first.applicationId)
+    await controlPlane.applications.cancel(first.applicationId)
     await deliver()
-    expect(await controlPlane.application(applicationId)).toMatchObject({ diagnostics: '', runningContainers: 1 })
+    expect(await controlPlane.applications.view(applicationId)).toMatchObject({ diagnostics: '', runningContainers: 1 })
   })
 })
 
 test('a bundle must match its hash', async () => {
-  await expect(controlPlane.storeBundle('0'.repeat(64), BUNDLE)).rejects.toThrow(InputError)
-  expect(await controlPlane.hasBundle('0'.repeat(64))).toBe(false)
+  await expect(controlPlane.bundles.store('0'.repeat(64), BUNDLE)).rejects.toThrow(InputError)
+  expect(await controlPlane.bundles.has('0'.repeat(64))).toBe(false)
 })
 
 test('a cancel before the claim keeps the worker out', async () => {
   const { applicationId, report, worker } = await launch()
-  await controlPlane.cancel(applicationId)
+  await controlPlane.applications.cancel(applicationId)
   await deliver()
   expect(await worker.leases.claim('late', report, nowMs + 8000)).toBe(false)
-  expect(await controlPlane.cancel(applicationId)).toMatchObject({
+  expect(await controlPlane.applications.cancel(applicationId)).toMatchObject({
     state: 'KILLED',
     finalStatus: 'KILLED',
     allocatedMemoryMb: 0,
   })
-  await expect(controlPlane.startOperation({ applicationId }, { kind: 'savepoint' })).rejects.toThrow(ConflictError)
+  await expect(controlPlane.operations.start({ applicationId }, { kind: 'savepoint' })).rejects.toThrow(ConflictError)
 })
 
 test("Lambda's on-failure record replaces the container, and bad messages fail alone", async () => {
@@ -179,7 +182,7 @@ test("Lambda's on-failure record replaces the container, and bad messages fail a
   const record = { version: '1.0', requestPayload: request, responsePayload: { errorMessage: 'Runtime exited' } }
   const bad = ['not JSON', JSON.stringify({ version: 1, applicationId, type: 'report' })]
   expect(await deliver(...bad, JSON.stringify(record))).toEqual(bad)
-  expect((await controlPlane.application(applicationId)).containers).toMatchObject([
+  expect((await controlPlane.applications.view(applicationId)).containers).toMatchObject([
     { state: 'COMPLETE', diagnostics: 'It died: Runtime exited.' },
     { state: 'LAUNCHING' },
   ])
@@ -188,12 +191,14 @@ test("Lambda's on-failure record replaces the container, and bad messages fail a
 test('an operation is repeated by its id, and a second one conflicts', async () => {
   const { applicationId } = await launch()
   const start = (kind: 'savepoint' | 'stop', id?: string) =>
-    controlPlane.startOperation({ applicationId }, { kind, drain: false, id })
+    controlPlane.operations.start({ applicationId }, { kind, drain: false, id })
   const operation = await start('savepoint')
-  expect(await start('savepoint', operation.id)).toEqual(await controlPlane.operation(applicationId, operation.id))
+  expect(await start('savepoint', operation.id)).toEqual(
+    await controlPlane.operations.view(applicationId, operation.id),
+  )
   await expect(start('stop', operation.id)).rejects.toThrow('was a different request')
   await expect(start('stop')).rejects.toThrow('is busy with a savepoint')
-  await expect(controlPlane.operation(applicationId, 'f'.repeat(32))).rejects.toThrow(NotFoundError)
+  await expect(controlPlane.operations.view(applicationId, 'f'.repeat(32))).rejects.toThrow(NotFoundError)
 })
 
 test('a message that keeps failing shows as a dead letter, and can be re-driven', async () => {
@@ -201,18 +206,18 @@ test('a message that keeps failing shows as a dead letter, and can be re-driven'
   vi.spyOn(ports.inboxes, 'create').mockRejectedValueOnce(new Error('Access denied'))
   const [body = ''] = await deliver()
   await new DeadLetters(ports).recordAll([body, body, 'not JSON'].map((each) => ({ messageId: '1', body: each })))
-  expect((await controlPlane.application(applicationId)).deadLetters).toMatchObject([{ type: 'nudge' }])
-  expect(await controlPlane.redrive(applicationId)).toBe(1)
+  expect((await controlPlane.applications.view(applicationId)).deadLetters).toMatchObject([{ type: 'nudge' }])
+  expect(await controlPlane.applications.redrive(applicationId)).toBe(1)
   expect(await deliver()).toEqual([])
   expect(emulators.invocations.at(-1)?.payload).toMatchObject({ applicationId })
-  expect((await controlPlane.application(applicationId)).deadLetters).toEqual([])
+  expect((await controlPlane.applications.view(applicationId)).deadLetters).toEqual([])
 })
 
 test('applications are listed newest first, in pages, past the ten thousandth', async () => {
   await ports.table.update({ pk: 'cluster', sk: 'counter' }, { applications: 9998 })
   for (let count = 0; count < 3; count++) await submit()
-  const first = await controlPlane.applications({ limit: 2 })
-  const second = await controlPlane.applications({ limit: 1, after: first.next })
+  const first = await controlPlane.applications.list({ limit: 2 })
+  const second = await controlPlane.applications.list({ limit: 1, after: first.next })
   expect([...first.items, ...second.items].map(({ id }) => id.split('_')[2])).toEqual(['10001', '10000', '9999'])
 })
 
@@ -221,8 +226,8 @@ test('results come in pages of bounded size', async () => {
   const prefix = objectKeys.results(applicationId, jobId)
   for (const id of [1, 2, 3])
     await ports.objects.put(`${prefix}a/b/${id}`, packResults(new Uint8Array(900_000).fill(id)))
-  const first = await controlPlane.results({ applicationId })
-  const second = await controlPlane.results({ applicationId }, first.next)
+  const first = await controlPlane.output.results({ applicationId })
+  const second = await controlPlane.output.results({ applicationId }, first.next)
   expect([first, second].map(({ items }) => items.map(({ sink, bytes }) => `${sink} ${bytes[0]}`))).toEqual([
     ['a/b 1', 'a/b 2'],
     ['a/b 3'],
@@ -240,16 +245,16 @@ test('the sweeper starts what a lost message left waiting, and deletes what has 
   await ports.objects.put(`${objectKeys.results(applicationId, jobId)}sink/1`, BUNDLE)
   await ports.objects.put('savepoints/kept/part', BUNDLE)
   await sweepAfter(cluster.retentionMs)
-  expect((await controlPlane.application(applicationId)).runningContainers).toBe(1)
+  expect((await controlPlane.applications.view(applicationId)).runningContainers).toBe(1)
   expect(await ports.objects.get(objectKeys.bundle(bundleHash))).toBeDefined()
 
-  await controlPlane.cancel(applicationId)
+  await controlPlane.applications.cancel(applicationId)
   await deliver()
   await sweepAfter(GRACE_MS)
-  expect((await controlPlane.application(applicationId)).state).toBe('KILLED')
+  expect((await controlPlane.applications.view(applicationId)).state).toBe('KILLED')
   await sweepAfter(cluster.retentionMs)
-  await expect(controlPlane.log(applicationId)).rejects.toThrow(NotFoundError)
-  expect(await controlPlane.applications()).toEqual({ items: [] })
+  await expect(controlPlane.output.log(applicationId)).rejects.toThrow(NotFoundError)
+  expect(await controlPlane.applications.list()).toEqual({ items: [] })
   const kept = []
   for await (const key of ports.objects.list('')) kept.push(key.split('/')[0])
   expect(new Set(kept)).toEqual(new Set(['savepoints']))

@@ -1,11 +1,15 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { ApplicationStore } from '../../lib/control/applications/application-store.js'
 import { readManifest } from '../../lib/control/checkpoints/manifest.js'
+import { controlPlaneOf } from '../../lib/control/control-plane.js'
 import { addressOf, decodeEvent } from '../../lib/control/events/queued-events.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import { Definitions } from '../../lib/control/jobs/definitions.js'
 import { LedgerStore } from '../../lib/control/queues/ledger-store.js'
-import { StoredControlPlane } from '../../lib/control/control-plane.js'
+import { unpack } from '../../lib/control/table/packed-json.js'
+import { tableKeys } from '../../lib/control/table/table-keys.js'
+import { storedFormat } from '../../lib/core/protocol/stored-format.js'
 import { parseClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { copyGraph } from '../core/lifecycle/copy-graph.js'
 import { Cloud } from '../simulation/cloud.js'
@@ -41,12 +45,12 @@ function open(newer?: RegExp) {
     .filter(({ sk }) => sk === 'state')
     .map(({ pk }) => pk)
   const ports = { ...cloud.portsOf(newActor()), events: { send: async () => {} } }
-  return { world, cloud, ports, stopped, running, controlPlane: new StoredControlPlane(ports, cluster) }
+  return { world, cloud, ports, stopped, running, controlPlane: controlPlaneOf(ports, cluster) }
 }
 
 async function readEverything({ world, ports, controlPlane, stopped, running }: ReturnType<typeof open>) {
-  expect((await controlPlane.applications()).items).toMatchObject([{ state: 'RUNNING' }, { state: 'FINISHED' }])
-  expect(await controlPlane.application(running)).toMatchObject({
+  expect((await controlPlane.applications.list()).items).toMatchObject([{ state: 'RUNNING' }, { state: 'FINISHED' }])
+  expect(await controlPlane.applications.view(running)).toMatchObject({
     containers: [{ state: 'COMPLETE' }, { state: 'RUNNING' }],
     jobs: [
       {
@@ -58,21 +62,21 @@ async function readEverything({ world, ports, controlPlane, stopped, running }: 
     ],
     deadLetters: [{ type: 'tick' }],
   })
-  expect((await controlPlane.timeline(stopped)).entries.at(-1)?.step).toBe('finished')
-  expect((await controlPlane.log(running)).entries).toMatchObject([{ stream: 'print', text: 'whale\nsea' }])
+  expect((await controlPlane.output.timeline(stopped)).entries.at(-1)?.step).toBe('finished')
+  expect((await controlPlane.output.log(running)).entries).toMatchObject([{ stream: 'print', text: 'whale\nsea' }])
   expect((await new LedgerStore(ports, cluster).load()).ledger.accounts).toMatchObject([{ applicationId: running }])
   const { program } = await new Definitions(ports.table).job(
     running,
-    await controlPlane.job({ applicationId: running }),
+    await controlPlane.jobs.view({ applicationId: running }),
   )
-  expect(await controlPlane.submit({ program, graph: copyGraph, idempotencyKey: 'second' })).toMatchObject({
+  expect(await controlPlane.submissions.submit({ program, graph: copyGraph, idempotencyKey: 'second' })).toMatchObject({
     applicationId: running,
   })
-  expect((await controlPlane.submit({ program, graph: copyGraph })).applicationId).toMatch(/_0003$/)
-  expect(await controlPlane.redrive(running)).toBe(1)
+  expect((await controlPlane.submissions.submit({ program, graph: copyGraph })).applicationId).toMatch(/_0003$/)
+  expect(await controlPlane.applications.redrive(running)).toBe(1)
   world.nowMs += 2 * cluster.retentionMs
   await new Sweeper(ports, cluster).sweep().catch((error) => Promise.reject(error.errors?.[0] ?? error))
-  expect((await controlPlane.applications()).items.map(({ id }) => id)).not.toContain(stopped)
+  expect((await controlPlane.applications.list()).items.map(({ id }) => id)).not.toContain(stopped)
 }
 
 test('items of version 1 open whole', () => withItems(readEverything))
@@ -80,10 +84,10 @@ test('items of version 1 open whole', () => withItems(readEverything))
 test('a stored application goes on from its pending effects', () =>
   withItems(async ({ cloud, world, running, controlPlane }) => {
     world.nowMs += 3_600_000
-    await controlPlane.cancel(running)
+    await controlPlane.applications.cancel(running)
     cloud.enqueue(JSON.stringify({ version: 1, applicationId: running, type: 'tick' }))
     await world.sleep(newActor(), 5000)
-    expect(await controlPlane.application(running)).toMatchObject({
+    expect(await controlPlane.applications.view(running)).toMatchObject({
       state: 'KILLED',
       jobs: [{ checkpoints: { retainedLocation: expect.stringMatching(/checkpoints$/) } }],
     })
@@ -112,13 +116,13 @@ async function readOtherKinds(newer?: RegExp) {
   load(stage.cloud, 'kinds-v1.jsonl', newer)
   stage.cloud.table.onWrite = onWrite
   stage.world.nowMs += 2 * 3_600_000
-  const { items } = await stage.call((c) => c.applications())
+  const { items } = await stage.call((c) => c.applications.list())
   expect(items).toMatchObject([{ kind: 'driver' }, { kind: 'session' }, { kind: 'command', state: 'FINISHED' }])
   const [driver = '', session = '', command = ''] = items.map(({ id }) => id)
-  expect((await stage.call((c) => c.currentSession())).id).toBe(session)
-  const [{ id: jobId = '' } = {}] = (await stage.call((c) => c.jobs({ applicationId: session }))).items
-  expect(await stage.call(async (c) => c.job(await c.findJob(jobId)))).toMatchObject({ state: 'FINISHED' })
-  expect((await stage.call((c) => c.counts())).applications).toContainEqual({
+  expect((await stage.call((c) => c.applications.currentSession())).id).toBe(session)
+  const [{ id: jobId = '' } = {}] = (await stage.call((c) => c.jobs.list({ applicationId: session }))).items
+  expect(await stage.call(async (c) => c.jobs.view(await c.jobs.find(jobId)))).toMatchObject({ state: 'FINISHED' })
+  expect((await stage.call((c) => c.applications.counts())).applications).toContainEqual({
     type: 'YARN',
     state: 'FINISHED',
     count: 1,
@@ -126,10 +130,10 @@ async function readOtherKinds(newer?: RegExp) {
   const definitions = new Definitions(stage.cloud.portsOf(newActor()).table)
   expect(await stage.settle(definitions.sessionSettings(session))).toEqual({ 'taskmanager.numberOfTaskSlots': '2' })
   const reserved = commandOf(command.replace(/1$/, '4'), { runMs: 0, code: 0 })
-  expect((await stage.call((c) => c.submitCommand(reserved, NO_FILES))).created).toBe(true)
+  expect((await stage.call((c) => c.submissions.submitCommand(reserved, NO_FILES))).created).toBe(true)
   await stage.settle(stage.cloud.sweep())
   await stage.pass(30_000)
-  expect((await stage.call((c) => c.summary(driver))).state).toBe('FINISHED')
+  expect((await stage.call((c) => c.applications.summary(driver))).state).toBe('FINISHED')
 }
 
 test('sessions, drivers and commands of version 1 open whole, and go on', () => readOtherKinds())
@@ -162,3 +166,26 @@ test('a manifest of version 1 is read, and a newer one is refused', () =>
     })
     await expect(read(text.replace('"version": 1', '"version": 2'))).rejects.toThrow(TOO_NEW)
   }))
+
+test('an application on Kubernetes is read, and written again, as version 1 has it', () =>
+  withItems(async ({ cloud, ports, controlPlane }) => {
+    const id = 'application_1700000000000_0001'
+    cloud.table.items.clear()
+    load(cloud, 'dedicated-cluster-v1.jsonl')
+    const body = async () => unpack((await ports.table.get(tableKeys.application(id))).body)
+    const written = await body()
+    expect(await controlPlane.applications.summary(id)).toMatchObject({
+      kubernetes: { clusterId: 'clicks', namespace: 'shop', hasMaster: true },
+      waiting: { limit: 'kubernetes', message: expect.stringContaining('A quota is used up.') },
+    })
+    const store = new ApplicationStore(ports.table)
+    expect(await store.save({ ...(await store.require(id)), revision: 2 })).toBe(true)
+    expect(await body()).toEqual(written)
+  }))
+
+test('a format reads its own earlier versions, and no later one', () => {
+  const second = storedFormat(2)
+  expect([1, 2].map((version) => second.check({ version }, 'It').version)).toEqual([1, 2])
+  expect(() => second.check({ version: 3 }, 'It')).toThrow('reads only up to 2')
+  for (const version of [0, 1.5, '1', undefined]) expect(() => second.check({ version }, 'It')).toThrow('no valid')
+})

@@ -203,7 +203,7 @@ describe('a command', () => {
     await story.master(id, 1)
     expect(await story.view(id)).toMatchObject({ state: 'RUNNING', type: 'x'.repeat(20), tags: ['a'] })
     const again = (applicationId: string) =>
-      story.call((c) => c.submitCommand(commandOf(applicationId, { runMs: 0, code: 1 }), NO_FILES))
+      story.call((c) => c.submissions.submitCommand(commandOf(applicationId, { runMs: 0, code: 1 }), NO_FILES))
     expect(await again(id)).toEqual({ applicationId: id, created: false })
     expect(await story.end(id)).toMatchObject({
       finalStatus: 'SUCCEEDED',
@@ -262,7 +262,7 @@ describe('a command', () => {
     const story = await Story.begin()
     const id = await story.command({ runMs: 60_000, code: 0 })
     await story.master(id, 1)
-    await story.call((c) => c.cancel(id, 'No longer needed.'))
+    await story.call((c) => c.applications.cancel(id, 'No longer needed.'))
     expect(await story.end(id)).toMatchObject({
       state: 'KILLED',
       diagnostics: 'No longer needed.',

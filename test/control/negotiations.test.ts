@@ -168,7 +168,7 @@ test.each(['lingers', 'is killed'])('a final status stands when the master then 
   await master.beat(ask(1))
   await master.start(c(1, 2))
   await call((gateway) => gateway.finish(c(1, 1), { outcome: 'FINISHED' }))
-  if (how === 'is killed') await story.call((control) => control.cancel(id))
+  if (how === 'is killed') await story.call((control) => control.applications.cancel(id))
   expect(await story.end(id)).toMatchObject({
     finalStatus: 'SUCCEEDED',
     containers: [{ exitStatus: -105 }, { exitStatus: -105 }],

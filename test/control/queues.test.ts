@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { StoredControlPlane } from '../../lib/control/control-plane.js'
+import { controlPlaneOf } from '../../lib/control/control-plane.js'
 import { tableKeys } from '../../lib/control/table/table-keys.js'
 import type { ApplicationQuery } from '../../lib/core/protocol/requests.js'
 import { commandOf, NO_FILES, submissionOf } from '../simulation/stage.js'
@@ -30,29 +30,29 @@ test('a place in line is fresh at every read, and follows priority and moves', a
   const [first = '', second = '', third = ''] = ids
   const places = async () => {
     await story.pass(500)
-    const { items } = await story.call((c) => c.applications())
+    const { items } = await story.call((c) => c.applications.list())
     return ids.map((id) => items.find((each) => each.id === id)?.waiting?.place)
   }
   expect(await places()).toEqual([1, 2, 3])
   expect((await story.view(first)).diagnostics).toBe(
     'Waiting for 2,048 MB and 1 vcore: queue "hive" has 4,096 MB and 2 vcores in use, of 4,096 MB and 64 vcores (its maximum-capacity). Place in line: 1.',
   )
-  expect((await story.call((c) => c.setPriority(third, 1000))).priority).toBe(100)
+  expect((await story.call((c) => c.queues.setPriority(third, 1000))).priority).toBe(100)
   expect(await places()).toEqual([2, 3, 1])
-  await story.call((c) => c.moveToQueue(first, 'root.default'))
+  await story.call((c) => c.queues.move(first, 'root.default'))
   expect(await places()).toEqual([undefined, 2, 1])
-  await story.call((c) => c.cancel(third))
+  await story.call((c) => c.applications.cancel(third))
   expect(await places()).toEqual([undefined, 1, undefined])
-  expect((await story.call((c) => c.cluster())).root).toMatchObject({
+  expect((await story.call((c) => c.queues.view())).root).toMatchObject({
     used: { memoryMb: 6144 },
     children: [
       { activeApplications: 1 },
       { used: { memoryMb: 4096 }, pending: { memoryMb: 2048 }, pendingApplications: 1 },
     ],
   })
-  await expect(story.call((c) => c.moveToQueue(first, 'hive'))).rejects.toThrow(/holds 2,048 MB .* room for only 0 MB/)
-  await expect(story.call((c) => c.moveToQueue(third, 'default'))).rejects.toThrow('is KILLED')
-  await story.call((c) => c.cancel(running.applicationId))
+  await expect(story.call((c) => c.queues.move(first, 'hive'))).rejects.toThrow(/holds 2,048 MB .* room for only 0 MB/)
+  await expect(story.call((c) => c.queues.move(third, 'default'))).rejects.toThrow('is KILLED')
+  await story.call((c) => c.applications.cancel(running.applicationId))
   await story.until(() => story.referee.applications.get(second)?.state === 'RUNNING')
 })
 
@@ -112,17 +112,17 @@ test("lists take YARN's filters, and counts outlive the applications", async () 
     const found: string[] = []
     let after: string | undefined
     do {
-      const page = await story.call((c) => c.applications({ ...query, limit: 1, after }))
+      const page = await story.call((c) => c.applications.list({ ...query, limit: 1, after }))
       found.push(...page.items.map(({ id }) => id))
       after = page.next
     } while (after)
     expect([query, found]).toEqual([query, expected])
   }
-  await expect(story.call((c) => c.applications({ queue: 'none' }))).rejects.toThrow('Unknown queue')
+  await expect(story.call((c) => c.applications.list({ queue: 'none' }))).rejects.toThrow('Unknown queue')
   for (const delayMs of [0, 3_600_000, story.cloud.cluster.retentionMs]) {
     await story.pass(delayMs)
     await story.settle(Promise.all([story.cloud.sweep(), story.cloud.sweep()]))
-    const { applications } = await story.call((c) => c.counts())
+    const { applications } = await story.call((c) => c.applications.counts())
     expect(applications.map(({ type, state, count }) => `${count} ${type} ${state}`).sort()).toEqual([
       '1 Millrace FINISHED',
       '1 Millrace RUNNING',
@@ -147,16 +147,16 @@ test('submit, status and list read no more with 10,000 applications stored than 
     }
     table.update(tableKeys.counter, { applications: count })
     const before = table.itemsRead
-    const control = new StoredControlPlane(
+    const control = controlPlaneOf(
       { ...story.cloud.portsOf(newActor()), events: { send: async () => {} } },
       story.cloud.cluster,
     )
-    await story.settle(control.submit(submissionOf(bounded())))
+    await story.settle(control.submissions.submit(submissionOf(bounded())))
     await story.settle(
       Promise.all([
-        control.application(applicationId),
-        control.applications(),
-        control.applications({ live: true, limit: 1 }),
+        control.applications.view(applicationId),
+        control.applications.list(),
+        control.applications.list({ live: true, limit: 1 }),
       ]),
     )
     return table.itemsRead - before
@@ -171,8 +171,8 @@ const BURST = Number(process.env.MILLRACE_BURST ?? 100)
 test(`a burst of ${BURST} applications loses none`, { timeout: 3_600_000 }, async () => {
   const story = await Story.begin()
   const submitOne = async () => {
-    const id = await story.ask((c) => c.reserveApplicationId())
-    await story.ask((c) => c.submitCommand(commandOf(id, { runMs: 0, code: 0 }), NO_FILES))
+    const id = await story.ask((c) => c.submissions.reserveId())
+    await story.ask((c) => c.submissions.submitCommand(commandOf(id, { runMs: 0, code: 0 }), NO_FILES))
     return id
   }
   const ids = await story.settle(Promise.all(Array.from({ length: BURST }, submitOne)))

@@ -14,7 +14,7 @@ test('TaskManagers are added on demand, kept warm, and released down to none', a
   await story.reach(await story.runIn(undefined, bounded(), parallel(2)), 'FINISHED')
   const third = await story.runIn(undefined, stream(), parallel(3))
   await story.reach(third, 'RUNNING')
-  await story.call((c) => c.cancelJob(third))
+  await story.call((c) => c.jobs.cancel(third))
   await story.pass(60_000)
   expect(
     await story.timeline(
@@ -78,7 +78,7 @@ test('a job waits in a full session, says why, and starts when slots come free',
   })
   expect((await story.job(third)).diagnostics).toMatch(/other jobs come first.*Place in line: 2/)
   await expect(story.runIn(id, bounded(), parallel(5))).rejects.toThrow(/needs 5 slots, but .* at most 4/)
-  await story.call((c) => c.cancelJob(first))
+  await story.call((c) => c.jobs.cancel(first))
   await story.reach(second, 'FINISHED')
   await story.reach(third, 'FINISHED')
 })
@@ -112,7 +112,7 @@ test('jobs that share TaskManagers are handed over together, and recover togethe
   const jobs = [await story.runIn(id, models[0] ?? stream(), parallel(3)), await story.runIn(id, models[1] ?? stream())]
   await story.until(() => jobs.every(({ jobId }) => story.referee.jobs.get(jobId)?.handovers === 2))
   await story.pass(2000)
-  const taskManagers = await story.call((c) => c.taskManagers())
+  const taskManagers = await story.call((c) => c.applications.taskManagers())
   expect(taskManagers.map(({ freeSlots }) => freeSlots)).toEqual([0, 0])
   const shared = taskManagers.find(({ jobIds }) => jobIds.length === 2)
   for (const { actor, request } of story.containers) if (request.containerId === shared?.id) crash(actor)
@@ -125,29 +125,29 @@ test('ended jobs leave the item, stay readable, never run again, and expire', as
   const story = await Story.begin()
   const id = await story.session(TWO_SLOTS)
   const submission = { ...submissionOf(bounded(0)), idempotencyKey: 'first' }
-  const first = await story.call((c) => c.submitToSession(id, submission))
+  const first = await story.call((c) => c.submissions.submitToSession(id, submission))
   const jobIds = [first.jobId]
   await story.reach(first, 'FINISHED')
   while (jobIds.length < 20) jobIds.unshift((await story.reach(await story.runIn(id, bounded(0)), 'FINISHED')).id)
   await story.pass(5000)
   expect(story.referee.applications.get(id)).toMatchObject({ jobs: [], endedJobs: { length: 16 }, jobsArchived: 20 })
-  expect(await story.call((c) => c.submitToSession(id, submission))).toEqual({ ...first, created: false })
+  expect(await story.call((c) => c.submissions.submitToSession(id, submission))).toEqual({ ...first, created: false })
   await expect(
-    story.call((c) => c.submitToSession(id, { ...submissionOf(bounded()), idempotencyKey: 'first' })),
+    story.call((c) => c.submissions.submitToSession(id, { ...submissionOf(bounded()), idempotencyKey: 'first' })),
   ).rejects.toThrow('different submission')
-  expect(await story.job(await story.call((c) => c.findJob(first.jobId)))).toMatchObject({ state: 'FINISHED' })
+  expect(await story.job(await story.call((c) => c.jobs.find(first.jobId)))).toMatchObject({ state: 'FINISHED' })
   for (const live of [stream(), stream()]) jobIds.unshift((await story.runIn(id, live)).jobId)
   for (const limit of [1, 2, 7]) {
     const listed: string[] = []
     let after: string | undefined
     do {
-      const page = await story.call((c) => c.jobs({ applicationId: id, limit, after }))
+      const page = await story.call((c) => c.jobs.list({ applicationId: id, limit, after }))
       listed.push(...page.items.map((job) => job.id))
       after = page.next
     } while (after)
     expect(listed).toEqual(jobIds)
   }
-  for (const jobId of jobIds.slice(0, 2)) await story.call((c) => c.cancelJob({ applicationId: id, jobId }))
+  for (const jobId of jobIds.slice(0, 2)) await story.call((c) => c.jobs.cancel({ applicationId: id, jobId }))
   await story.pass(story.cloud.cluster.retentionMs + 60_000)
   await story.settle(story.cloud.sweep())
   await expect(story.job(first)).rejects.toThrow('has no job')
@@ -172,8 +172,11 @@ test("a job takes the session's settings as defaults, and reads only its own log
   const job = await story.run(stream(), { 'yarn.application.id': id, 'taskmanager.numberOfTaskSlots': '1' })
   await print('other', job.jobId)
   expect(await story.job(job)).toMatchObject({ applicationId: id, name: 'copy', slots: 3, taskManagers: 2 })
-  expect(await story.call((c) => c.plan(job))).toMatchObject({ parallelism: 3, slotsPerTaskManager: 2 })
-  expect(await story.call((c) => c.log(id, 0, job.jobId))).toMatchObject({ entries: [{ text: job.jobId }], cursor: 2 })
+  expect(await story.call((c) => c.jobs.plan(job))).toMatchObject({ parallelism: 3, slotsPerTaskManager: 2 })
+  expect(await story.call((c) => c.output.log(id, 0, job.jobId))).toMatchObject({
+    entries: [{ text: job.jobId }],
+    cursor: 2,
+  })
 })
 
 test('a stopped session cancels its jobs, takes no more, and is no longer the current one', async () => {
@@ -181,9 +184,9 @@ test('a stopped session cancels its jobs, takes no more, and is no longer the cu
   await expect(story.runIn(undefined, bounded())).rejects.toThrow('No session is running.')
   const [older, newer] = [await story.session(), await story.session()]
   await story.reach(await story.runIn(undefined, stream()), 'RUNNING')
-  await story.call((c) => c.stopSession(newer))
+  await story.call((c) => c.applications.stopSession(newer))
   expect(await story.end(newer)).toMatchObject({ state: 'FINISHED', jobs: [{ state: 'CANCELED' }] })
   await expect(story.runIn(newer, bounded())).rejects.toThrow('is FINISHED, and takes no more jobs')
-  expect((await story.call((c) => c.currentSession())).id).toBe(older)
+  expect((await story.call((c) => c.applications.currentSession())).id).toBe(older)
   await expect(story.runIn((await story.run(stream())).applicationId, bounded())).rejects.toThrow('not a session')
 })

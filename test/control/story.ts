@@ -19,25 +19,26 @@ export class Story extends Stage {
     return story
   }
 
-  session = async (settings: Settings = {}) => (await this.call((c) => c.startSession({ settings }))).applicationId
+  session = async (settings: Settings = {}) =>
+    (await this.call((c) => c.submissions.startSession({ settings }))).applicationId
 
-  run = (job: ModelJob, settings?: Settings) => this.call((c) => c.submit(submissionOf(job, settings)))
+  run = (job: ModelJob, settings?: Settings) => this.call((c) => c.submissions.submit(submissionOf(job, settings)))
 
   runIn = (sessionId: string | undefined, job: ModelJob, settings?: Settings) =>
-    this.call((c) => c.submitToSession(sessionId, submissionOf(job, settings)))
+    this.call((c) => c.submissions.submitToSession(sessionId, submissionOf(job, settings)))
 
   driver = async (model: ModelProgram, settings?: Settings) =>
-    (await this.call((c) => c.submitDriver({ program: programOf(model, settings) }))).applicationId
+    (await this.call((c) => c.submissions.submitDriver({ program: programOf(model, settings) }))).applicationId
 
   async command(model: ModelCommand, more: Partial<CommandSubmission> = {}, files = NO_FILES) {
-    const applicationId = await this.call((c) => c.reserveApplicationId())
-    await this.call((c) => c.submitCommand({ ...commandOf(applicationId, model), ...more }, files))
+    const applicationId = await this.call((c) => c.submissions.reserveId())
+    await this.call((c) => c.submissions.submitCommand({ ...commandOf(applicationId, model), ...more }, files))
     return applicationId
   }
 
-  view = (applicationId: string) => this.call((c) => c.application(applicationId))
+  view = (applicationId: string) => this.call((c) => c.applications.view(applicationId))
 
-  job = (address: JobAddress) => this.call((c) => c.job(address))
+  job = (address: JobAddress) => this.call((c) => c.jobs.view(address))
 
   async until(holds: () => unknown) {
     if (!(await this.world.runUntil(() => Boolean(holds()), 1_800_000))) throw new Error(`Never came true: ${holds}`)
@@ -72,7 +73,7 @@ export class Story extends Stage {
   async timeline(applicationId: string, steps: RegExp) {
     const lines: string[] = []
     for (let cursor = 0, more = true; more; ) {
-      const tail = await this.call((c) => c.timeline(applicationId, cursor))
+      const tail = await this.call((c) => c.output.timeline(applicationId, cursor))
       lines.push(...tail.entries.filter(({ step }) => steps.test(step)).map(({ message }) => message))
       cursor = tail.cursor
       more = tail.more

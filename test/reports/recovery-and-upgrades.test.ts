@@ -27,7 +27,7 @@ test.each([
 test('submitting again with the same key, even during a recovery, makes no second copy', async () => {
   const story = await Story.begin()
   const submission = { ...submissionOf(stream()), idempotencyKey: 'nightly' }
-  const submit = () => story.ask((c) => c.submit(submission))
+  const submit = () => story.ask((c) => c.submissions.submit(submission))
   const [first, rival] = await story.settle(Promise.all([submit(), submit()]))
   await story.reach(first, 'RUNNING')
   crash(story.containers[0].actor)
@@ -35,7 +35,7 @@ test('submitting again with the same key, even during a recovery, makes no secon
   expect(await story.settle(submit())).toEqual({ ...first, created: false })
   expect(rival.jobId).toBe(first.jobId)
   await story.reach(first, 'RUNNING')
-  expect((await story.call((c) => c.jobs())).items).toHaveLength(1)
+  expect((await story.call((c) => c.jobs.list())).items).toHaveLength(1)
 })
 
 test('a second stop cannot overwrite the success of the first', async () => {
@@ -43,7 +43,7 @@ test('a second stop cannot overwrite the success of the first', async () => {
   const receipt = await story.run(stream())
   await story.reach(receipt, 'RUNNING')
   const stop = (digit: string) =>
-    story.call((c) => c.startOperation(receipt, { kind: 'stop', drain: false, id: digit.repeat(32) }))
+    story.call((c) => c.operations.start(receipt, { kind: 'stop', drain: false, id: digit.repeat(32) }))
   await stop('1')
   await expect(stop('2')).rejects.toMatchObject({ name: 'ConflictError' })
   await story.end(receipt.applicationId)
@@ -58,10 +58,10 @@ test('an upgrade whose state does not fit is refused while the old job still run
   const receipt = await story.run(stream())
   await story.reach(receipt, 'RUNNING')
   const api = {
-    checkSubmission: (submission) => story.call((c) => c.checkSubmission(submission)),
+    checkSubmission: (submission) => story.call((c) => c.submissions.check(submission)),
     application: story.view,
     job: story.job,
-    plan: (address) => story.call((c) => c.plan(address)),
+    plan: (address) => story.call((c) => c.jobs.plan(address)),
   }
   const check = (graph, settings = {}, flags = {}) => {
     const plan = planJob(graph, parseJobSettings(settings))

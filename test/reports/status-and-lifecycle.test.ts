@@ -39,7 +39,7 @@ test('a cancel just after submission leaves nothing running, even a worker that 
   story.cloud.startWorker = (request) => launches.push(request)
   const { applicationId } = await story.run(stream())
   await story.until(() => launches.length > 0)
-  await story.call((c) => c.cancel(applicationId))
+  await story.call((c) => c.applications.cancel(applicationId))
   expect((await story.end(applicationId)).state).toBe('KILLED')
   startWorker(launches[0])
   await story.pass(5000)
@@ -81,7 +81,7 @@ test('the log and the cause of each attempt outlive its worker', async () => {
     expect.stringContaining('Runtime exited'),
     expect.stringContaining('code 7'),
   ])
-  expect((await story.call((c) => c.log(applicationId))).entries).toMatchObject(
+  expect((await story.call((c) => c.output.log(applicationId))).entries).toMatchObject(
     attempts.map(({ number, masterContainerId }) => ({ containerId: masterContainerId, text: `last words ${number}` })),
   )
   expect((await diagnosisOf(story, { applicationId })).findings).toMatchObject([

@@ -23,10 +23,13 @@ test('a submission that times out is withdrawn, and does not start when room com
     )
   }
   expect((await story.job(holder)).state).toBe('RUNNING')
-  await story.call((c) => c.cancel(holder.applicationId))
+  await story.call((c) => c.applications.cancel(holder.applicationId))
   await story.pass(60_000)
   for (const id of waiters) expect(await story.view(id)).toMatchObject({ state: 'FAILED', containers: [] })
-  expect((await story.call((c) => c.cluster())).root).toMatchObject({ used: { memoryMb: 0 }, pending: { memoryMb: 0 } })
+  expect((await story.call((c) => c.queues.view())).root).toMatchObject({
+    used: { memoryMb: 0 },
+    pending: { memoryMb: 0 },
+  })
 })
 
 test('a grant that arrives with the time-out starts nothing', () => {
@@ -62,7 +65,7 @@ test("a start that the masters' share blocks names the limit, its use and the pl
 test('a job that can never fit is refused with both numbers, and one that could fit later is queued', async () => {
   const story = await Story.begin(TWO_WORKERS)
   await expect(story.run(stream(), { 'parallelism.default': '20' })).rejects.toThrow(/20 slots .*40,960 MB.* 4,096 MB/)
-  expect((await story.call((c) => c.applications())).items).toEqual([])
+  expect((await story.call((c) => c.applications.list())).items).toEqual([])
   await story.reach(await story.run(bounded(5000), BOTH), 'RUNNING')
   const { applicationId } = await story.run(bounded(), BOTH)
   await story.pass(500)
@@ -75,7 +78,7 @@ test('status shows how long each phase took, so a slow start points at its cause
   const { startWorker } = story.cloud
   story.cloud.startWorker = (request) => story.world.after(30_000, () => startWorker(request))
   const view = await story.end((await story.run(bounded())).applicationId)
-  const { entries } = await story.call((c) => c.timeline(view.id))
+  const { entries } = await story.call((c) => c.output.timeline(view.id))
   expect(drawStatus(view, entries).join('\n')).toMatch(
     /Phases\n +Admission +\d+ ms\n +Waiting for resources +\d+ ms\n +Launching +3[01]\.\d s\n +Deploying .*\n +Running .*\n +Shutting down/,
   )
@@ -89,7 +92,7 @@ test('code is pinned by its hash, so a later attempt runs the bytes that were su
   const first = await story.master(applicationId, 1)
   const { bundleHash } = first.request.master.program
   const edited = Buffer.from('the same file, edited')
-  await expect(story.call((c) => c.storeBundle(bundleHash, edited))).rejects.toThrow(bundleHash)
+  await expect(story.call((c) => c.bundles.store(bundleHash, edited))).rejects.toThrow(bundleHash)
   crash(first.actor)
   const second = await story.master(applicationId, 2)
   const [, stored] = [...story.cloud.objects].find(([key]) => key.includes(second.request.master.program.bundleHash))

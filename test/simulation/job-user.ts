@@ -64,7 +64,7 @@ export class JobUser {
       ...(savepoint && { 'execution.state-recovery.path': savepoint }),
     }
     const submission = { ...submissionOf(job, settings), idempotencyKey: world.randomId() }
-    const send = () => stage.ask((controlPlane) => controlPlane.submit(submission))
+    const send = () => stage.ask((controlPlane) => controlPlane.submissions.submit(submission))
     const [first, twin = first] = await Promise.all(world.chance(0.2) ? [send(), send()] : [send()])
     world.check(
       first.applicationId === twin.applicationId && first.jobId === twin.jobId,
@@ -77,7 +77,7 @@ export class JobUser {
 
   private operate(address: JobAddress, request: OperationRequest) {
     const id = this.world.randomId()
-    return this.stage.attempt((controlPlane) => controlPlane.startOperation(address, { ...request, id }))
+    return this.stage.attempt((controlPlane) => controlPlane.operations.start(address, { ...request, id }))
   }
 
   /** Runs one job to its end. Gives where another could go on from, if anywhere. */
@@ -99,20 +99,20 @@ export class JobUser {
         await this.operate(address, { kind: wish, drain: world.chance(0.3) })
       if (wish === 'cancel' && world.chance(0.3)) {
         await stage.ask<unknown>((controlPlane) =>
-          sessionId ? controlPlane.cancelJob(address) : controlPlane.cancel(applicationId),
+          sessionId ? controlPlane.jobs.cancel(address) : controlPlane.applications.cancel(applicationId),
         )
       }
-      if (wish === 'redrive') await stage.ask((controlPlane) => controlPlane.redrive(applicationId))
+      if (wish === 'redrive') await stage.ask((controlPlane) => controlPlane.applications.redrive(applicationId))
       if (wish === 'reschedule') await this.reschedule(applicationId)
     }
     if (world.chance(0.3)) world.check(!(await send()).created, () => 'A repeated submission made a job.')
-    return this.judge(model, await stage.ask((controlPlane) => controlPlane.job(address)))
+    return this.judge(model, await stage.ask((controlPlane) => controlPlane.jobs.view(address)))
   }
 
   private reschedule(applicationId: string) {
     const [queue, priority] = [this.world.pick(['default', 'hive', undefined]), this.world.between(0, 9)]
     return this.stage.attempt((controlPlane) =>
-      queue ? controlPlane.moveToQueue(applicationId, queue) : controlPlane.setPriority(applicationId, priority),
+      queue ? controlPlane.queues.move(applicationId, queue) : controlPlane.queues.setPriority(applicationId, priority),
     )
   }
 

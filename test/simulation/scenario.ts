@@ -77,7 +77,7 @@ export class Scenario extends Stage {
     this.count('submissions')
     while (this.referee.applications.get(applicationId)?.finishedAtMs === undefined)
       await this.world.sleep(this.user, 3000)
-    const view = await this.ask((controlPlane) => controlPlane.application(applicationId))
+    const view = await this.ask((controlPlane) => controlPlane.applications.view(applicationId))
     this.count(`${view.kind} ${view.state}`)
     this.count('further attempts', (view.attempts.at(-1)?.number ?? 1) - 1)
     return view
@@ -92,7 +92,9 @@ export class Scenario extends Stage {
       ...world.pick([{}, { 'slotmanager.number-of-slots.max': '4' }]),
     }
     const idempotencyKey = world.randomId()
-    const { applicationId } = await this.ask((controlPlane) => controlPlane.startSession({ settings, idempotencyKey }))
+    const { applicationId } = await this.ask((controlPlane) =>
+      controlPlane.submissions.startSession({ settings, idempotencyKey }),
+    )
     const users = Array.from({ length: world.between(1, 3) }, async () => {
       await world.sleep(this.user, world.pick([0, 0, 3000, 9000]))
       await new JobUser(this, applicationId).useAJob()
@@ -103,7 +105,7 @@ export class Scenario extends Stage {
       const isIdle = ({ capacity, wakeAtMs }: Application) => capacity.wanted.memoryMb === 0 && wakeAtMs === undefined
       while (!isIdle(this.referee.applications.get(applicationId) as Application)) await world.sleep(this.user, 5000)
     }
-    await this.ask((controlPlane) => controlPlane.stopSession(applicationId))
+    await this.ask((controlPlane) => controlPlane.applications.stopSession(applicationId))
     const { state } = await this.awaitEnd(applicationId)
     world.check(state === 'FINISHED', () => `A stopped session is ${state}.`)
   }
@@ -122,7 +124,9 @@ export class Scenario extends Stage {
       'yarn.keep-containers-across-application-attempts': world.pick(['true', 'false']),
     })
     const idempotencyKey = world.randomId()
-    const { applicationId } = await this.ask((controlPlane) => controlPlane.submitDriver({ program, idempotencyKey }))
+    const { applicationId } = await this.ask((controlPlane) =>
+      controlPlane.submissions.submitDriver({ program, idempotencyKey }),
+    )
     await this.maybeKill(applicationId)
     const view = await this.awaitEnd(applicationId)
     const own = [...this.referee.jobs.values()].filter(({ id }) => view.jobs.some((job) => job.id === id))
@@ -140,9 +144,9 @@ export class Scenario extends Stage {
   private async useACommand() {
     const { world } = this
     const model: ModelCommand = { runMs: world.between(0, 6000), code: world.pick([0, 0, 3]) }
-    const applicationId = await this.ask((controlPlane) => controlPlane.reserveApplicationId())
+    const applicationId = await this.ask((controlPlane) => controlPlane.submissions.reserveId())
     const submission = { ...commandOf(applicationId, model), maxAttempts: world.between(1, 4) }
-    const send = () => this.ask((controlPlane) => controlPlane.submitCommand(submission, NO_FILES))
+    const send = () => this.ask((controlPlane) => controlPlane.submissions.submitCommand(submission, NO_FILES))
     await Promise.all(world.chance(0.3) ? [send(), send()] : [send()])
     await this.maybeKill(applicationId)
     const { state } = await this.awaitEnd(applicationId)
@@ -152,10 +156,10 @@ export class Scenario extends Stage {
   private async useANegotiator() {
     const { world } = this
     const work = { pieces: world.pick([1, 2, 3, 9]), runMs: world.between(0, 2500) }
-    const applicationId = await this.ask((controlPlane) => controlPlane.reserveApplicationId())
+    const applicationId = await this.ask((controlPlane) => controlPlane.submissions.reserveId())
     const rules = { maxAttempts: world.between(1, 4), keepContainers: world.chance(0.5), mustRegister: true } as const
     const submission = { ...commandOf(applicationId, { runMs: 0, code: 0, work }), ...rules }
-    await this.ask((controlPlane) => controlPlane.submitCommand(submission, NO_FILES))
+    await this.ask((controlPlane) => controlPlane.submissions.submitCommand(submission, NO_FILES))
     await this.maybeKill(applicationId)
     const { state } = await this.awaitEnd(applicationId)
     this.count(`negotiator ${state}`)
@@ -166,13 +170,13 @@ export class Scenario extends Stage {
   private async maybeKill(applicationId: string) {
     if (!this.world.chance(0.15)) return
     await this.world.sleep(this.user, this.world.between(0, 8000))
-    await this.ask((controlPlane) => controlPlane.cancel(applicationId))
+    await this.ask((controlPlane) => controlPlane.applications.cancel(applicationId))
   }
 
   private async checkRecords() {
     const { world, referee } = this
     for (const { id, state } of referee.applications.values()) {
-      const { more, entries } = await this.ask((controlPlane) => controlPlane.timeline(id))
+      const { more, entries } = await this.ask((controlPlane) => controlPlane.output.timeline(id))
       world.check(more || entries.at(-1)?.step === state.toLowerCase(), () => 'The timeline has a gap.')
     }
   }
@@ -219,7 +223,7 @@ export class Scenario extends Stage {
       savepoints.every((key) => cloud.objects.has(key)),
       () => 'A savepoint expired.',
     )
-    const { applications } = await this.call((controlPlane) => controlPlane.counts())
+    const { applications } = await this.call((controlPlane) => controlPlane.applications.counts())
     const counted = applications.reduce((sum, { count }) => sum + count, 0)
     world.check(counted === referee.applications.size, () => `The census has ${counted} applications.`)
     await world.runUntil(() => true, 0)

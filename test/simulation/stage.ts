@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
+import type { ControlPlane } from '../../lib/control/control-plane.js'
+import { controlPlaneOf } from '../../lib/control/control-plane.js'
 import { ConflictError } from '../../lib/control/errors.js'
-import { StoredControlPlane } from '../../lib/control/control-plane.js'
-import type { CommandSubmission, ControlPlane, FileSource } from '../../lib/core/protocol/requests.js'
+import type { CommandSubmission, FileSource } from '../../lib/core/protocol/requests.js'
 import { parseClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { copyGraph } from '../core/lifecycle/copy-graph.js'
 import { Cloud } from './cloud.js'
@@ -70,7 +71,7 @@ export class Stage {
   async ask<T>(request: (controlPlane: ControlPlane) => Promise<T>) {
     for (;;) {
       const answered = await this.cloud.invoke(
-        async (ports) => [await request(new StoredControlPlane(ports, this.cloud.cluster))] as const,
+        async (ports) => [await request(controlPlaneOf(ports, this.cloud.cluster))] as const,
       )
       if (answered) return answered[0]
     }
@@ -83,7 +84,7 @@ export class Stage {
     })
   }
 
-  storeBundle = () => this.ask((controlPlane) => controlPlane.storeBundle(bundleHash, BUNDLE))
+  storeBundle = () => this.ask((controlPlane) => controlPlane.bundles.store(bundleHash, BUNDLE))
 
   /** Runs the clock until the task is done. */
   async settle<T>(task: Promise<T>) {

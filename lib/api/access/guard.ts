@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import { idsIn, type Log } from '../../platform/aws/cloudwatch-log.js'
+import { idsIn, type Log } from '../../core/ports/log.js'
 import { isFromForeignPage, tokenOf } from './credentials.js'
 import type { Caller, Gate } from './gate.js'
 

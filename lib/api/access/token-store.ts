@@ -1,12 +1,12 @@
 import { keyIn, pagesOf, type Range } from '../../control/table/table-keys.js'
 import type { Item, Table } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { TokenRecord } from './tokens.js'
 
 const TOKENS: Range = { pk: 'tokens', prefix: 'token#' }
 
 function decode(item: Item): TokenRecord {
-  const { id, name, role, hash, createdAtMs, expiresAtMs } = checkVersion(item, `The record of ${item.sk}`)
+  const { id, name, role, hash, createdAtMs, expiresAtMs } = formats.token.check(item, `The record of ${item.sk}`)
   return {
     id: String(id),
     name: String(name),
@@ -23,7 +23,7 @@ export class TokenStore {
 
   async add({ expiresAtMs, ...record }: TokenRecord): Promise<void> {
     const expiry: Record<string, number> = expiresAtMs === undefined ? {} : { expiresAtMs }
-    await this.table.put({ ...keyIn(TOKENS, record.id), version: FORMAT_VERSION, ...record, ...expiry })
+    await this.table.put({ ...keyIn(TOKENS, record.id), version: formats.token.version, ...record, ...expiry })
   }
 
   /** Oldest first. */

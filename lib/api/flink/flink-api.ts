@@ -1,9 +1,9 @@
 import { Hono } from 'hono'
 import manifest from '../../../package.json' with { type: 'json' }
+import type { Control } from '../../control/control-plane.js'
 import { NotFoundError } from '../../control/errors.js'
 import type { FileStore } from '../../control/files/file-store.js'
 import { isJobOver, type JobState } from '../../core/lifecycle/states.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import type { TaskManagerView } from '../../core/protocol/views.js'
 import { respondWithError } from './errors.js'
 import { addJarRoutes } from './jar-routes.js'
@@ -29,7 +29,7 @@ function taskManagerInfo(taskManager: TaskManagerView): object {
   }
 }
 
-function addClusterRoutes(api: Hono, control: ControlPlane): void {
+function addClusterRoutes(api: Hono, control: Control<'applications' | 'jobs'>): void {
   api.get('/config', (context) =>
     context.json({
       'refresh-interval': 3000,
@@ -42,7 +42,7 @@ function addClusterRoutes(api: Hono, control: ControlPlane): void {
   )
 
   api.get('/overview', async (context) => {
-    const [taskManagers, jobs] = await Promise.all([control.taskManagers(), listJobs(context, control)])
+    const [taskManagers, jobs] = await Promise.all([control.applications.taskManagers(), listJobs(context, control)])
     const count = (wanted: JobState): number => jobs.filter(({ state }) => state === wanted).length
     return context.json({
       taskmanagers: taskManagers.length,
@@ -58,19 +58,22 @@ function addClusterRoutes(api: Hono, control: ControlPlane): void {
   })
 
   api.get('/taskmanagers', async (context) =>
-    context.json({ taskmanagers: (await control.taskManagers()).map(taskManagerInfo) }),
+    context.json({ taskmanagers: (await control.applications.taskManagers()).map(taskManagerInfo) }),
   )
 
   api.get('/taskmanagers/:id', async (context) => {
     const wanted = context.req.param('id')
-    const found = (await control.taskManagers()).find(({ id }) => id === wanted)
+    const found = (await control.applications.taskManagers()).find(({ id }) => id === wanted)
     if (!found) throw new NotFoundError(`There is no TaskManager ${wanted}.`)
     return context.json(taskManagerInfo(found))
   })
 }
 
 /** For mounting both bare and under /v1. */
-export function createFlinkApi(control: ControlPlane, files: FileStore): Hono {
+export function createFlinkApi(
+  control: Control<'applications' | 'bundles' | 'jobs' | 'operations' | 'submissions'>,
+  files: FileStore,
+): Hono {
   const api = new Hono().onError(respondWithError)
   addClusterRoutes(api, control)
   addJobRoutes(api, control)

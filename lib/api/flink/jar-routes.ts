@@ -1,13 +1,13 @@
 import { createHash, randomUUID } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
 import type { Context, Hono } from 'hono'
+import type { Control } from '../../control/control-plane.js'
 import type { Entry } from '../../control/files/entries.js'
 import type { FileStore } from '../../control/files/file-store.js'
 import { type Path, parsePath, pathText } from '../../control/files/path.js'
 import { checkBundleFormat } from '../../core/bundle/format.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits, mebibytes } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import { linkToNext, MAX_LISTED, originOf, readBody } from '../compatible-requests.js'
 import { readRun, runAsDriver } from './jar-run.js'
@@ -27,7 +27,11 @@ async function readUpload(context: Context): Promise<File> {
   throw new InputError('Send exactly one file, as multipart/form-data: curl -F jarfile=@job.mjs')
 }
 
-export function addJarRoutes(api: Hono, control: ControlPlane, files: FileStore): void {
+export function addJarRoutes(
+  api: Hono,
+  control: Control<'applications' | 'bundles' | 'submissions'>,
+  files: FileStore,
+): void {
   const jarOf = async (id: string): Promise<Entry> => {
     const jar = await files.find(pathOf(id))
     if (jar?.type !== 'FILE') throw new InputError(`There is no uploaded file ${id}. GET /jars lists them.`)
@@ -69,7 +73,7 @@ export function addJarRoutes(api: Hono, control: ControlPlane, files: FileStore)
     const bundle = await buffer(files.read(jar))
     checkBundleFormat(bundle)
     const bundleHash = createHash('sha256').update(bundle).digest('hex')
-    if (!(await control.hasBundle(bundleHash))) await control.storeBundle(bundleHash, bundle)
+    if (!(await control.bundles.has(bundleHash))) await control.bundles.store(bundleHash, bundle)
     return context.json({ jobid: await runAsDriver(control, { ...run, bundleHash }) })
   })
 }

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
+import type { Control } from '../../control/control-plane.js'
 import { isApplicationOver } from '../../core/lifecycle/states.js'
 import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import { readJson } from '../compatible-requests.js'
 
@@ -55,17 +55,20 @@ export async function readRun(context: Context): Promise<Omit<DriverProgram, 'bu
  * Only the bundle's own code can build its graph, and that must not run in this function. So it runs as a driver, and
  * the answer waits for the driver's first job. If none comes in time, nothing is left to start behind the caller's back.
  */
-export async function runAsDriver(control: ControlPlane, program: DriverProgram): Promise<string> {
+export async function runAsDriver(
+  control: Control<'applications' | 'submissions'>,
+  program: DriverProgram,
+): Promise<string> {
   const untilMs = Date.now() + DRIVER_WAIT_MS
-  const { applicationId } = await control.submitDriver({ program })
+  const { applicationId } = await control.submissions.submitDriver({ program })
   for (;;) {
     await sleep(POLL_MS)
-    const { jobs, state, diagnostics } = await control.summary(applicationId)
+    const { jobs, state, diagnostics } = await control.applications.summary(applicationId)
     if (jobs[0]) return jobs[0].id
     if (isApplicationOver(state)) throw new InputError(`${applicationId} ended without a job. ${diagnostics}`.trim())
     if (Date.now() > untilMs) {
       const message = `${applicationId} had no job after ${DRIVER_WAIT_MS / 1000} s, and was cancelled. ${diagnostics}`
-      await control.cancel(applicationId, message.trim())
+      await control.applications.cancel(applicationId, message.trim())
       throw new HTTPException(503, { message: message.trim() })
     }
   }

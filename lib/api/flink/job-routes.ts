@@ -1,10 +1,11 @@
 import type { Context, Hono } from 'hono'
 import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
+import type { Control } from '../../control/control-plane.js'
 import { ConflictError, NotFoundError } from '../../control/errors.js'
 import type { Plan } from '../../core/graph/plan.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { ControlPlane, JobAddress, OperationRequest } from '../../core/protocol/requests.js'
+import type { JobAddress, OperationRequest } from '../../core/protocol/requests.js'
 import type { JobSummary, JobView } from '../../core/protocol/views.js'
 import { gather, linkToNext, readJson, wholeNumber } from '../compatible-requests.js'
 import { failureCause } from './failure-cause.js'
@@ -21,21 +22,22 @@ function hexId({ req }: Context, name: string): string {
 }
 
 /** Flink's clients do not page, so unless one asks to, it also gets the live jobs that are older than the page. */
-export async function listJobs(context: Context, control: ControlPlane): Promise<JobSummary[]> {
+export async function listJobs(context: Context, control: Control<'jobs'>): Promise<JobSummary[]> {
   const limit = wholeNumber('limit', context.req.query('limit'), 1)
   const after = context.req.query('after')
-  const page = await gather((query) => control.jobs(query), limit, after)
+  const page = await gather((query) => control.jobs.list(query), limit, after)
   linkToNext(context, page)
   if (page.next === undefined || limit !== undefined || after !== undefined) return page.items
-  const older = await gather((query) => control.jobs({ ...query, live: true }), undefined, page.next)
+  const older = await gather((query) => control.jobs.list({ ...query, live: true }), undefined, page.next)
   return [...page.items, ...older.items]
 }
 
-export function addJobRoutes(api: Hono, control: ControlPlane): void {
-  const jobOf = async (context: Context): Promise<JobView> => control.job(await control.findJob(hexId(context, 'job')))
+export function addJobRoutes(api: Hono, control: Control<'jobs'>): void {
+  const jobOf = async (context: Context): Promise<JobView> =>
+    control.jobs.view(await control.jobs.find(hexId(context, 'job')))
   const plannedJobOf = async (context: Context): Promise<[JobView, Plan]> => {
-    const address = await control.findJob(hexId(context, 'job'))
-    return Promise.all([control.job(address), control.plan(address)])
+    const address = await control.jobs.find(hexId(context, 'job'))
+    return Promise.all([control.jobs.view(address), control.jobs.plan(address)])
   }
 
   api.get('/jobs', async (context) =>
@@ -66,10 +68,10 @@ export function addJobRoutes(api: Hono, control: ControlPlane): void {
   })
 }
 
-export function addOperationRoutes(api: Hono, control: ControlPlane): void {
-  const addressOf = (context: Context): Promise<Required<JobAddress>> => control.findJob(hexId(context, 'job'))
+export function addOperationRoutes(api: Hono, control: Control<'jobs' | 'operations'>): void {
+  const addressOf = (context: Context): Promise<Required<JobAddress>> => control.jobs.find(hexId(context, 'job'))
   const start = async (context: Context, request: OperationRequest): Promise<Response> => {
-    const { id } = await control.startOperation(await addressOf(context), request)
+    const { id } = await control.operations.start(await addressOf(context), request)
     return context.json({ 'request-id': id }, 202)
   }
 
@@ -77,7 +79,7 @@ export function addOperationRoutes(api: Hono, control: ControlPlane): void {
     const mode = context.req.query('mode')?.toLowerCase() ?? 'cancel'
     if (mode === 'stop') throw new HTTPException(308, { message: 'To stop a job, POST to /jobs/:jobid/stop.' })
     if (mode !== 'cancel') throw new InputError(`mode must be cancel, not "${mode}".`)
-    const { id, state } = await control.cancelJob(await addressOf(context))
+    const { id, state } = await control.jobs.cancel(await addressOf(context))
     if (state === 'FINISHED' || state === 'FAILED') throw new ConflictError(`Job ${id} has already ended as ${state}.`)
     return context.json({}, 202)
   })
@@ -94,7 +96,7 @@ export function addOperationRoutes(api: Hono, control: ControlPlane): void {
 
   api.get('/jobs/:job/savepoints/:trigger', async (context) => {
     const { applicationId, jobId } = await addressOf(context)
-    const { state, location, failure } = await control.operation(applicationId, hexId(context, 'trigger'), jobId)
+    const { state, location, failure } = await control.operations.view(applicationId, hexId(context, 'trigger'), jobId)
     if (state === 'IN_PROGRESS') return context.json({ status: { id: state }, operation: null })
     const operation = state === 'FAILED' ? { 'failure-cause': failureCause(failure ?? 'It failed.') } : { location }
     return context.json({ status: { id: 'COMPLETED' }, operation })

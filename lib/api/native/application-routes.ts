@@ -1,7 +1,7 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import { checkGraphSize } from '../../core/graph/graph-size.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import type { ApplicationView } from '../../core/protocol/views.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { errorResponses, json } from './content.js'
@@ -104,12 +104,12 @@ function withinLimit(application: ApplicationView): ApplicationView {
   return { ...application, jobs: application.jobs.map((job) => ({ ...job, tasks: [] })) }
 }
 
-export function addApplicationRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addApplicationRoutes(api: OpenAPIHono, control: Control<'applications' | 'submissions'>): void {
   api.openapi(submit, async (context) => {
     const { program, graph, user } = context.req.valid('json')
     checkGraphSize(graph, parseJobSettings(program.settings))
     const idempotencyKey = context.req.valid('header')['idempotency-key']
-    const receipt = await control.submit({ program, graph, user, idempotencyKey })
+    const receipt = await control.submissions.submit({ program, graph, user, idempotencyKey })
     context.header('Location', `${context.req.path}/${receipt.applicationId}`)
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
   })
@@ -117,31 +117,33 @@ export function addApplicationRoutes(api: OpenAPIHono, control: ControlPlane): v
   api.openapi(check, async (context) => {
     const submission = context.req.valid('json')
     checkGraphSize(submission.graph, parseJobSettings(submission.program.settings))
-    await control.checkSubmission(submission)
+    await control.submissions.check(submission)
     return context.json({ acceptable: true as const }, 200)
   })
 
   api.openapi(submitDriver, async (context) => {
     const idempotencyKey = context.req.valid('header')['idempotency-key']
-    const receipt = await control.submitDriver({ ...context.req.valid('json'), idempotencyKey })
+    const receipt = await control.submissions.submitDriver({ ...context.req.valid('json'), idempotencyKey })
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
   })
 
   api.openapi(list, async (context) => {
     const { live, state: states, kind: kinds, type: types, tag: tags, ...query } = context.req.valid('query')
     return context.json(
-      await control.applications({ ...query, states, kinds, types, tags, live: live === 'true' }),
+      await control.applications.list({ ...query, states, kinds, types, tags, live: live === 'true' }),
       200,
     )
   })
 
   api.openapi(get, async (context) =>
-    context.json(withinLimit(await control.application(context.req.valid('param').id)), 200),
+    context.json(withinLimit(await control.applications.view(context.req.valid('param').id)), 200),
   )
 
-  api.openapi(cancel, async (context) => context.json(await control.cancel(context.req.valid('param').id), 202))
+  api.openapi(cancel, async (context) =>
+    context.json(await control.applications.cancel(context.req.valid('param').id), 202),
+  )
 
   api.openapi(redrive, async (context) =>
-    context.json({ redriven: await control.redrive(context.req.valid('param').id) }, 200),
+    context.json({ redriven: await control.applications.redrive(context.req.valid('param').id) }, 200),
   )
 }

@@ -1,11 +1,11 @@
 import { gunzipSync } from 'node:zlib'
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
 import { HTTPException } from 'hono/http-exception'
+import type { Control } from '../../control/control-plane.js'
 import { NotFoundError } from '../../control/errors.js'
 import { checkBundleFormat } from '../../core/bundle/format.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits, mebibytes } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { bundleParams } from './request-schemas.js'
 import { bundleSchema } from './response-schemas.js'
@@ -47,10 +47,10 @@ function decompress(body: Uint8Array, encoding: string): Uint8Array {
   }
 }
 
-export function addBundleRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addBundleRoutes(api: OpenAPIHono, control: Control<'bundles'>): void {
   api.openapi(getBundle, async (context) => {
     const { hash } = context.req.valid('param')
-    if (!(await control.hasBundle(hash))) throw new NotFoundError(`There is no bundle ${hash}.`)
+    if (!(await control.bundles.has(hash))) throw new NotFoundError(`There is no bundle ${hash}.`)
     return context.json({ hash }, 200)
   })
 
@@ -59,7 +59,7 @@ export function addBundleRoutes(api: OpenAPIHono, control: ControlPlane): void {
     const encoding = context.req.header('content-encoding')?.toLowerCase() ?? 'identity'
     const bundle = decompress(new Uint8Array(await context.req.arrayBuffer()), encoding)
     checkBundleFormat(bundle)
-    await control.storeBundle(hash, bundle)
+    await control.bundles.store(hash, bundle)
     return context.json({ hash }, 200)
   })
 }

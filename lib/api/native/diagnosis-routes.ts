@@ -1,7 +1,7 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
 import { gatherEvidence } from '../../control/applications/evidence.js'
+import type { Control } from '../../control/control-plane.js'
 import { diagnose } from '../../core/diagnosis/diagnose.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, jobQuery } from './request-schemas.js'
 
@@ -29,7 +29,7 @@ const getDiagnosis = createRoute({
   responses: { 200: json(diagnosisSchema, 'The findings, the gravest first.'), ...errorResponses },
 })
 
-export function addDiagnosisRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addDiagnosisRoutes(api: OpenAPIHono, control: Control<'applications' | 'jobs'>): void {
   api.openapi(getDiagnosis, async (context) => {
     const address = { applicationId: context.req.valid('param').id, jobId: context.req.valid('query').jobId }
     return context.json(diagnose(await gatherEvidence(control, address)), 200)

@@ -1,6 +1,6 @@
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import type { JobView } from '../../core/protocol/views.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, jobIdParams, jobParams, pageQuery } from './request-schemas.js'
@@ -60,30 +60,30 @@ const cancel = createRoute({
 
 const withinLimit = (job: JobView): JobView => (encodedBytes(job) <= limits.pageBytes ? job : { ...job, tasks: [] })
 
-export function addJobRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addJobRoutes(api: OpenAPIHono, control: Control<'jobs'>): void {
   api.openapi(listAll, async (context) => {
     const { live, ...query } = context.req.valid('query')
-    return context.json(await control.jobs({ ...query, live: live === 'true' }), 200)
+    return context.json(await control.jobs.list({ ...query, live: live === 'true' }), 200)
   })
 
   api.openapi(find, async (context) => {
-    const address = await control.findJob(context.req.valid('param').jobId)
-    return context.json(withinLimit(await control.job(address)), 200)
+    const address = await control.jobs.find(context.req.valid('param').jobId)
+    return context.json(withinLimit(await control.jobs.view(address)), 200)
   })
 
   api.openapi(list, async (context) => {
     const { live, ...query } = context.req.valid('query')
     const { id: applicationId } = context.req.valid('param')
-    return context.json(await control.jobs({ ...query, applicationId, live: live === 'true' }), 200)
+    return context.json(await control.jobs.list({ ...query, applicationId, live: live === 'true' }), 200)
   })
 
   api.openapi(get, async (context) => {
     const { id: applicationId, jobId } = context.req.valid('param')
-    return context.json(withinLimit(await control.job({ applicationId, jobId })), 200)
+    return context.json(withinLimit(await control.jobs.view({ applicationId, jobId })), 200)
   })
 
   api.openapi(cancel, async (context) => {
     const { id: applicationId, jobId } = context.req.valid('param')
-    return context.json(await control.cancelJob({ applicationId, jobId }), 202)
+    return context.json(await control.jobs.cancel({ applicationId, jobId }), 202)
   })
 }

@@ -2,18 +2,19 @@ import { createRoute, OpenAPIHono } from '@hono/zod-openapi'
 import type { Context, MiddlewareHandler, Next } from 'hono'
 import { bodyLimit } from 'hono/body-limit'
 import { HTTPException } from 'hono/http-exception'
+import type { ControlPlane } from '../../control/control-plane.js'
 import { limits, mebibytes } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
+import { PLATFORM_NAMES } from '../../core/settings/platforms.js'
 import { addApplicationRoutes } from './application-routes.js'
 import { addBundleRoutes } from './bundle-routes.js'
 import { json } from './content.js'
 import { addDiagnosisRoutes } from './diagnosis-routes.js'
 import { describeIssues, respondWithError } from './errors.js'
 import { addJobRoutes } from './job-routes.js'
-import { addKubernetesRoutes } from './platform-routes.js'
 import { addOperationRoutes } from './operation-routes.js'
 import { addOutputRoutes } from './output-routes.js'
 import { addPlanRoutes } from './plan-routes.js'
+import { addPlatformRoutes } from './platform-routes.js'
 import { addQueueRoutes } from './queue-routes.js'
 import { healthSchema } from './response-schemas.js'
 import { addSessionRoutes } from './session-routes.js'
@@ -67,7 +68,7 @@ export function createNativeApi(control: ControlPlane): OpenAPIHono {
   addPlanRoutes(api, control)
   addDiagnosisRoutes(api, control)
   addQueueRoutes(api, control)
-  addKubernetesRoutes(api, control)
+  for (const platform of PLATFORM_NAMES) addPlatformRoutes(api, control, platform)
   addOutputRoutes(api, control)
   addOperationRoutes(api, control)
   for (const scheme of TOKEN_SCHEMES) {

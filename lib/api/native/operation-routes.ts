@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
-import type { ControlPlane, OperationRequest } from '../../core/protocol/requests.js'
+import type { Control } from '../../control/control-plane.js'
+import type { OperationRequest } from '../../core/protocol/requests.js'
 import type { OperationView } from '../../core/protocol/views.js'
 import { errorResponses, json } from './content.js'
 import {
@@ -59,11 +60,14 @@ interface OperationCall {
   header(name: 'idempotency-key'): string | undefined
 }
 
-export function addOperationRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addOperationRoutes(api: OpenAPIHono, control: Control<'operations'>): void {
   const start = (call: OperationCall, operation: OperationRequest): Promise<OperationView> => {
     const key = call.header('idempotency-key')
     const id = key === undefined ? undefined : createHash('sha256').update(key).digest('hex').slice(0, 32)
-    return control.startOperation({ applicationId: call.param('id'), jobId: call.query('jobId') }, { ...operation, id })
+    return control.operations.start(
+      { applicationId: call.param('id'), jobId: call.query('jobId') },
+      { ...operation, id },
+    )
   }
 
   api.openapi(savepoint, async (context) => context.json(await start(context.req, { kind: 'savepoint' }), 202))
@@ -80,6 +84,6 @@ export function addOperationRoutes(api: OpenAPIHono, control: ControlPlane): voi
 
   api.openapi(getOperation, async (context) => {
     const { id, operationId } = context.req.valid('param')
-    return context.json(await control.operation(id, operationId, context.req.valid('query').jobId), 200)
+    return context.json(await control.operations.view(id, operationId, context.req.valid('query').jobId), 200)
   })
 }

@@ -1,9 +1,9 @@
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import { toJson } from '../../core/codec/json.js'
 import { decodeValues } from '../../core/codec/values.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import type { ResultBatch } from '../../core/protocol/views.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, logQuery, resultsQuery, tailQuery } from './request-schemas.js'
@@ -64,17 +64,17 @@ function parseResultsPosition(position: string): { after: string | undefined; of
   return { after: Buffer.from(after, 'base64url').toString() || undefined, offset: Number(offset) }
 }
 
-export function addOutputRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addOutputRoutes(api: OpenAPIHono, control: Control<'output'>): void {
   api.openapi(timeline, async (context) => {
     const cursor = Number.parseInt(context.req.valid('query').cursor, 10)
-    const tail = await control.timeline(context.req.valid('param').id, cursor)
+    const tail = await control.output.timeline(context.req.valid('param').id, cursor)
     return context.json({ ...tail, cursor: String(tail.cursor) }, 200)
   })
 
   api.openapi(logs, async (context) => {
     const { cursor, jobId } = context.req.valid('query')
     const [stored = 0, skipped = 0] = cursor.split('-').map(Number)
-    const tail = await control.log(context.req.valid('param').id, stored, jobId)
+    const tail = await control.output.log(context.req.valid('param').id, stored, jobId)
     const { entries, offset } = pageOfText(tail.entries, skipped, limits.pageBytes)
     if (offset !== undefined) return context.json({ entries, cursor: `${stored}-${offset}`, more: true }, 200)
     return context.json({ entries, cursor: String(tail.cursor), more: tail.more }, 200)
@@ -83,7 +83,7 @@ export function addOutputRoutes(api: OpenAPIHono, control: ControlPlane): void {
   api.openapi(results, async (context) => {
     const { jobId, encoding, after: position = resultsPosition(undefined, 0) } = context.req.valid('query')
     const { after, offset: skipped } = parseResultsPosition(position)
-    const stored = await control.results({ applicationId: context.req.valid('param').id, jobId }, after)
+    const stored = await control.output.results({ applicationId: context.req.valid('param').id, jobId }, after)
     const texts = encoding === 'values' ? asBase64(stored.items) : asJsonLines(stored.items)
     const { entries: items, offset } = pageOfText(texts, skipped, limits.pageBytes)
     if (offset !== undefined) return context.json({ items, next: resultsPosition(after, offset) }, 200)

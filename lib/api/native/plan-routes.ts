@@ -1,7 +1,7 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import type { Plan } from '../../core/graph/plan.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { jobParams } from './request-schemas.js'
 import { encodedBytes } from './text-pages.js'
@@ -60,14 +60,14 @@ function withinLimit(plan: Plan): Plan {
   return { ...plan, executionGraph: { subtasks: [] }, placement: { slots: [] } }
 }
 
-export function addPlanRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addPlanRoutes(api: OpenAPIHono, control: Control<'jobs'>): void {
   api.openapi(getPlan, async (context) => {
     const { id: applicationId, jobId } = context.req.valid('param')
-    return context.json(withinLimit(await control.plan({ applicationId, jobId })), 200)
+    return context.json(withinLimit(await control.jobs.plan({ applicationId, jobId })), 200)
   })
 
   api.openapi(getExcerpts, async (context) => {
     const { id: applicationId, jobId } = context.req.valid('param')
-    return context.json({ items: await control.sourceExcerpts({ applicationId, jobId }) }, 200)
+    return context.json({ items: await control.jobs.sourceExcerpts({ applicationId, jobId }) }, 200)
   })
 }

@@ -1,5 +1,5 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { ControlPlane } from '../../core/protocol/requests.js'
+import type { Control } from '../../control/control-plane.js'
 import { errorResponses, json } from './content.js'
 import { applicationParams, priorityChangeSchema, queueChangeSchema } from './request-schemas.js'
 import { applicationSummarySchema, resources } from './response-schemas.js'
@@ -58,14 +58,17 @@ const prioritise = createRoute({
   responses: changed,
 })
 
-export function addQueueRoutes(api: OpenAPIHono, control: ControlPlane): void {
-  api.openapi(queues, async (context) => context.json(await control.cluster(), 200))
+export function addQueueRoutes(api: OpenAPIHono, control: Control<'queues'>): void {
+  api.openapi(queues, async (context) => context.json(await control.queues.view(), 200))
 
   api.openapi(move, async (context) =>
-    context.json(await control.moveToQueue(context.req.valid('param').id, context.req.valid('json').queue), 200),
+    context.json(await control.queues.move(context.req.valid('param').id, context.req.valid('json').queue), 200),
   )
 
   api.openapi(prioritise, async (context) =>
-    context.json(await control.setPriority(context.req.valid('param').id, context.req.valid('json').priority), 200),
+    context.json(
+      await control.queues.setPriority(context.req.valid('param').id, context.req.valid('json').priority),
+      200,
+    ),
   )
 }

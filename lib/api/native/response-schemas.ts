@@ -1,4 +1,5 @@
 import { z } from '@hono/zod-openapi'
+import { PLATFORM_NAMES, type PlatformName } from '../../core/settings/platforms.js'
 import { pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
@@ -20,7 +21,7 @@ const wait = z
       ...inLine,
     }),
     z.object({ limit: z.literal('slots'), neededSlots: z.int(), usedSlots: z.int(), maximumSlots: z.int(), ...inLine }),
-    z.object({ limit: z.literal('kubernetes'), ...inLine }),
+    z.object({ limit: z.enum(PLATFORM_NAMES), ...inLine }),
   ])
   .openapi('Wait')
 
@@ -34,6 +35,13 @@ export const jobSummarySchema = z.object({
   finishedAtMs: epochMs.optional(),
   subtasks: z.int(),
 })
+
+const dedicatedCluster = z.object({ clusterId: z.string(), namespace: z.string(), hasMaster: z.boolean() }).optional()
+
+const dedicatedClusters = Object.fromEntries(PLATFORM_NAMES.map((name) => [name, dedicatedCluster])) as Record<
+  PlatformName,
+  typeof dedicatedCluster
+>
 
 export const applicationSummarySchema = z
   .object({
@@ -51,7 +59,7 @@ export const applicationSummarySchema = z
     diagnostics: z.string().describe('Why it waits, restarts or ended badly. Empty when there is nothing to say.'),
     waiting: wait.optional(),
     registration: z.object({ host: z.string(), rpcPort: z.int(), trackingUrl: z.string().optional() }).optional(),
-    kubernetes: z.object({ clusterId: z.string(), namespace: z.string(), hasMaster: z.boolean() }).optional(),
+    ...dedicatedClusters,
     submittedAtMs: epochMs,
     finishedAtMs: epochMs.optional(),
     allocatedMemoryMb: z.int(),

@@ -1,6 +1,6 @@
 import { createRoute, type OpenAPIHono } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import { checkGraphSize } from '../../core/graph/graph-size.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { errorResponses, json } from './content.js'
 import { noParameters } from './no-parameters.js'
@@ -62,23 +62,28 @@ const stop = createRoute({
   responses: { 202: json(applicationSummarySchema, 'The stop is durable.'), ...errorResponses },
 })
 
-export function addSessionRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addSessionRoutes(api: OpenAPIHono, control: Control<'applications' | 'submissions'>): void {
   api.openapi(start, async (context) => {
     const idempotencyKey = context.req.valid('header')['idempotency-key']
-    const receipt = await control.startSession({ ...context.req.valid('json'), idempotencyKey })
+    const receipt = await control.submissions.startSession({ ...context.req.valid('json'), idempotencyKey })
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
   })
 
-  api.openapi(current, async (context) => context.json(await control.currentSession(), 200))
+  api.openapi(current, async (context) => context.json(await control.applications.currentSession(), 200))
 
   api.openapi(submit, async (context) => {
     const { id } = context.req.valid('param')
     const submission = context.req.valid('json')
     checkGraphSize(submission.graph, parseJobSettings(submission.program.settings))
     const idempotencyKey = context.req.valid('header')['idempotency-key']
-    const receipt = await control.submitToSession(id === 'current' ? undefined : id, { ...submission, idempotencyKey })
+    const receipt = await control.submissions.submitToSession(id === 'current' ? undefined : id, {
+      ...submission,
+      idempotencyKey,
+    })
     return receipt.created ? context.json(receipt, 201) : context.json(receipt, 200)
   })
 
-  api.openapi(stop, async (context) => context.json(await control.stopSession(context.req.valid('param').id), 202))
+  api.openapi(stop, async (context) =>
+    context.json(await control.applications.stopSession(context.req.valid('param').id), 202),
+  )
 }

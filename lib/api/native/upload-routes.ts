@@ -1,6 +1,6 @@
 import { createRoute, type OpenAPIHono, z } from '@hono/zod-openapi'
+import type { Control } from '../../control/control-plane.js'
 import { limits } from '../../core/protocol/limits.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
 import { errorResponses, json } from './content.js'
 import { bundleParams } from './request-schemas.js'
 import { bundleSchema } from './response-schemas.js'
@@ -70,7 +70,7 @@ const startInputUploads = createRoute({
   },
 })
 
-export function addUploadRoutes(api: OpenAPIHono, control: ControlPlane): void {
+export function addUploadRoutes(api: OpenAPIHono, control: Control<'uploads'>): void {
   api.openapi(getStorage, (context) => context.json(control.uploads.storage(), 200))
 
   api.openapi(startBundleUpload, async (context) => {

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { gatherEvidence } from '../../control/applications/evidence.js'
-import type { ControlPlane } from '../../core/protocol/requests.js'
+import type { Control } from '../../control/control-plane.js'
 import { respondWithError } from '../native/errors.js'
 import { Exposition } from './exposition.js'
 import { addApplication, addCounts, addJob, addOperators, addQueue } from './families.js'
@@ -12,11 +12,14 @@ const SAMPLES_PER_JOB = 9
 /** Its own five, and two if it is a vertex by itself. */
 const SAMPLES_PER_OPERATOR = 7
 
-export async function scrape(control: ControlPlane, now: () => number = Date.now): Promise<string> {
+export async function scrape(
+  control: Control<'applications' | 'jobs' | 'queues'>,
+  now: () => number = Date.now,
+): Promise<string> {
   const [counts, cluster, live] = await Promise.all([
-    control.counts(),
-    control.cluster(),
-    control.applications({ live: true, limit: MAX_APPLICATIONS }),
+    control.applications.counts(),
+    control.queues.view(),
+    control.applications.list({ live: true, limit: MAX_APPLICATIONS }),
   ])
   const evidence = await Promise.all(live.items.map(({ id }) => gatherEvidence(control, { applicationId: id }, now)))
   const out = new Exposition()
@@ -35,7 +38,7 @@ export async function scrape(control: ControlPlane, now: () => number = Date.now
   return String(out)
 }
 
-export function createMetricsRoute(control: ControlPlane): Hono {
+export function createMetricsRoute(control: Control<'applications' | 'jobs' | 'queues'>): Hono {
   return new Hono()
     .onError(respondWithError)
     .get('/metrics', async (context) =>

@@ -1,9 +1,10 @@
 import type { Context, Hono } from 'hono'
 import { z } from 'zod'
+import type { Control } from '../../control/control-plane.js'
 import { NotFoundError } from '../../control/errors.js'
 import { isApplicationOver } from '../../core/lifecycle/states.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { ControlPlane, FileSource } from '../../core/protocol/requests.js'
+import type { FileSource } from '../../core/protocol/requests.js'
 import type { ApplicationSummary, ContainerView } from '../../core/protocol/views.js'
 import { gather, linkToNext, originOf, readJson, wholeNumber } from '../compatible-requests.js'
 import { applicationInfo, attemptInfo, containerInfo } from './application-info.js'
@@ -19,15 +20,19 @@ const idOf = ({ req }: Context): string => checkApplicationId(req.param('id') ??
 const userOf = ({ req }: Context): string => req.query('user.name') || 'dr.who'
 const urlOf = (context: Context): string => originOf(context) + context.req.path
 
-export function addApplicationRoutes(api: Hono, control: ControlPlane, files: FileSource): void {
+export function addApplicationRoutes(
+  api: Hono,
+  control: Control<'applications' | 'queues' | 'submissions'>,
+  files: FileSource,
+): void {
   api.post('/apps/new-application', async (context) => {
-    const [id, { maximumAllocation }] = await Promise.all([control.reserveApplicationId(), control.cluster()])
+    const [id, { maximumAllocation }] = await Promise.all([control.submissions.reserveId(), control.queues.view()])
     return context.json({ 'application-id': id, 'maximum-resource-capability': resourceInfo(maximumAllocation) })
   })
 
   api.post('/apps', async (context) => {
     const submission = commandOf(await readJson(context, submissionSchema), userOf(context))
-    const { applicationId } = await control.submitCommand(submission, files)
+    const { applicationId } = await control.submissions.submitCommand(submission, files)
     return context.body(null, 202, { Location: `${urlOf(context)}/${applicationId}`, 'Content-Length': '0' })
   })
 
@@ -36,7 +41,7 @@ export function addApplicationRoutes(api: Hono, control: ControlPlane, files: Fi
     const limit = wholeNumber('limit', req.query('limit'), 1)
     const query = queryOf(req)
     const page = query
-      ? await gather((next) => control.applications({ ...query, ...next }), limit, req.query('after'))
+      ? await gather((next) => control.applications.list({ ...query, ...next }), limit, req.query('after'))
       : { items: [] }
     linkToNext(context, page)
     const app = page.items.map((application) => applicationInfo(application, originOf(context)))
@@ -44,13 +49,13 @@ export function addApplicationRoutes(api: Hono, control: ControlPlane, files: Fi
   })
 
   api.get('/apps/:id', async (context) =>
-    context.json({ app: applicationInfo(await control.summary(idOf(context)), originOf(context)) }),
+    context.json({ app: applicationInfo(await control.applications.summary(idOf(context)), originOf(context)) }),
   )
 }
 
-export function addAttemptRoutes(api: Hono, control: ControlPlane): void {
+export function addAttemptRoutes(api: Hono, control: Control<'applications'>): void {
   const containersOf = async (context: Context): Promise<ContainerView[]> => {
-    const { id, attempts, containers } = await control.application(idOf(context))
+    const { id, attempts, containers } = await control.applications.view(idOf(context))
     const wanted = context.req.param('attempt')
     const attempt = attempts.find((each) => each.id === wanted || String(each.number) === wanted)
     if (!attempt) throw new NotFoundError(`${id} has no attempt ${wanted}.`)
@@ -60,7 +65,7 @@ export function addAttemptRoutes(api: Hono, control: ControlPlane): void {
   }
 
   api.get('/apps/:id/appattempts', async (context) => {
-    const { id, attempts } = await control.application(idOf(context))
+    const { id, attempts } = await control.applications.view(idOf(context))
     const appAttempt = attempts.map((attempt) => attemptInfo(attempt, id, originOf(context)))
     return context.json({ appAttempts: { appAttempt } })
   })
@@ -79,8 +84,8 @@ export function addAttemptRoutes(api: Hono, control: ControlPlane): void {
   })
 }
 
-export function addChangeRoutes(api: Hono, control: ControlPlane): void {
-  const summaryOf = (context: Context): Promise<ApplicationSummary> => control.summary(idOf(context))
+export function addChangeRoutes(api: Hono, control: Control<'applications' | 'queues'>): void {
+  const summaryOf = (context: Context): Promise<ApplicationSummary> => control.applications.summary(idOf(context))
 
   for (const field of ['state', 'queue', 'priority'] as const) {
     api.get(`/apps/:id/${field}`, async (context) => context.json({ [field]: (await summaryOf(context))[field] }))
@@ -92,7 +97,10 @@ export function addChangeRoutes(api: Hono, control: ControlPlane): void {
     if (target === state) return context.json({ state })
     if (target !== 'KILLED') throw new InputError(`Only 'KILLED' is allowed as a target state, not '${target}'.`)
     if (isApplicationOver(state)) return context.json({ state })
-    const killed = await control.cancel(id, diagnostics ?? `Application ${id} was killed by user ${userOf(context)}.`)
+    const killed = await control.applications.cancel(
+      id,
+      diagnostics ?? `Application ${id} was killed by user ${userOf(context)}.`,
+    )
     if (isApplicationOver(killed.state)) return context.json({ state: killed.state })
     return context.json({ state: killed.state }, 202, { Location: urlOf(context) })
   })
@@ -100,7 +108,7 @@ export function addChangeRoutes(api: Hono, control: ControlPlane): void {
   api.put('/apps/:id/queue', async (context) => {
     const before = await summaryOf(context)
     const { queue } = await readJson(context, queueSchema)
-    const after = queue === before.queue ? before : await control.moveToQueue(before.id, queue)
+    const after = queue === before.queue ? before : await control.queues.move(before.id, queue)
     return context.json({ queue: after.queue })
   })
 
@@ -108,6 +116,8 @@ export function addChangeRoutes(api: Hono, control: ControlPlane): void {
     const before = await summaryOf(context)
     const { priority } = await readJson(context, prioritySchema)
     const isSettled = priority === before.priority || isApplicationOver(before.state)
-    return context.json({ priority: (isSettled ? before : await control.setPriority(before.id, priority)).priority })
+    return context.json({
+      priority: (isSettled ? before : await control.queues.setPriority(before.id, priority)).priority,
+    })
   })
 }

@@ -1,7 +1,8 @@
 import { type Context, Hono } from 'hono'
+import type { Control } from '../../control/control-plane.js'
 import { NotFoundError } from '../../control/errors.js'
 import { InputError } from '../../core/protocol/failure.js'
-import type { ControlPlane, FileSource } from '../../core/protocol/requests.js'
+import type { FileSource } from '../../core/protocol/requests.js'
 import { originOf } from '../compatible-requests.js'
 import { addApplicationRoutes, addAttemptRoutes, addChangeRoutes } from './application-routes.js'
 import { clusterInfo, countOf, metricsInfo, nodeInfo, nodeOf, schedulerInfo } from './cluster-info.js'
@@ -12,25 +13,29 @@ export const YARN_PATH = '/ws/v1/cluster'
 
 const NODE_STATES = ['NEW', 'RUNNING', 'UNHEALTHY', 'DECOMMISSIONING', 'DECOMMISSIONED', 'LOST', 'REBOOTED', 'SHUTDOWN']
 
-function addClusterRoutes(api: Hono, control: ControlPlane): void {
+function addClusterRoutes(api: Hono, control: Control<'applications' | 'queues'>): void {
   const node = async (context: Context): Promise<object> =>
-    nodeInfo(...(await Promise.all([control.cluster(), control.counts()])), originOf(context))
+    nodeInfo(...(await Promise.all([control.queues.view(), control.applications.counts()])), originOf(context))
 
-  api.on('GET', ['/', '/info'], async (context) => context.json({ clusterInfo: clusterInfo(await control.cluster()) }))
+  api.on('GET', ['/', '/info'], async (context) =>
+    context.json({ clusterInfo: clusterInfo(await control.queues.view()) }),
+  )
 
   api.get('/metrics', async (context) =>
-    context.json({ clusterMetrics: metricsInfo(...(await Promise.all([control.cluster(), control.counts()]))) }),
+    context.json({
+      clusterMetrics: metricsInfo(...(await Promise.all([control.queues.view(), control.applications.counts()]))),
+    }),
   )
 
   api.get('/scheduler', async (context) =>
-    context.json({ scheduler: { schedulerInfo: schedulerInfo(await control.cluster()) } }),
+    context.json({ scheduler: { schedulerInfo: schedulerInfo(await control.queues.view()) } }),
   )
 
   api.get('/appstatistics', async (context) => {
     const states = valuesOf(context.req, 'states').map(checkState)
     const [type = '*', ...others] = valuesOf(context.req, 'applicationTypes').map((each) => each.toLowerCase())
     if (others.length > 0) throw new InputError('applicationTypes takes at most one type.')
-    const counts = await control.counts()
+    const counts = await control.applications.counts()
     const statItem = (states.length > 0 ? states : YARN_STATES).map((state) => ({
       state,
       type,
@@ -55,7 +60,7 @@ function addClusterRoutes(api: Hono, control: ControlPlane): void {
   })
 }
 
-export function createYarnApi(control: ControlPlane, files: FileSource): Hono {
+export function createYarnApi(control: Control<'applications' | 'queues' | 'submissions'>, files: FileSource): Hono {
   const api = new Hono().onError(respondWithError)
   addClusterRoutes(api, control)
   addApplicationRoutes(api, control, files)

@@ -26,6 +26,7 @@ import type {
   Page,
   TimelineEntry,
 } from '../../core/protocol/views.js'
+import type { PlatformName } from '../../core/settings/platforms.js'
 import { RefusedError, type Transport } from './transport.js'
 
 type Query = Record<string, string | number | boolean | undefined>
@@ -181,12 +182,16 @@ export class ApiClient {
     } while (page.next !== undefined)
   }
 
-  podEnvironment(): Promise<Record<string, string>> {
-    return this.get('/kubernetes/environment')
+  deploymentVariables(platform: PlatformName): Promise<Record<string, string>> {
+    return this.get(`/${platform}/environment`)
   }
 
-  reportCluster(id: string, report: { obstacle?: string; failure?: string }): Promise<ApplicationSummary> {
-    return this.post(`${pathOf(id)}/kubernetes`, report)
+  reportCluster(
+    id: string,
+    report: { obstacle?: string; failure?: string },
+    platform: PlatformName,
+  ): Promise<ApplicationSummary> {
+    return this.post(`${pathOf(id)}/${platform}`, report)
   }
 
   cancel(id: string): Promise<ApplicationSummary> {

@@ -2,10 +2,11 @@ import { checkGraphSize } from '../../core/graph/graph-size.js'
 import { type Plan, planJob } from '../../core/graph/plan.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
+import type { PlatformName } from '../../core/settings/platforms.js'
 import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 import { compileFile } from '../compiler/compile-file.js'
 import type { ProgramJob } from '../compiler/messages.js'
-import { isOnKubernetes, type Mode, type ModeFlags, modeOf, settingsForTarget } from '../modes.js'
+import { type Mode, type ModeFlags, modeOf, platformOf, settingsForTarget } from '../modes.js'
 import { printLines } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 
@@ -17,7 +18,8 @@ export interface JobFlags extends SettingFlags, ModeFlags {
 /** What the flags say, before the file is read. */
 export interface Intent {
   mode: Mode | undefined
-  onKubernetes: boolean
+  /** Of a dedicated cluster. */
+  platform: PlatformName | undefined
   settings: Record<string, string>
 }
 
@@ -55,7 +57,7 @@ export async function prepareJob(
   const settings = settingsForTarget(flags, (await gatherSettings('job', flags, '.')).job)
   const intent = {
     mode: modeOf(flags, settings[jobSettings.sessionId.key]),
-    onKubernetes: isOnKubernetes(flags),
+    platform: platformOf(flags),
     settings,
   }
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments

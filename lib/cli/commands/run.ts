@@ -32,7 +32,7 @@ interface Run {
   prepared: Prepared
   program: DriverProgram
   flags: RunFlags
-  /** For an application on Kubernetes. */
+  /** For an application in a dedicated cluster. */
   cluster?: NewCluster
   /** Resolves to the exit code for the signal. */
   interrupted: Promise<number>
@@ -63,11 +63,11 @@ function checkProgram({ name, mode, settings, plan, imageFile }: Prepared, { det
 
 /** With no mode given, a session is passed over if the flags ask for a queue or executors that it cannot give. */
 async function chooseSession(api: ApiClient, intent: Intent, flags: RunFlags): Promise<string | undefined> {
-  const { mode, onKubernetes, settings } = intent
+  const { mode, platform, settings } = intent
   const named = settings[jobSettings.sessionId.key]
   if (named !== undefined) return named
-  if (onKubernetes && mode === 'session') {
-    return (await import('../dedicated/find-session.js')).findKubernetesSession(api, settings)
+  if (platform && mode === 'session') {
+    return (await import('../dedicated/find-session.js')).findDedicatedSession(platform, api, settings)
   }
   const sized = flags.numExecutors ?? flags.executorMemory ?? flags.executorCores ?? flags.taskmanagerMemory
   if (mode === undefined ? sized !== undefined : mode !== 'session') return undefined
@@ -160,9 +160,9 @@ async function stage(connection: Connection, job: Prepared, file: string, flags:
 }
 
 async function prepareCluster(connection: Connection, job: Intent, flags: RunFlags): Promise<NewCluster | undefined> {
-  if (!job.onKubernetes || job.mode !== 'application') return undefined
+  if (!job.platform || job.mode !== 'application') return undefined
   const { NewCluster } = await import('../dedicated/new-cluster.js')
-  return NewCluster.prepare(connection, job.settings, flags.idempotencyKey)
+  return NewCluster.prepare(job.platform, connection, job.settings, flags.idempotencyKey)
 }
 
 export async function run(file: string, jobArguments: string[], flags: RunFlags): Promise<void> {
@@ -175,7 +175,7 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   // Their failures are reported once the job is known to be good.
   const compiled = await prepareJob(file, jobArguments, flags, {
     onIntent(intent: Intent): void {
-      if (!existsSync(file) || (intent.onKubernetes && intent.mode === 'application')) return
+      if (!existsSync(file) || (intent.platform && intent.mode === 'application')) return
       local?.endpoint({ failed: false, everAnswered: false }).catch(() => undefined)
       choosing = chooseSession(api, intent, flags)
       choosing.catch(() => undefined)

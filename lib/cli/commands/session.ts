@@ -5,7 +5,7 @@ import { connect, connectFor, nothingHasRun } from '../cloud/connection.js'
 import { waitForEnd } from '../cloud/polling.js'
 import { currentUser, findSession, noSession } from '../cloud/session-finder.js'
 import { exit, onInterrupt } from '../exit.js'
-import { isOnKubernetes, type ModeFlags, modeOf, settingsForTarget } from '../modes.js'
+import { dedicatedTargets, type ModeFlags, modeOf, platformOf, settingsForTarget } from '../modes.js'
 import { printJson, printLines, showStatus, tell } from '../output.js'
 import { gatherSettings, type SettingFlags } from '../settings.js'
 import { elapsed } from '../views/outcome.js'
@@ -17,14 +17,22 @@ type StartFlags = ReportFlags & SettingFlags & ModeFlags & { idempotencyKey?: st
 export async function start(flags: StartFlags): Promise<void> {
   const { target, idempotencyKey } = flags
   if ((modeOf(flags, undefined) ?? 'session') !== 'session') {
-    throw new InputError(`A session starts with -t session or -t kubernetes-session, not -t ${target}.`)
+    throw new InputError(
+      `A session starts with -t session or -t ${dedicatedTargets('session').join(' or -t ')}, not -t ${target}.`,
+    )
   }
   const given = settingsForTarget(flags, (await gatherSettings('job', flags, '.')).job)
   // A settings file may name the session that jobs go to, which is nothing to a new one.
   const { [jobSettings.sessionId.key]: _other, ...settings } = given
   const connection = connect(flags, 'act')
-  const cluster = isOnKubernetes(flags)
-    ? await (await import('../dedicated/new-cluster.js')).NewCluster.prepare(connection, settings, idempotencyKey)
+  const platform = platformOf(flags)
+  const cluster = platform
+    ? await (await import('../dedicated/new-cluster.js')).NewCluster.prepare(
+        platform,
+        connection,
+        settings,
+        idempotencyKey,
+      )
     : undefined
   const submission = { settings: cluster?.settings ?? settings, user: currentUser(), idempotencyKey }
   const receipt = await connection.api.startSession(submission)

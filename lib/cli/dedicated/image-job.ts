@@ -4,14 +4,17 @@ import { BUNDLE_HEADER } from '../../core/bundle/format.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import type { Intent, Prepared } from '../commands/prepare-job.js'
+import { dedicatedTargets } from '../modes.js'
 
 /**
  * A job that is baked into the image, and that this machine need not have. What is submitted for it is a bundle that
  * only imports that file, so neither the control plane nor the workers have to know the difference.
  */
 export function imageJob(url: string, args: string[], intent: Intent): Prepared {
-  if (!intent.onKubernetes || intent.mode !== 'application') {
-    throw new InputError(`${url} is a file in an image, so only -t kubernetes-application can run it.`)
+  if (!intent.platform || intent.mode !== 'application') {
+    throw new InputError(
+      `${url} is a file in an image, so only -t ${dedicatedTargets('application').join(' or ')} can run it.`,
+    )
   }
   const imageFile = /^local:\/\/(\/.+\.mjs)$/.exec(url)?.[1]
   if (!imageFile) {

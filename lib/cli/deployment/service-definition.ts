@@ -64,9 +64,9 @@ function addedResources({ allowRead, allowWrite, workerPolicy = [], alarmEmail }
     const PolicyDocument = { Version: '2012-10-17', Statement }
     const Properties = { RoleName: { Ref: 'WorkerRole' }, PolicyName: 'data', PolicyDocument }
     resources.WorkerDataPolicy = { Type: 'AWS::IAM::RolePolicy', Properties }
-    // A driver on Kubernetes reaches what its jobs reach.
-    const forMasters = { ...Properties, RoleName: { Ref: 'MasterPodRole' } }
-    resources.MasterPodDataPolicy = { Type: 'AWS::IAM::RolePolicy', Properties: forMasters }
+    // A driver beside a JobManager reaches what its jobs reach.
+    const forJobManagers = { ...Properties, RoleName: { Ref: 'MasterPodRole' } }
+    resources.MasterPodDataPolicy = { Type: 'AWS::IAM::RolePolicy', Properties: forJobManagers }
   }
   const ManagedPolicyArns = [...new Set(workerPolicy)]
   const wrong = ManagedPolicyArns.find((arn) => !/^arn:[\w-]+:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/.test(arn))

@@ -3,7 +3,7 @@ import { request as secureRequest } from 'node:https'
 import type { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { SignedUpload } from '../../control/bundles/uploads.js'
+import type { SignedUpload } from '../../core/ports/uploads.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { isPrivateChannel } from '../cloud/token.js'
 

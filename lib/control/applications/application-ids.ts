@@ -1,7 +1,7 @@
 import { applicationIdOf } from '../../core/lifecycle/attempt.js'
 import type { Ports } from '../../core/ports/control.js'
 import type { Item } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { ranges, tableKeys } from '../table/table-keys.js'
 
@@ -18,10 +18,10 @@ export class ApplicationIds {
   async next(): Promise<string> {
     const { table, now } = this.ports
     const counter = await table.increment(tableKeys.counter, 'applications', {
-      version: FORMAT_VERSION,
+      version: formats.applicationCounter.version,
       startedAtMs: now(),
     })
-    const { startedAtMs, applications } = checkVersion(counter, 'The application counter')
+    const { startedAtMs, applications } = formats.applicationCounter.check(counter, 'The application counter')
     return applicationIdOf(Number(startedAtMs), Number(applications))
   }
 
@@ -29,8 +29,11 @@ export class ApplicationIds {
   async clusterStartMs(): Promise<number> {
     const { table, now } = this.ports
     const counter = await table.get(tableKeys.counter)
-    if (counter) return Number(checkVersion(counter, 'The application counter').startedAtMs)
-    await table.put({ ...tableKeys.counter, version: FORMAT_VERSION, startedAtMs: now() }, { pk: undefined })
+    if (counter) return Number(formats.applicationCounter.check(counter, 'The application counter').startedAtMs)
+    await table.put(
+      { ...tableKeys.counter, version: formats.applicationCounter.version, startedAtMs: now() },
+      { pk: undefined },
+    )
     return this.clusterStartMs()
   }
 
@@ -39,7 +42,7 @@ export class ApplicationIds {
     const applicationId = await this.next()
     await table.put({
       ...tableKeys.reservation(applicationId),
-      version: FORMAT_VERSION,
+      version: formats.reservation.version,
       applicationId,
       reservedAtMs: now(),
     })
@@ -60,6 +63,8 @@ export class ApplicationIds {
   /** It lapses before an application under it could have expired, so no id ever runs twice. */
   private hasLapsed(item: Item): boolean {
     const lifeMs = Math.min(LONGEST_RESERVATION_MS, this.cluster.retentionMs)
-    return Number(checkVersion(item, `The reservation ${item.sk}`).reservedAtMs) + lifeMs <= this.ports.now()
+    return (
+      Number(formats.reservation.check(item, `The reservation ${item.sk}`).reservedAtMs) + lifeMs <= this.ports.now()
+    )
   }
 }

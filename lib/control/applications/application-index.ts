@@ -5,10 +5,11 @@ import { isApplicationOver } from '../../core/lifecycle/states.js'
 import type { Attribute, Item, Table } from '../../core/ports/table.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { ApplicationQuery, TimeRange } from '../../core/protocol/requests.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { Page } from '../../core/protocol/views.js'
 import { describeUnknown, findQueue, leavesOf, rootQueue } from '../../core/scheduler/queues.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { NotFoundError } from '../errors.js'
 import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 import { LONGEST_RESERVATION_MS } from './application-ids.js'
 import { ApplicationStore } from './application-store.js'
@@ -25,7 +26,7 @@ type Labels = Pick<Application, 'kind' | 'name' | 'type' | 'user' | 'tags'>
 export function indexEntryOf(applicationId: string, labels: Labels, submittedAtMs: number): Record<string, Attribute> {
   const { kind, name, type, user, tags } = labels
   return {
-    version: FORMAT_VERSION,
+    version: formats.indexEntry.version,
     applicationId,
     submittedAtMs,
     labels: JSON.stringify({ kind, name, type, user, tags }),
@@ -85,7 +86,7 @@ export class ApplicationIndex {
       })
       entriesRead += count
       const candidates = entries
-        .filter((entry) => mayMatch(query, checkVersion(entry, `The index entry ${entry.sk}`)))
+        .filter((entry) => mayMatch(query, formats.indexEntry.check(entry, `The index entry ${entry.sk}`)))
         .map(({ applicationId }) => String(applicationId))
       while (candidates.length > 0) {
         if (items.length === limit || statesRead >= STATES_PER_CALL) return { items, next: after }
@@ -115,13 +116,13 @@ export class ApplicationIndex {
     }
   }
 
-  async currentSession(): Promise<Application | undefined> {
+  async currentSession(): Promise<Application> {
     for await (const page of pagesOf(this.table, { ...ranges.sessions, descending: true }, 10)) {
       const stored = await this.store.loadMany(page.map(({ applicationId }) => String(applicationId)))
       const open = stored.find(({ application }) => isOpen(application))
       if (open) return open.application
     }
-    return undefined
+    throw new NotFoundError('No session is running. Start one with "millrace session start".')
   }
 
   private filterOf(query: ApplicationQuery): (application: Application) => boolean {

@@ -1,9 +1,12 @@
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
 import type { Effect } from '../../core/lifecycle/messages.js'
 import type { Application } from '../../core/lifecycle/model.js'
 import type { Item, Table } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
+import { notFound } from '../errors.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { tableKeys } from '../table/table-keys.js'
+import { type ApplicationRecord, applicationOf, recordOf } from './application-format.js'
 
 export interface PendingEffect {
   effect: Effect
@@ -20,8 +23,9 @@ export interface StoredApplication {
 }
 
 function decode(item: Item): StoredApplication {
-  const { revision, body } = checkVersion(item, `The state of ${item.pk}`)
-  return { ...unpack<Omit<StoredApplication, 'revision'>>(body), revision: Number(revision) }
+  const { revision, body } = formats.application.check(item, `The state of ${item.pk}`)
+  const { application, pending } = unpack<{ application: ApplicationRecord; pending: PendingEffect[] }>(body)
+  return { revision: Number(revision), application: applicationOf(application), pending }
 }
 
 export class ApplicationStore {
@@ -30,6 +34,11 @@ export class ApplicationStore {
   async load(applicationId: string): Promise<StoredApplication | undefined> {
     const item = await this.table.get(tableKeys.application(applicationId))
     return item && decode(item)
+  }
+
+  /** For an id that a user gave. */
+  async require(applicationId: string): Promise<StoredApplication> {
+    return (isApplicationId(applicationId) && (await this.load(applicationId))) || notFound(applicationId)
   }
 
   /** In the order asked for, leaving out those that do not exist. */
@@ -41,7 +50,8 @@ export class ApplicationStore {
 
   /** False unless the item still has the revision before this one. Revision 1 creates it. */
   save({ revision, application, pending }: StoredApplication): Promise<boolean> {
-    const item = { ...tableKeys.application(application.id), version: FORMAT_VERSION, revision }
-    return this.table.put({ ...item, body: pack({ application, pending }) }, { revision: revision - 1 || undefined })
+    const item = { ...tableKeys.application(application.id), version: formats.application.version, revision }
+    const body = pack({ application: recordOf(application), pending })
+    return this.table.put({ ...item, body }, { revision: revision - 1 || undefined })
   }
 }

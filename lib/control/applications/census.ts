@@ -1,7 +1,7 @@
 import { liveContainers } from '../../core/lifecycle/container.js'
 import type { Application } from '../../core/lifecycle/model.js'
 import type { Ports } from '../../core/ports/control.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { ClusterCounts } from '../../core/protocol/views.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { tableKeys } from '../table/table-keys.js'
@@ -43,7 +43,7 @@ export class Census {
       for (const id of old) if (!listed.some(({ applicationId }) => applicationId === id)) delete counted[id]
       const item = {
         ...tableKeys.census,
-        version: FORMAT_VERSION,
+        version: formats.census.version,
         revision: revision + 1,
         body: pack({ rows, counted }),
       }
@@ -68,6 +68,6 @@ export class Census {
   private async load(): Promise<Tally & { revision: number }> {
     const item = await this.ports.table.get(tableKeys.census)
     if (!item) return { revision: 0, rows: [], counted: {} }
-    return { revision: Number(item.revision), ...unpack<Tally>(checkVersion(item, 'The census').body) }
+    return { revision: Number(item.revision), ...unpack<Tally>(formats.census.check(item, 'The census').body) }
   }
 }

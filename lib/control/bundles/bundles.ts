@@ -3,7 +3,7 @@ import { checkBundleFormat } from '../../core/bundle/format.js'
 import type { Ports } from '../../core/ports/control.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { ConflictError } from '../errors.js'
 import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 
@@ -21,6 +21,7 @@ function checkContent(hash: string, bytes: Uint8Array): void {
 export class Bundles {
   constructor(private readonly ports: Ports) {}
 
+  /** A true answer also keeps the bundle from expiring. */
   async has(hash: string): Promise<boolean> {
     checkHash(hash)
     return this.ports.table.update(tableKeys.bundle(hash), { usedAtMs: this.ports.now() }, { stored: true })
@@ -31,6 +32,7 @@ export class Bundles {
       throw new InputError(`There is no bundle ${hash}. Upload it before submitting the job.`)
   }
 
+  /** Refuses bytes whose SHA-256 is not `hash`. */
   async store(hash: string, bytes: Uint8Array): Promise<void> {
     checkContent(hash, bytes)
     await this.announce(hash)
@@ -41,7 +43,7 @@ export class Bundles {
   /** Comes before the object is written, so that the sweeper finds even one whose upload was never finished. */
   async announce(hash: string): Promise<void> {
     checkHash(hash)
-    const changes = { version: FORMAT_VERSION, hash, usedAtMs: this.ports.now() }
+    const changes = { version: formats.bundleRecord.version, hash, usedAtMs: this.ports.now() }
     if (await this.ports.table.update(tableKeys.bundle(hash), changes, { deleting: undefined })) return
     throw new ConflictError(`An expired copy of bundle ${hash} is being deleted. Try again in a minute.`)
   }
@@ -60,7 +62,7 @@ export class Bundles {
     const { table, objects } = this.ports
     for await (const page of pagesOf(table, ranges.bundles)) {
       for (const item of page) {
-        const { usedAtMs } = checkVersion(item, `The record of ${item.sk}`)
+        const { usedAtMs } = formats.bundleRecord.check(item, `The record of ${item.sk}`)
         const hash = String(item.hash)
         if (Number(usedAtMs) > sinceMs) continue
         if (inUse.has(hash)) await this.has(hash)

@@ -1,29 +1,9 @@
 import type { Ports } from '../../core/ports/control.js'
+import type { Content, SignedUpload, UploadSigner } from '../../core/ports/uploads.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
+import type { StorageView } from '../../core/protocol/views.js'
 import { Bundles } from './bundles.js'
-
-export interface Content {
-  bytes: number
-  /** As hex. */
-  sha256: string
-}
-
-/** A PUT that needs no credentials, and that the bucket accepts only with exactly the declared content. */
-export interface SignedUpload {
-  url: string
-  headers: Record<string, string>
-}
-
-export type UploadSigner = (key: string, content: Content) => Promise<SignedUpload>
-
-/** Where a job's files can be. */
-export interface StorageView {
-  /** Whether a path means the same file to the workers as to whoever submits. */
-  sharedDisk: boolean
-  /** A folder that every job may write to. */
-  outputs: string
-}
 
 const KEY_LIMIT_BYTES = 1024
 

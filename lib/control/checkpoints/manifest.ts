@@ -5,7 +5,7 @@ import type { ObjectStore } from '../../core/ports/worker.js'
 import type { CheckpointPart } from '../../core/protocol/checkpoint.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 
 /** Written last, so a prefix that has one is whole. */
 const MANIFEST_NAME = '_metadata'
@@ -41,7 +41,7 @@ export function prefixOf(bucketName: string, location: string): string {
 }
 
 export function writeManifest(objects: ObjectStore, prefix: string, manifest: Manifest): Promise<void> {
-  const stored = { version: FORMAT_VERSION, checksum: checksumOf(manifest), manifest }
+  const stored = { version: formats.manifest.version, checksum: checksumOf(manifest), manifest }
   return objects.put(prefix + MANIFEST_NAME, Buffer.from(JSON.stringify(stored, undefined, 2)))
 }
 
@@ -55,7 +55,7 @@ export async function readManifest(objects: ObjectStore, prefix: string, locatio
   const what = `The manifest ${location}/${MANIFEST_NAME}`
   let stored: { checksum?: string; manifest: Manifest }
   try {
-    stored = checkVersion(Object(JSON.parse(Buffer.from(bytes).toString())), what)
+    stored = formats.manifest.check(Object(JSON.parse(Buffer.from(bytes).toString())), what)
   } catch (error) {
     throw new InputError(
       error instanceof SyntaxError ? `${what} is damaged: it is not JSON.` : (error as Error).message,

@@ -2,12 +2,12 @@ import type { Lease } from '../../core/lifecycle/messages.js'
 import type { Item, Table } from '../../core/ports/table.js'
 import type { WorkerLeases } from '../../core/ports/worker.js'
 import type { ContainerReport } from '../../core/protocol/report.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { tableKeys } from '../table/table-keys.js'
 
 export function decodeLease(item: Item): Lease {
-  const { containerId, heldUntilMs, report, revokedAtMs } = checkVersion(item, `The lease ${item.sk}`)
+  const { containerId, heldUntilMs, report, revokedAtMs } = formats.lease.check(item, `The lease ${item.sk}`)
   return {
     containerId: String(containerId),
     heldUntilMs: typeof heldUntilMs === 'number' ? heldUntilMs : undefined,
@@ -25,7 +25,7 @@ export class Leases implements WorkerLeases {
 
   /** Lets a worker claim the container. False if it has been revoked. */
   open(applicationId: string, containerId: string): Promise<boolean> {
-    const changes = { version: FORMAT_VERSION, containerId }
+    const changes = { version: formats.lease.version, containerId }
     return this.table.update(tableKeys.lease(applicationId, containerId), changes, { revokedAtMs: undefined })
   }
 
@@ -37,19 +37,19 @@ export class Leases implements WorkerLeases {
     return this.hold(holder, [holder], report, expiresAtMs)
   }
 
-  async read(applicationId: string, containerIds: string[]): Promise<Lease[]> {
-    const items = await this.table.getMany(containerIds.map((id) => tableKeys.lease(applicationId, id)))
+  async of(applicationId: string, containers: { id: string }[]): Promise<Lease[]> {
+    const items = await this.table.getMany(containers.map(({ id }) => tableKeys.lease(applicationId, id)))
     return items.map(decodeLease)
   }
 
   /** False if the worker has claimed or renewed it since `lease` was read. */
   revokeIfUnchanged(applicationId: string, { containerId, heldUntilMs }: Lease, nowMs: number): Promise<boolean> {
-    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs }
+    const changes = { version: formats.lease.version, containerId, revokedAtMs: nowMs }
     return this.table.update(tableKeys.lease(applicationId, containerId), changes, { heldUntilMs })
   }
 
   async revoke(applicationId: string, containerId: string, nowMs: number): Promise<void> {
-    const changes = { version: FORMAT_VERSION, containerId, revokedAtMs: nowMs, report: undefined }
+    const changes = { version: formats.lease.version, containerId, revokedAtMs: nowMs, report: undefined }
     await this.table.update(tableKeys.lease(applicationId, containerId), changes)
   }
 
@@ -62,7 +62,7 @@ export class Leases implements WorkerLeases {
     return this.table.update(
       tableKeys.lease(report.applicationId, report.containerId),
       { holder, heldUntilMs, report: pack(report) },
-      { version: FORMAT_VERSION, revokedAtMs: undefined, holder: allowed },
+      { version: formats.lease.version, revokedAtMs: undefined, holder: allowed },
     )
   }
 }

@@ -1,34 +1,18 @@
-import type { V1Deployment, V1Pod } from '@kubernetes/client-node'
-import { attemptNumberOf } from '../../core/lifecycle/attempt.js'
 import { liveContainer, liveContainers, taskManagersOf } from '../../core/lifecycle/container.js'
 import { reportIntervalMs } from '../../core/lifecycle/dedicated-cluster.js'
 import type { Application, Container } from '../../core/lifecycle/model.js'
 import { isApplicationOver } from '../../core/lifecycle/states.js'
 import type { Ports } from '../../core/ports/control.js'
+import { type Instance, type Platform, PlatformError } from '../../core/ports/platform.js'
 import type { LaunchRequest } from '../../core/protocol/directive.js'
-import { type KubernetesClient, KubernetesError } from '../../platform/kubernetes/client.js'
-import { type ClusterDefinition, LABELS } from '../../platform/kubernetes/cluster.js'
-import { Manifests } from '../../platform/kubernetes/manifests.js'
-import { endOf, obstacleOf } from '../../platform/kubernetes/pod-status.js'
 import { ApplicationStore, type StoredApplication } from '../applications/application-store.js'
 import { command } from '../applications/commands.js'
-import { launchRequestOf } from '../containers/launch-request.js'
+import { launchNameOf, launchRequestOf } from '../containers/launch-request.js'
 import { encodeEvent } from '../events/queued-events.js'
 import { Definitions } from '../jobs/definitions.js'
 
-/** How often the pods are listed while nothing changes, and so how late a crash may be noticed. */
+/** How often the instances are listed while nothing changes, and so how late a crash may be noticed. */
 const RESYNC_MS = 5000
-
-const containerIdOf = (pod: V1Pod): string => pod.metadata?.labels?.[LABELS.container] ?? ''
-
-const numberOf = (containerId: string): number => Number(containerId.split('_')[4])
-
-/** It follows from the container alone, so two masters cannot make two pods for it. TaskManagers count from 1. */
-function podNameOf(clusterId: string, { attempts }: Application, { id }: Container): string {
-  const attempt = attemptNumberOf(id)
-  const driver = attempts.find(({ number }) => number === attempt)?.masterContainerId
-  return `${clusterId}-taskmanager-${attempt}-${numberOf(id) - (driver && numberOf(driver) < numberOf(id) ? 1 : 0)}`
-}
 
 /** Those whose lease and inbox exist, which is so once their launch is no longer pending. */
 function startable({ application, pending }: StoredApplication): Container[] {
@@ -39,27 +23,23 @@ function startable({ application, pending }: StoredApplication): Container[] {
 }
 
 /**
- * The master's work: it makes the pods match the containers that the control plane has recorded, and tells it what
- * stands in their way. It decides nothing, and what it remembers only saves calls, so any master can take over.
+ * A JobManager's work: it makes the platform's instances match the containers that the control plane has recorded, and
+ * tells it what stands in their way. It decides nothing, and what it remembers only saves calls, so another can take over.
  */
 export class Reconciler {
-  private readonly applicationId: string
-  private readonly manifests: Manifests
   private readonly store: ApplicationStore
   private readonly definitions: Definitions
   private settled: { containers: string; untilMs: number } | undefined
   private obstacle: string | undefined
   private driverId: string | undefined
 
-  /** `runDriver` runs the container in this pod, and resolves when it has ended. */
+  /** `runDriver` runs the container beside the JobManager, and resolves when it has ended. */
   constructor(
-    definition: ClusterDefinition,
-    private readonly client: KubernetesClient,
+    private readonly applicationId: string,
+    private readonly platform: Platform,
     private readonly ports: Ports,
     private readonly runDriver: (request: LaunchRequest) => Promise<void>,
   ) {
-    this.applicationId = definition.applicationId
-    this.manifests = new Manifests(definition)
     this.store = new ApplicationStore(ports.table)
     this.definitions = new Definitions(ports.table)
   }
@@ -68,8 +48,7 @@ export class Reconciler {
   async reconcile(): Promise<boolean> {
     const stored = await this.store.load(this.applicationId)
     if (!stored || isApplicationOver(stored.application.state)) {
-      const deployment = await this.ownDeployment()
-      if (deployment) await this.client.deleteDeployment(deployment)
+      await this.platform.uninstall(this.applicationId)
       return false
     }
     const live = liveContainers(stored.application)
@@ -77,8 +56,8 @@ export class Reconciler {
     const containers = live.map(({ id }) => id).join()
     await this.startDriver(stored)
     if (this.settled?.containers !== containers || this.settled.untilMs <= this.ports.now()) {
-      this.obstacle = await this.syncPods(stored.application).catch((error: unknown) => {
-        if (error instanceof KubernetesError) return error.message
+      this.obstacle = await this.syncInstances(stored.application).catch((error: unknown) => {
+        if (error instanceof PlatformError) return error.message
         throw error
       })
       this.settled = isStarting || this.obstacle ? undefined : { containers, untilMs: this.ports.now() + RESYNC_MS }
@@ -89,22 +68,15 @@ export class Reconciler {
 
   /** Ends the application for a reason that no retry would mend. */
   async fail(failure: string): Promise<void> {
-    await command(this.ports, this.applicationId, { type: 'cluster-report', report: { fromMaster: true, failure } })
+    await command(this.ports, this.applicationId, { type: 'cluster-report', report: { fromJobManager: true, failure } })
   }
 
-  /** Deleting the Deployment is how kubectl cancels an application. Gives the Deployment if it still stands. */
-  async cancelIfDeleted(): Promise<V1Deployment | undefined> {
-    const deployment = await this.ownDeployment()
-    if (deployment) return deployment
-    const diagnostics = `The Deployment ${this.manifests.options.clusterId} was deleted.`
+  /** Deleting its cluster is how the platform's own tools cancel an application. Resolves to whether that happened. */
+  async cancelIfDeleted(): Promise<boolean> {
+    if (await this.platform.isInstalled(this.applicationId)) return false
+    const diagnostics = `The ${this.platform.description} was deleted.`
     await command(this.ports, this.applicationId, { type: 'cancel', diagnostics })
-    return undefined
-  }
-
-  private async ownDeployment(): Promise<V1Deployment | undefined> {
-    const deployment = await this.client.deployment(this.manifests.options.clusterId)
-    const { labels, deletionTimestamp } = deployment?.metadata ?? {}
-    return labels?.[LABELS.application] === this.applicationId && !deletionTimestamp ? deployment : undefined
+    return true
   }
 
   private async startDriver(stored: StoredApplication): Promise<void> {
@@ -118,49 +90,41 @@ export class Reconciler {
   }
 
   /**
-   * Gives what stands in the way. The pods are listed between two readings of the state, since another master may be at
-   * work: a pod is lost only if its container ran before, and spare only if its container is gone afterwards.
+   * Gives what stands in the way. The survey comes between two readings of the state, since another JobManager may be at
+   * work: an instance is lost only if its container ran before, and spare only if its container is gone afterwards.
    */
-  private async syncPods(before: Application): Promise<string | undefined> {
-    const pods = await this.client.pods(this.manifests.selector('taskmanager'))
+  private async syncInstances(before: Application): Promise<string | undefined> {
+    const instances = await this.platform.survey(this.applicationId, this.ports.now())
     const stored = await this.store.load(this.applicationId)
     if (!stored) return undefined
     const { application } = stored
-    const podOf = ({ id }: Container): V1Pod | undefined => pods.find((pod) => containerIdOf(pod) === id)
+    const instanceOf = ({ id }: Container): Instance | undefined =>
+      instances.find(({ containerId }) => containerId === id)
     const deaths = taskManagersOf(application).flatMap((container) => {
-      const pod = podOf(container)
+      const instance = instanceOf(container)
       const hasRun = liveContainer(before, container.id)?.sequence !== undefined
-      const end = pod ? endOf(pod) : hasRun && 'was deleted.'
-      const name = pod?.metadata?.name ?? podNameOf(this.manifests.options.clusterId, application, container)
-      return end ? [this.tellOfDeath(container.id, `died: its pod ${name} ${end}`)] : []
+      const end = instance ? instance.end : hasRun && 'was deleted.'
+      const description = instance?.description ?? this.platform.describe(launchNameOf(application, container))
+      return end ? [this.tellOfDeath(container.id, `died: its ${description} ${end}`)] : []
     })
-    const spare = pods.filter(
-      (pod) => !liveContainer(application, containerIdOf(pod)) && !pod.metadata?.deletionTimestamp,
-    )
+    const spare = instances.filter(({ containerId }) => !liveContainer(application, containerId))
     const wanted = startable(stored).filter(({ isMaster }) => !isMaster)
+    const lacking = wanted.filter((container) => !instanceOf(container))
     const outcomes = await Promise.allSettled([
-      this.createPods(
-        application,
-        wanted.filter((container) => !podOf(container)),
-      ),
-      ...spare.map((pod) => this.client.deletePod(pod)),
+      this.launch(application, lacking),
+      ...spare.map((instance) => instance.remove()),
       ...deaths,
     ])
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
-    return wanted
-      .flatMap((container) => podOf(container) ?? [])
-      .map((pod) => obstacleOf(pod, this.ports.now()))
-      .find(Boolean)
+    return wanted.map((container) => instanceOf(container)?.obstacle).find(Boolean)
   }
 
   /** One at a time, so that a quota or a missing right costs one refused call a round. */
-  private async createPods(application: Application, containers: Container[]): Promise<void> {
-    const ownerUid = containers.length > 0 && (await this.cancelIfDeleted())?.metadata?.uid
-    if (!ownerUid) return
+  private async launch(application: Application, containers: Container[]): Promise<void> {
+    if (containers.length === 0 || (await this.cancelIfDeleted())) return
     for (const container of containers) {
-      const name = podNameOf(this.manifests.options.clusterId, application, container)
       const request = await launchRequestOf(this.definitions, application, container)
-      await this.client.createPod(this.manifests.taskManager(ownerUid, name, request))
+      await this.platform.launch(request, launchNameOf(application, container))
     }
   }
 
@@ -169,11 +133,14 @@ export class Reconciler {
     return this.ports.events.send(encodeEvent({ applicationId, type: 'container-died', containerId, cause }))
   }
 
-  private async report({ kubernetes: cluster, ending }: Application): Promise<void> {
+  private async report({ dedicatedCluster: cluster, ending }: Application): Promise<void> {
     if (!cluster || ending) return
     const { obstacle } = this
     const isFresh = this.ports.now() - (cluster.heardAtMs ?? 0) < reportIntervalMs(cluster)
-    if (cluster.hasMaster && isFresh && obstacle?.slice(0, cluster.obstacle?.length) === cluster.obstacle) return
-    await command(this.ports, this.applicationId, { type: 'cluster-report', report: { fromMaster: true, obstacle } })
+    if (cluster.hasJobManager && isFresh && obstacle?.slice(0, cluster.obstacle?.length) === cluster.obstacle) return
+    await command(this.ports, this.applicationId, {
+      type: 'cluster-report',
+      report: { fromJobManager: true, obstacle },
+    })
   }
 }

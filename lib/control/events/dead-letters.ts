@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto'
-import type { Ports } from '../../core/ports/control.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import type { Ports, QueueMessage } from '../../core/ports/control.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { DeadLetterView } from '../../core/protocol/views.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { keyIn, pagesOf, ranges, tableKeys } from '../table/table-keys.js'
-import type { Message } from './event-batch.js'
 import { addressOf } from './queued-events.js'
 
 const SHOWN = 100
@@ -14,7 +13,7 @@ export class DeadLetters {
   constructor(private readonly ports: Ports) {}
 
   /** Gives the ids of the messages that could not be recorded. */
-  async recordAll(messages: Message[]): Promise<string[]> {
+  async recordAll(messages: QueueMessage[]): Promise<string[]> {
     const failedIds: string[] = []
     for (const { messageId, body } of messages) {
       await this.record(body).catch((error) => {
@@ -38,14 +37,20 @@ export class DeadLetters {
       .update(type === 'tick' ? type : body)
       .digest('hex')
       .slice(0, 32)
-    const letter = { version: FORMAT_VERSION, id, type: type.slice(0, 64), recordedAtMs: now(), body: pack(body) }
+    const letter = {
+      version: formats.deadLetter.version,
+      id,
+      type: type.slice(0, 64),
+      recordedAtMs: now(),
+      body: pack(body),
+    }
     await table.put({ ...keyIn(ranges.deadLetters(applicationId), id), ...letter })
   }
 
   async list(applicationId: string): Promise<DeadLetterView[]> {
     const items = await this.ports.table.query({ ...ranges.deadLetters(applicationId), limit: SHOWN })
     return items
-      .map((item) => checkVersion(item, 'A dead letter'))
+      .map((item) => formats.deadLetter.check(item, 'A dead letter'))
       .map(({ id, type, recordedAtMs }) => ({ id: String(id), type: String(type), recordedAtMs: Number(recordedAtMs) }))
       .sort((a, b) => a.recordedAtMs - b.recordedAtMs)
   }
@@ -54,7 +59,7 @@ export class DeadLetters {
     const { table, events } = this.ports
     let count = 0
     for await (const page of pagesOf(table, ranges.deadLetters(applicationId))) {
-      await Promise.all(page.map((item) => events.send(unpack(checkVersion(item, 'A dead letter').body))))
+      await Promise.all(page.map((item) => events.send(unpack(formats.deadLetter.check(item, 'A dead letter').body))))
       await table.deleteMany(page)
       count += page.length
     }

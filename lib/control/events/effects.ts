@@ -5,13 +5,14 @@ import { assignmentsOf } from '../../core/lifecycle/directive.js'
 import { answersOf } from '../../core/lifecycle/job-list.js'
 import type { Effect, Event } from '../../core/lifecycle/messages.js'
 import type { Application, Container } from '../../core/lifecycle/model.js'
-import type { Launcher, Ports } from '../../core/ports/control.js'
+import type { Ports } from '../../core/ports/control.js'
+import type { Launcher } from '../../core/ports/platform.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { writeManifest } from '../checkpoints/manifest.js'
 import { deleteUnder, pruneCheckpoints } from '../checkpoints/object-cleanup.js'
-import { launchRequestOf } from '../containers/launch-request.js'
+import { launchNameOf, launchRequestOf } from '../containers/launch-request.js'
 import { Leases } from '../containers/leases.js'
 import { Definitions } from '../jobs/definitions.js'
 import { JobArchive } from '../jobs/job-archive.js'
@@ -115,10 +116,10 @@ export class Effects {
       await inboxes.delete(containerId)
       return []
     }
-    // The cluster's master makes the pod, once this effect is no longer pending.
-    if (application.kubernetes) return []
+    // Only its JobManager can reach its platform, and does so once this effect is no longer pending.
+    if (application.dedicatedCluster) return []
     try {
-      await this.launcher.launch(request)
+      await this.launcher.launch(request, launchNameOf(application, container))
       return []
     } catch (error) {
       // The machine retries with a back-off and a bound, and can show the user why.

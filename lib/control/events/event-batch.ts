@@ -1,17 +1,12 @@
-import type { Ports } from '../../core/ports/control.js'
+import type { Ports, QueueMessage } from '../../core/ports/control.js'
 import { decodeEvent, type QueuedEvent } from './queued-events.js'
 import type { Stepper } from './stepper.js'
-
-export interface Message {
-  messageId: string
-  body: string
-}
 
 /** Gives the ids of the messages that must come again. One application's trouble does not hold up another's events. */
 export async function handleEventBatch(
   stepper: Stepper,
   { warn }: Pick<Ports, 'warn'>,
-  messages: Message[],
+  messages: QueueMessage[],
 ): Promise<string[]> {
   const failedIds: string[] = []
   const batches = new Map<string, { messageId: string; event: QueuedEvent }[]>()

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini'
 import { isApplicationId } from '../../core/lifecycle/attempt.js'
 import type { Event, PlatformReason } from '../../core/lifecycle/messages.js'
-import { checkVersion, FORMAT_VERSION, FormatError } from '../../core/protocol/stored-format.js'
+import { FormatError, formats } from '../../core/protocol/stored-format.js'
 
 /** The events that travel through the queue. A tick gets its leases when it arrives. */
 export type QueuedEvent = { applicationId: string } & (
@@ -58,7 +58,7 @@ const PLATFORM_REASONS = new Map<string | undefined, PlatformReason>([
   ['LocalCloud.Stopped', 'interrupted'],
 ])
 
-export const encodeEvent = (event: QueuedEvent): string => JSON.stringify({ version: FORMAT_VERSION, ...event })
+export const encodeEvent = (event: QueuedEvent): string => JSON.stringify({ version: formats.event.version, ...event })
 
 function read(body: string): unknown {
   let message: unknown
@@ -73,7 +73,7 @@ function read(body: string): unknown {
   const reason = PLATFORM_REASONS.get(error?.errorType)
   const detail = error?.errorMessage ?? record.requestContext?.condition
   const cause = `${reason === 'memory' ? 'ran out of memory' : 'died'}${detail ? `: ${detail}` : ''}`
-  return { version: FORMAT_VERSION, type: 'container-died', ...record.requestPayload, cause, reason }
+  return { version: formats.event.version, type: 'container-died', ...record.requestPayload, cause, reason }
 }
 
 /** Whom a message is for, even if it is too new or too damaged to be handled. */
@@ -84,7 +84,7 @@ export function addressOf(body: string): { applicationId: string; type: string }
 export function decodeEvent(body: string): QueuedEvent {
   const message = read(body)
   if (!envelope.safeParse(message).success) throw new FormatError('A queued message is not a lifecycle event.')
-  const event = checkVersion(message as QueuedEvent, 'A queued event')
+  const event = formats.event.check(message as QueuedEvent, 'A queued event')
   const { error } = queuedEvent.safeParse(event)
   if (error) throw new FormatError(`A queued "${event.type}" event is malformed at ${error.issues[0]?.path.join('.')}.`)
   return event

@@ -1,7 +1,8 @@
 import { liveContainer, liveContainers } from '../../core/lifecycle/container.js'
 import { type Event, subjectOf } from '../../core/lifecycle/messages.js'
 import type { Application, Container } from '../../core/lifecycle/model.js'
-import type { Launcher, Ports } from '../../core/ports/control.js'
+import type { Ports } from '../../core/ports/control.js'
+import type { Launcher } from '../../core/ports/platform.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { ApplicationStore, type PendingEffect } from '../applications/application-store.js'
 import { isSame, isUnclaimed, MAX_WRITES, revise } from '../applications/revision.js'
@@ -88,8 +89,7 @@ export class Stepper {
       (event) => event.type === 'container-died' && runsProcess(liveContainer(application, event.containerId)),
     )
     if (ticks.length === 0 && !hasMasterDied) return others
-    const containerIds = liveContainers(application).map(({ id }) => id)
-    const leases = await new Leases(this.ports.table).read(application.id, containerIds)
+    const leases = await new Leases(this.ports.table).of(application.id, liveContainers(application))
     // A master's lease may hold its true exit code, which the platform's record of its death must not overtake.
     const reports = leases.flatMap(({ report }): Event[] =>
       report && hasMasterDied ? [{ type: 'report', report }] : [],

@@ -4,7 +4,7 @@ import { isApplicationOver } from '../../core/lifecycle/states.js'
 import type { Ports } from '../../core/ports/control.js'
 import type { Item } from '../../core/ports/table.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { waits } from '../../core/scheduler/account.js'
 import type { CapacityRequest } from '../../core/scheduler/ledger.js'
 import { NOTHING } from '../../core/scheduler/resources.js'
@@ -75,7 +75,7 @@ export class Sweeper {
 
   private async tend(entry: Item, bundlesInUse: Set<string>, retirees: Retiree[]): Promise<void> {
     const { events, now } = this.ports
-    const applicationId = String(checkVersion(entry, `The index entry ${entry.sk}`).applicationId)
+    const applicationId = String(formats.indexEntry.check(entry, `The index entry ${entry.sk}`).applicationId)
     const stored = await this.store.load(applicationId)
     for (const { bundleHash } of [entry, ...(stored?.application.jobs ?? [])]) bundlesInUse.add(String(bundleHash))
     if (!stored) {
@@ -130,7 +130,7 @@ export class Sweeper {
         endedJobs.map((job) => job.id),
       )
       for (const job of [...archived, ...jobs]) await this.clearStrays(id, job)
-      await table.put({ ...entry, ...tableKeys.expiry(finishedAtMs, id), version: FORMAT_VERSION, finishedAtMs })
+      await table.put({ ...entry, ...tableKeys.expiry(finishedAtMs, id), finishedAtMs })
       if (kind === 'session') await table.delete(tableKeys.session(id))
       await table.delete(entry)
     })
@@ -147,7 +147,7 @@ export class Sweeper {
   /** The key goes first, so that it never names a half-deleted application, and the entry last, so that this resumes. */
   private async purge(entry: Item): Promise<void> {
     const { table, objects } = this.ports
-    const applicationId = String(checkVersion(entry, `The index entry ${entry.sk}`).applicationId)
+    const applicationId = String(formats.indexEntry.check(entry, `The index entry ${entry.sk}`).applicationId)
     if (entry.keyHash) await table.delete(tableKeys.idempotency(String(entry.keyHash)), { applicationId })
     await table.deleteMany(
       [tableKeys.listed, tableKeys.session, tableKeys.application].map((keyOf) => keyOf(applicationId)),

@@ -1,5 +1,5 @@
 import type { Condition, Item, Key, Table } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { FileError } from './errors.js'
 
 /** Longer than any request can run, so whoever left a mark this old has gone. */
@@ -44,7 +44,7 @@ function placeOf(text: string): Place {
 }
 
 function entryOf(item: Item): Entry {
-  const { pk: _pk, sk: _sk, version: _version, ...entry } = checkVersion(item, `The file "${item.name}"`)
+  const { pk: _pk, sk: _sk, version: _version, ...entry } = formats.fileEntry.check(item, `The file "${item.name}"`)
   return entry as Entry
 }
 
@@ -74,7 +74,7 @@ export class Entries {
 
   /** Takes a free name, or that of `replaced`, which must be settled. False if someone else was quicker. */
   async put(entry: Entry, replaced?: Entry): Promise<boolean> {
-    const item = { ...keyOf(entry), version: FORMAT_VERSION, ...entry } as Item
+    const item = { ...keyOf(entry), version: formats.fileEntry.version, ...entry } as Item
     if (await this.table.put(item, replaced ? unchanged(replaced) : { pk: undefined })) return true
     const found = await this.get(entry)
     return found?.id === entry.id && found.segments === entry.segments

@@ -1,6 +1,6 @@
 import type { Ports } from '../../core/ports/control.js'
 import type { Item, Key } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { keyIn, sortable } from '../table/table-keys.js'
 import { contentPrefix } from './contents.js'
 import type { Entries, Entry } from './entries.js'
@@ -21,7 +21,7 @@ export class Trash {
   async add({ id, type }: Pick<Entry, 'id' | 'type'>, delayMs: number = 0): Promise<Key> {
     const dueAtMs = this.ports.now() + delayMs
     const key = keyIn(NOTES, `${sortable(dueAtMs)}#${id}`)
-    await this.ports.table.put({ ...key, version: FORMAT_VERSION, id, type, dueAtMs })
+    await this.ports.table.put({ ...key, version: formats.trashNote.version, id, type, dueAtMs })
     return key
   }
 
@@ -33,7 +33,7 @@ export class Trash {
       while (now() < untilMs) {
         const due = (await table.query({ ...NOTES, limit: AT_ONCE })).filter((note) => Number(note.dueAtMs) <= now())
         if (due.length === 0) return
-        await Promise.all(due.map((note) => this.free(checkVersion(note, 'The note of a deleted file'))))
+        await Promise.all(due.map((note) => this.free(formats.trashNote.check(note, 'The note of a deleted file'))))
       }
     } catch (error) {
       if (!(error instanceof FileError)) warn('Could not free the space of deleted files:', error)

@@ -4,7 +4,7 @@ import type { Job } from '../../core/lifecycle/model.js'
 import type { Key, Table } from '../../core/ports/table.js'
 import type { ContainerProcess, DriverProgram } from '../../core/protocol/container-process.js'
 import type { Program } from '../../core/protocol/directive.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats, type StoredFormat } from '../../core/protocol/stored-format.js'
 import { ConflictError } from '../errors.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
@@ -40,22 +40,24 @@ export class Definitions {
   async defineJob(applicationId: string, jobId: string, definition: DefinedJob): Promise<DefinedJob> {
     const key = tableKeys.definition(applicationId, jobId)
     const isFirst = await this.table.put(
-      { ...key, version: FORMAT_VERSION, jobId, body: pack(definition) },
+      { ...key, version: formats.jobDefinition.version, jobId, body: pack(definition) },
       { pk: undefined },
     )
-    const address = { ...tableKeys.jobAddress(jobId), version: FORMAT_VERSION, applicationId }
+    const address = { ...tableKeys.jobAddress(jobId), version: formats.jobAddress.version, applicationId }
     if (!(await this.table.put(address, { applicationId: [undefined, applicationId] }))) {
       throw new ConflictError(
         `Job ${jobId} belongs to ${await this.ownerOf(jobId)}. Choose another id or idempotency key.`,
       )
     }
-    return isFirst ? definition : this.read(key)
+    return isFirst ? definition : this.read(key, formats.jobDefinition)
   }
 
   /** An id may be used again after its job has expired, so the cache goes by the time of submission too. */
   async job(applicationId: string, { id, submittedAtMs }: Pick<Job, 'id' | 'submittedAtMs'>): Promise<DefinedJob> {
     const name = `${applicationId} ${id} ${submittedAtMs}`
-    const definition = this.cache.get(name) ?? (await this.read<DefinedJob>(tableKeys.definition(applicationId, id)))
+    const definition =
+      this.cache.get(name) ??
+      (await this.read<DefinedJob>(tableKeys.definition(applicationId, id), formats.jobDefinition))
     this.cache.set(name, definition)
     for (const oldest of [...this.cache.keys()].slice(0, -JOBS_CACHED)) this.cache.delete(oldest)
     return definition
@@ -63,25 +65,25 @@ export class Definitions {
 
   async ownerOf(jobId: string): Promise<string | undefined> {
     const item = await this.table.get(tableKeys.jobAddress(jobId))
-    return item && String(checkVersion(item, `The address of job ${jobId}`).applicationId)
+    return item && String(formats.jobAddress.check(item, `The address of job ${jobId}`).applicationId)
   }
 
   async defineProcess(applicationId: string, definitionId: string, process: ContainerProcess): Promise<void> {
     await this.table.put({
       ...tableKeys.setup(applicationId, definitionId),
-      version: FORMAT_VERSION,
+      version: formats.processDefinition.version,
       body: pack(process),
     })
   }
 
   process(applicationId: string, definitionId: string): Promise<ContainerProcess> {
-    return this.read(tableKeys.setup(applicationId, definitionId))
+    return this.read(tableKeys.setup(applicationId, definitionId), formats.processDefinition)
   }
 
   async defineSession(applicationId: string, settings: Record<string, string>): Promise<void> {
     await this.table.put({
       ...tableKeys.setup(applicationId, 'session'),
-      version: FORMAT_VERSION,
+      version: formats.sessionSettings.version,
       body: pack({ settings }),
     })
   }
@@ -90,7 +92,9 @@ export class Definitions {
     const item = await this.table.get(tableKeys.setup(applicationId, 'session'))
     return (
       item &&
-      unpack<{ settings: Record<string, string> }>(checkVersion(item, 'The settings of a session').body).settings
+      unpack<{ settings: Record<string, string> }>(
+        formats.sessionSettings.check(item, 'The settings of a session').body,
+      ).settings
     )
   }
 
@@ -105,10 +109,10 @@ export class Definitions {
     }
   }
 
-  private async read<Value>(key: Key): Promise<Value> {
+  private async read<Value>(key: Key, format: StoredFormat): Promise<Value> {
     const what = `The definition ${key.sk} of ${key.pk}`
     const item = await this.table.get(key)
     if (!item) throw new Error(`${what} is missing.`)
-    return unpack(checkVersion(item, what).body)
+    return unpack(format.check(item, what).body)
   }
 }

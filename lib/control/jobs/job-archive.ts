@@ -1,11 +1,13 @@
 import { outlineOf } from '../../core/lifecycle/job-list.js'
 import type { EndedJob, Job } from '../../core/lifecycle/model.js'
 import type { Item, Key, Table } from '../../core/ports/table.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import { pack, unpack } from '../table/packed-json.js'
 import { keyIn, ranges, sortable, tableKeys } from '../table/table-keys.js'
 
-const decode = <Value>(item: Item): Value => unpack(checkVersion(item, `The archived job ${item.sk}`).body)
+const jobOf = (item: Item): Job => unpack(formats.archivedJob.check(item, `The archived job ${item.sk}`).body)
+
+const outlineIn = (item: Item): EndedJob => unpack(formats.jobOutline.check(item, `The archived job ${item.sk}`).body)
 
 /** Where a job stands among those that ended. */
 export const positionOf = ({ id, finishedAtMs = 0 }: Pick<Job, 'id' | 'finishedAtMs'>): string =>
@@ -19,10 +21,14 @@ export class JobArchive {
 
   async put(applicationId: string, job: Job): Promise<void> {
     await Promise.all([
-      this.table.put({ ...tableKeys.archived(applicationId, job.id), version: FORMAT_VERSION, body: pack(job) }),
+      this.table.put({
+        ...tableKeys.archived(applicationId, job.id),
+        version: formats.archivedJob.version,
+        body: pack(job),
+      }),
       this.table.put({
         ...outlineKey(applicationId, positionOf(job)),
-        version: FORMAT_VERSION,
+        version: formats.jobOutline.version,
         body: pack(outlineOf(job)),
       }),
     ])
@@ -30,12 +36,12 @@ export class JobArchive {
 
   async get(applicationId: string, jobId: string): Promise<Job | undefined> {
     const item = await this.table.get(tableKeys.archived(applicationId, jobId))
-    return item && decode(item)
+    return item && jobOf(item)
   }
 
   async getMany(applicationId: string, jobIds: string[]): Promise<Job[]> {
     if (jobIds.length === 0) return []
-    return (await this.table.getMany(jobIds.map((id) => tableKeys.archived(applicationId, id)))).map(decode<Job>)
+    return (await this.table.getMany(jobIds.map((id) => tableKeys.archived(applicationId, id)))).map(jobOf)
   }
 
   async list(
@@ -43,7 +49,7 @@ export class JobArchive {
     query: { after?: string; descending?: boolean; limit: number },
   ): Promise<EndedJob[]> {
     const after = query.after && outlineKey(applicationId, query.after).sk
-    return (await this.table.query({ ...ranges.endedJobs(applicationId), ...query, after })).map(decode<EndedJob>)
+    return (await this.table.query({ ...ranges.endedJobs(applicationId), ...query, after })).map(outlineIn)
   }
 
   /** The first step of a deletion: readers no longer find the job. */

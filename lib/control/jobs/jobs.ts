@@ -1,64 +1,109 @@
 import { type SourceExcerpt, sourceExcerpts } from '../../core/bundle/source-excerpts.js'
 import { type Plan, planJob } from '../../core/graph/plan.js'
 import { findJob } from '../../core/lifecycle/application.js'
-import { isApplicationId } from '../../core/lifecycle/attempt.js'
-import { isWaiting } from '../../core/lifecycle/capacity.js'
-import { liveContainers, specOf, taskManagersOf } from '../../core/lifecycle/container.js'
+import { liveContainers } from '../../core/lifecycle/container.js'
+import { outlineOf } from '../../core/lifecycle/job-list.js'
 import { isPlacedIn } from '../../core/lifecycle/job-status.js'
-import type { Lease } from '../../core/lifecycle/messages.js'
 import type { Application, Job } from '../../core/lifecycle/model.js'
 import { isJobOver } from '../../core/lifecycle/states.js'
 import type { Ports } from '../../core/ports/control.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { JobAddress, PageQuery } from '../../core/protocol/requests.js'
-import type {
-  ApplicationSummary,
-  ApplicationView,
-  JobSummary,
-  JobView,
-  Page,
-  TaskManagerView,
-  Wait,
-} from '../../core/protocol/views.js'
-import { waitsIn } from '../../core/scheduler/ledger.js'
+import type { JobSummary, JobView, Page } from '../../core/protocol/views.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { ApplicationIndex, checkLimit, MAX_PAGE } from '../applications/application-index.js'
+import { ApplicationStore } from '../applications/application-store.js'
+import { command } from '../applications/commands.js'
 import { Leases } from '../containers/leases.js'
-import { NotFoundError, notFound } from '../errors.js'
-import { DeadLetters } from '../events/dead-letters.js'
-import type { Definitions } from './definitions.js'
-import { JobArchive, positionOf } from './job-archive.js'
+import { NotFoundError } from '../errors.js'
 import { LedgerStore } from '../queues/ledger-store.js'
 import { jobSettingsIn } from '../submissions/admission.js'
-import { ApplicationIndex, checkLimit, MAX_PAGE } from '../applications/application-index.js'
-import { ApplicationStore, type StoredApplication } from '../applications/application-store.js'
-import { attemptViewOf, containerViewOf, jobSummariesOf, jobViewOf, summaryOf } from '../applications/application-views.js'
+import type { Definitions } from './definitions.js'
+import { JobArchive, positionOf } from './job-archive.js'
+import { jobSummariesOf, jobViewOf } from './job-views.js'
 
 /** Sorts after the position of every job that has ended. */
 const BEFORE_ENDED = '9'
 
-/** Puts together the views of applications and jobs from what is stored. It changes nothing. */
-export class Inspector {
+/** Jobs, whether they are still in their application's item or in the archive. */
+export class Jobs {
   private readonly store: ApplicationStore
-  private readonly archive: JobArchive
   private readonly index: ApplicationIndex
+  private readonly archive: JobArchive
+  private readonly ledger: LedgerStore
+  private readonly leases: Leases
 
   constructor(
     private readonly ports: Ports,
-    private readonly cluster: ClusterSettings,
+    cluster: ClusterSettings,
     private readonly definitions: Definitions,
   ) {
     this.store = new ApplicationStore(ports.table)
-    this.archive = new JobArchive(ports.table)
     this.index = new ApplicationIndex(ports.table, cluster)
+    this.archive = new JobArchive(ports.table)
+    this.ledger = new LedgerStore(ports, cluster)
+    this.leases = new Leases(ports.table)
   }
 
-  async load(applicationId: string): Promise<StoredApplication> {
-    return (isApplicationId(applicationId) && (await this.store.load(applicationId))) || notFound(applicationId)
+  async view(address: JobAddress): Promise<JobView> {
+    const { application, job } = await this.load(address)
+    const [definition, leases, wait] = await Promise.all([
+      this.definitions.job(application.id, job),
+      this.leases.of(
+        application.id,
+        liveContainers(application).filter(({ id }) => isPlacedIn(job, id)),
+      ),
+      isJobOver(job.state) ? undefined : this.ledger.waitOf(application),
+    ])
+    return jobViewOf(this.ports.bucketName, { application, job, definition, leases, wait, nowMs: this.ports.now() })
   }
 
-  async loadJob({ applicationId, jobId }: JobAddress): Promise<{ application: Application; job: Job }> {
-    const { application } = await this.load(applicationId)
+  async find(jobId: string): Promise<Required<JobAddress>> {
+    const applicationId = /^[0-9a-f]{32}$/.test(jobId) && (await this.definitions.ownerOf(jobId))
+    if (!applicationId) throw new NotFoundError(`There is no job ${jobId}.`)
+    return { applicationId, jobId }
+  }
+
+  /**
+   * Newest first. With `applicationId`, all of its jobs. Without, the live and the latest ended jobs of each
+   * application; a page then ends with an application, so it may be short, or longer than the limit.
+   */
+  list({ applicationId, ...query }: PageQuery & { applicationId?: string } = {}): Promise<Page<JobSummary>> {
+    return applicationId === undefined ? this.listAll(query) : this.listOf(applicationId, query)
+  }
+
+  /** At the job's present parallelism. */
+  async plan(address: JobAddress): Promise<Plan> {
+    const { application, job } = await this.load(address)
+    const { graph, program } = await this.definitions.job(application.id, job)
+    const { shape, maxParallelism } = job
+    return planJob(graph, jobSettingsIn(program, application.workers), {
+      parallelism: shape.parallelism,
+      maxParallelism,
+    })
+  }
+
+  /** The job's own lines around its recorded failures, and no others. Empty once its bundle has expired. */
+  async sourceExcerpts(address: JobAddress): Promise<SourceExcerpt[]> {
+    const { application, job } = await this.load(address)
+    const locations = job.failures.flatMap(({ location }) => location ?? [])
+    if (locations.length === 0) return []
+    const { program } = await this.definitions.job(application.id, job)
+    const bundle = await this.ports.objects.get(objectKeys.bundle(program.bundleHash))
+    return bundle ? sourceExcerpts(bundle, locations) : []
+  }
+
+  /** A job whose outcome is already decided keeps it. A per-job application ends with its job. */
+  async cancel(address: JobAddress): Promise<JobSummary> {
+    const { applicationId } = address
+    const { job } = await this.load(address)
+    const application = await command(this.ports, applicationId, { type: 'cancel-job', jobId: job.id })
+    return { ...outlineOf(await this.latest(application, job)), applicationId }
+  }
+
+  async load({ applicationId, jobId }: JobAddress): Promise<{ application: Application; job: Job }> {
+    const { application } = await this.store.require(applicationId)
     const count = application.jobs.length + application.jobsArchived
     if (jobId === undefined && count > 1)
       throw new InputError(`${applicationId} has ${count} jobs. Say which, by its id.`)
@@ -68,38 +113,13 @@ export class Inspector {
     return { application, job }
   }
 
-  async summaries(applications: Application[]): Promise<ApplicationSummary[]> {
-    const waits = await this.waitsOf(applications)
-    return applications.map((application) => summaryOf(application, this.ports.now(), waits.get(application.id)))
-  }
-
-  async summary(application: Application): Promise<ApplicationSummary> {
-    return summaryOf(application, this.ports.now(), await this.waitOf(application))
-  }
-
-  async application(applicationId: string): Promise<ApplicationView> {
-    const { application } = await this.load(applicationId)
-    const [wait, leases, deadLetters, defined] = await Promise.all([
-      this.waitOf(application),
-      this.leasesOf(applicationId, liveContainers(application)),
-      new DeadLetters(this.ports).list(applicationId),
-      this.recentJobs(application).then((jobs) =>
-        Promise.all(jobs.map(async (job) => ({ job, definition: await this.definitions.job(applicationId, job) }))),
-      ),
-    ])
-    return {
-      ...summaryOf(application, this.ports.now(), wait),
-      attempts: application.attempts.map(attemptViewOf),
-      containers: application.containers.map((container) => containerViewOf(application, container)),
-      jobs: defined.map((each) =>
-        jobViewOf(this.ports.bucketName, { application, ...each, leases, wait, nowMs: this.ports.now() }),
-      ),
-      deadLetters,
-    }
+  /** The job may have gone to the archive since it was read. */
+  async latest(application: Application, { id: jobId }: Job): Promise<Job> {
+    return findJob(application, jobId) ?? (await this.load({ applicationId: application.id, jobId })).job
   }
 
   /** The jobs in its item, and the latest in the archive, in order of submission. */
-  async recentJobs({ id, jobs, endedJobs }: Application): Promise<Job[]> {
+  async recent({ id, jobs, endedJobs }: Application): Promise<Job[]> {
     const ended = await this.archive.getMany(
       id,
       endedJobs.map((job) => job.id),
@@ -107,39 +127,7 @@ export class Inspector {
     return [...ended, ...jobs].sort((a, b) => a.submittedAtMs - b.submittedAtMs)
   }
 
-  async job(address: JobAddress): Promise<JobView> {
-    const { application, job } = await this.loadJob(address)
-    const [definition, leases, wait] = await Promise.all([
-      this.definitions.job(application.id, job),
-      this.leasesOf(
-        application.id,
-        liveContainers(application).filter(({ id }) => isPlacedIn(job, id)),
-      ),
-      isJobOver(job.state) ? undefined : this.waitOf(application),
-    ])
-    return jobViewOf(this.ports.bucketName, { application, job, definition, leases, wait, nowMs: this.ports.now() })
-  }
-
-  async plan(address: JobAddress): Promise<Plan> {
-    const { application, job } = await this.loadJob(address)
-    const { graph, program } = await this.definitions.job(application.id, job)
-    const { shape, maxParallelism } = job
-    return planJob(graph, jobSettingsIn(program, application.workers), {
-      parallelism: shape.parallelism,
-      maxParallelism,
-    })
-  }
-
-  async sourceExcerpts(address: JobAddress): Promise<SourceExcerpt[]> {
-    const { application, job } = await this.loadJob(address)
-    const locations = job.failures.flatMap(({ location }) => location ?? [])
-    if (locations.length === 0) return []
-    const { program } = await this.definitions.job(application.id, job)
-    const bundle = await this.ports.objects.get(objectKeys.bundle(program.bundleHash))
-    return bundle ? sourceExcerpts(bundle, locations) : []
-  }
-
-  async allJobs({ limit = 50, after, live }: PageQuery): Promise<Page<JobSummary>> {
+  private async listAll({ limit = 50, after, live }: PageQuery): Promise<Page<JobSummary>> {
     const page = await this.index.list({ limit, after, live, kinds: ['per-job', 'session', 'driver'] })
     const items: JobSummary[] = []
     for (const application of page.items) {
@@ -154,12 +142,12 @@ export class Inspector {
   }
 
   /** Those in the application's item come first. One that ends between two pages may appear on both. */
-  async jobsOf(applicationId: string, { limit = 50, after, live }: PageQuery): Promise<Page<JobSummary>> {
+  private async listOf(applicationId: string, { limit = 50, after, live }: PageQuery): Promise<Page<JobSummary>> {
     checkLimit(limit)
     if (after !== undefined && !/^(at-\d{1,3}|9|\d{15}-[0-9a-f]{32})$/.test(after)) {
       throw new InputError(`"${after}" is not the \`next\` of a page of jobs.`)
     }
-    const { application } = await this.load(applicationId)
+    const { application } = await this.store.require(applicationId)
     const held = jobSummariesOf({ ...application, endedJobs: [] }).filter(({ state }) => !live || !isJobOver(state))
     const skipped = after === undefined ? 0 : after.startsWith('at-') ? Number(after.slice(3)) : MAX_PAGE
     const items = held.reverse().slice(skipped, skipped + limit)
@@ -172,40 +160,5 @@ export class Inspector {
     const last = shown.at(-1)
     items.push(...shown.filter(({ id }) => !findJob(application, id)).map((job) => ({ ...job, applicationId })))
     return { items, next: ended.length > room ? (last ? positionOf(last) : BEFORE_ENDED) : undefined }
-  }
-
-  async taskManagers(applicationId: string | undefined): Promise<TaskManagerView[]> {
-    const applications =
-      applicationId === undefined ? this.index.recent() : [(await this.load(applicationId)).application]
-    const busy: Application[] = []
-    for await (const application of applications) if (taskManagersOf(application).length > 0) busy.push(application)
-    const views = busy.map(async (application) => {
-      const containers = taskManagersOf(application).filter(({ state }) => state === 'RUNNING')
-      const leases = await this.leasesOf(application.id, containers)
-      return containers.map((container) => {
-        const heldUntilMs = leases.find(({ containerId }) => containerId === container.id)?.heldUntilMs
-        const lastHeartbeatAtMs = heldUntilMs && heldUntilMs - specOf(application, container).heartbeatTimeoutMs
-        return { ...containerViewOf(application, container), applicationId: application.id, lastHeartbeatAtMs }
-      })
-    })
-    return (await Promise.all(views)).flat()
-  }
-
-  private async leasesOf(applicationId: string, containers: { id: string }[]): Promise<Lease[]> {
-    return new Leases(this.ports.table).read(
-      applicationId,
-      containers.map(({ id }) => id),
-    )
-  }
-
-  private async waitOf(application: Application): Promise<Wait | undefined> {
-    return (await this.waitsOf([application])).get(application.id)
-  }
-
-  /** Worked out from the ledger on each read, so a place in line is never stale and costs no writes. */
-  private async waitsOf(applications: Application[]): Promise<Map<string, Wait>> {
-    const ids = applications.filter(isWaiting).map(({ id }) => id)
-    if (ids.length === 0) return new Map()
-    return waitsIn((await new LedgerStore(this.ports, this.cluster).load()).ledger, ids, this.cluster)
   }
 }

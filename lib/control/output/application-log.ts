@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import type { Attribute, Item, Table } from '../../core/ports/table.js'
 import type { LogEntry, LogWriter } from '../../core/ports/worker.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { LogLine, Tail } from '../../core/protocol/views.js'
 import { keyIn, ranges, sortable } from '../table/table-keys.js'
 
@@ -52,7 +52,7 @@ function* chunksOf(entries: LogEntry[]): Generator<StoredEntry[]> {
 const numberOf = (chunk: Item): number => Number(chunk.sk.slice(chunk.sk.indexOf('#') + 1))
 
 function entriesOf(chunk: Item): StoredEntry[] {
-  const { entries } = checkVersion(chunk, `Chunk ${numberOf(chunk)} of the log`)
+  const { entries } = formats.logChunk.check(chunk, `Chunk ${numberOf(chunk)} of the log`)
   return JSON.parse(gunzipSync(entries as Uint8Array).toString())
 }
 
@@ -141,7 +141,8 @@ export class ApplicationLog implements LogWriter {
     if (position.last < 0) position.last = await this.lastNumber(applicationId)
     for (let collisions = 0; collisions < MAX_COLLISIONS; collisions++) {
       const key = keyIn(ranges.log(applicationId), sortable(position.last + 1))
-      if (await this.table.put({ ...key, version: FORMAT_VERSION, ...chunk }, { pk: undefined })) return ++position.last
+      if (await this.table.put({ ...key, version: formats.logChunk.version, ...chunk }, { pk: undefined }))
+        return ++position.last
       // The number may have been taken by this very chunk, in a call whose answer was lost.
       if ((await this.table.get(key))?.token === chunk.token) return ++position.last
       position.last = await this.lastNumber(applicationId)

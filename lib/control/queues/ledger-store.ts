@@ -1,6 +1,15 @@
+import { isWaiting } from '../../core/lifecycle/capacity.js'
+import type { Application } from '../../core/lifecycle/model.js'
 import type { Ports } from '../../core/ports/control.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
-import { type CapacityAnswer, type CapacityRequest, type Ledger, stepLedger } from '../../core/scheduler/ledger.js'
+import { formats } from '../../core/protocol/stored-format.js'
+import {
+  type CapacityAnswer,
+  type CapacityRequest,
+  type Ledger,
+  stepLedger,
+  waitsIn,
+} from '../../core/scheduler/ledger.js'
+import type { Wait } from '../../core/scheduler/wait.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { encodeEvent } from '../events/queued-events.js'
 import { pack, unpack } from '../table/packed-json.js'
@@ -24,7 +33,20 @@ export class LedgerStore {
   async load(): Promise<{ revision: number; ledger: Ledger }> {
     const item = await this.ports.table.get(tableKeys.ledger)
     if (!item) return { revision: 0, ledger: { accounts: [] } }
-    return { revision: Number(item.revision), ledger: unpack(checkVersion(item, "The scheduler's ledger").body) }
+    return {
+      revision: Number(item.revision),
+      ledger: unpack(formats.ledger.check(item, "The scheduler's ledger").body),
+    }
+  }
+
+  /** Worked out on each read, so a place in line is never stale and costs no writes. */
+  async waitsOf(applications: Application[]): Promise<Map<string, Wait>> {
+    const ids = applications.filter(isWaiting).map(({ id }) => id)
+    return ids.length === 0 ? new Map() : waitsIn((await this.load()).ledger, ids, this.cluster)
+  }
+
+  async waitOf(application: Application): Promise<Wait | undefined> {
+    return (await this.waitsOf([application])).get(application.id)
   }
 
   /** Requests that come up while a write is under way share the next one, so a burst does not fight over the item. */
@@ -51,7 +73,7 @@ export class LedgerStore {
       const { revision, ledger: before } = await this.load()
       const { ledger, answers, admitted } = stepLedger(before, requests, this.cluster)
       if (JSON.stringify(ledger) === JSON.stringify(before)) return answers
-      const item = { ...tableKeys.ledger, version: FORMAT_VERSION, revision: revision + 1, body: pack(ledger) }
+      const item = { ...tableKeys.ledger, version: formats.ledger.version, revision: revision + 1, body: pack(ledger) }
       if (!(await table.put(item, { revision: revision || undefined }))) continue
       const words = admitted.map(({ applicationId, revision }) =>
         encodeEvent({ applicationId, type: 'capacity', revision, answer: { outcome: 'granted' } }),

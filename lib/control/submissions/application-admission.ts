@@ -1,4 +1,4 @@
-import type { ContainerSpec, Workers } from '../../core/lifecycle/model.js'
+import type { ContainerSpec, DedicatedCluster, Workers } from '../../core/lifecycle/model.js'
 import { type AdmittedApplication, newMaster } from '../../core/lifecycle/submission.js'
 import type { DriverProgram } from '../../core/protocol/container-process.js'
 import { InputError } from '../../core/protocol/failure.js'
@@ -15,7 +15,7 @@ import { NOTHING, plus, type Resources } from '../../core/scheduler/resources.js
 import { checkFit, mostTaskManagers, sizeContainer } from '../../core/scheduler/sizing.js'
 import { driverMemoryMbOf } from '../../core/settings/application-settings.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
-import { type JobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
+import { clusterAskedFor, type JobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 import { checkLength, checkSize, MAX_PROGRAM_BYTES } from './admission.js'
 
 const MAX_TYPE_LENGTH = 20
@@ -59,12 +59,12 @@ export function maxSlotsIn(queue: Queue, { spec, allowedSlots }: Omit<Workers, '
   return Math.min(mostTaskManagers(spec.size, queue, master) * spec.slots, allowedSlots ?? Number.POSITIVE_INFINITY)
 }
 
-/** The limit on one container is that of a function. A pod's is whatever a node can hold. */
-const limitsFor = (cluster: ClusterSettings, { clusterId }: Partial<JobSettings>): ClusterSettings =>
-  clusterId === undefined ? cluster : { ...cluster, maximumAllocationMb: cluster.memoryMb }
+/** The limit on one container is that of a function. In a dedicated cluster it is whatever a node can hold. */
+const limitsFor = (cluster: ClusterSettings, dedicated: DedicatedCluster | undefined): ClusterSettings =>
+  dedicated ? { ...cluster, maximumAllocationMb: cluster.memoryMb } : cluster
 
 /** What per-job, session and driver applications have in common. */
-function admitCluster(
+function admitWorkers(
   cluster: ClusterSettings,
   kind: 'per-job' | 'session' | 'driver',
   {
@@ -77,9 +77,8 @@ function admitCluster(
   const queue = leafQueue(cluster, settings.queue)
   const { taskManagerMemoryMb: memoryMb, slotsPerTaskManager: slots, executorMemoryMb } = settings
   const subject = `${{ 'per-job': 'Job', session: 'Session', driver: 'Application' }[kind]} "${name}"`
-  const { namespace, masterTimeoutMs } = settings
-  const clusterId = kind === 'per-job' ? undefined : settings.clusterId
-  const size = sizeContainer({ memoryMb, vcores: slots }, limitsFor(cluster, { clusterId }), {
+  const dedicatedCluster = kind === 'per-job' ? undefined : clusterAskedFor(settings)
+  const size = sizeContainer({ memoryMb, vcores: slots }, limitsFor(cluster, dedicatedCluster), {
     asks: `${subject} asks for TaskManagers`,
     memoryAdvice: executorMemoryMb
       ? 'That includes the overhead. Lower spark.executor.memory.'
@@ -100,7 +99,7 @@ function admitCluster(
     queue: queue.name,
     priority: priorityIn(queue, cluster, settings.priority),
     workers: { ...workers, maxSlots: maxSlotsIn(queue, workers, master) },
-    ...(clusterId !== undefined && { kubernetes: { clusterId, namespace, masterTimeoutMs } }),
+    dedicatedCluster,
   }
 }
 
@@ -110,7 +109,7 @@ export function admitPerJob(
   settings: JobSettings,
   user: string | undefined,
 ): AdmittedApplication {
-  return admitCluster(cluster, 'per-job', { name, user, settings })
+  return admitWorkers(cluster, 'per-job', { name, user, settings })
 }
 
 export function admitSession(
@@ -120,7 +119,7 @@ export function admitSession(
 ): AdmittedApplication {
   checkSize("The session's settings take", given, MAX_PROGRAM_BYTES)
   const settings = parseJobSettings(given)
-  return admitCluster(cluster, 'session', { name: settings.name ?? 'session', user, settings })
+  return admitWorkers(cluster, 'session', { name: settings.name ?? 'session', user, settings })
 }
 
 export function admitDriver(
@@ -133,11 +132,15 @@ export function admitDriver(
   const settings = parseJobSettings(program.settings)
   const name = settings.name ?? program.exportName
   const memoryMb = driverMemoryMbOf(settings)
-  const size = sizeContainer({ memoryMb, vcores: settings.driverCores }, limitsFor(cluster, settings), {
-    asks: `Application "${name}" asks for a driver`,
-    memoryAdvice: `That includes the overhead. Lower ${settings.masterMemoryMb ? 'jobmanager.memory.process.size' : 'spark.driver.memory'}.`,
-    vcoresAdvice: 'Lower spark.driver.cores.',
-  })
+  const size = sizeContainer(
+    { memoryMb, vcores: settings.driverCores },
+    limitsFor(cluster, clusterAskedFor(settings)),
+    {
+      asks: `Application "${name}" asks for a driver`,
+      memoryAdvice: `That includes the overhead. Lower ${settings.masterMemoryMb ? 'jobmanager.memory.process.size' : 'spark.driver.memory'}.`,
+      vcoresAdvice: 'Lower spark.driver.cores.',
+    },
+  )
   const master = newMaster({
     spec: containerSpecOf(0, memoryMb, size, settings),
     definitionId,
@@ -146,7 +149,7 @@ export function admitDriver(
     keepContainers: settings.keepContainers,
     startTimeoutMs: settings.startTimeoutMs,
   })
-  return { ...admitCluster(cluster, 'driver', { name, user, settings, master: size }), master }
+  return { ...admitWorkers(cluster, 'driver', { name, user, settings, master: size }), master }
 }
 
 export function checkLaunchContext({ commands, environment, localResources }: LaunchContext): void {

@@ -14,7 +14,7 @@ import type {
   Submission,
   SubmissionReceipt,
 } from '../../core/protocol/requests.js'
-import { checkVersion, FORMAT_VERSION } from '../../core/protocol/stored-format.js'
+import { formats } from '../../core/protocol/stored-format.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { ApplicationIds } from '../applications/application-ids.js'
 import { indexEntryOf } from '../applications/application-index.js'
@@ -44,7 +44,7 @@ interface Draft {
  * Stores new applications. The entry in the live index is written first and the state last, so the sweeper can
  * clear away a submission that broke off, and a repetition with its idempotency key or reserved id can finish it.
  */
-export class Submissions {
+export class NewApplications {
   private readonly store: ApplicationStore
   private readonly definitions: Definitions
   private readonly ids: ApplicationIds
@@ -149,7 +149,7 @@ export class Submissions {
       ...(keyHash && { keyHash }),
     })
     if (keyHash && !earlier) {
-      const record = { ...tableKeys.idempotency(keyHash), version: FORMAT_VERSION, bodyHash, ...ids }
+      const record = { ...tableKeys.idempotency(keyHash), version: formats.idempotencyKey.version, bodyHash, ...ids }
       if (!(await this.ports.table.put(record, { pk: undefined })))
         ids = (await this.earlierIds(keyHash, bodyHash)) ?? ids
     }
@@ -182,7 +182,7 @@ export class Submissions {
   private async earlierIds(keyHash: string, bodyHash: string): Promise<Ids | undefined> {
     const item = await this.ports.table.get(tableKeys.idempotency(keyHash))
     if (!item) return undefined
-    const { applicationId, definitionId } = checkVersion(item, 'An idempotency key')
+    const { applicationId, definitionId } = formats.idempotencyKey.check(item, 'An idempotency key')
     if (item.bodyHash !== bodyHash) {
       throw new ConflictError(
         `This idempotency key was used for a different submission, ${applicationId}. Choose another.`,

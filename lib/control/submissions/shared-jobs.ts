@@ -9,7 +9,7 @@ import type { JobRequest, RequestedJob } from '../../core/protocol/container-pro
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { Submission, SubmissionReceipt } from '../../core/protocol/requests.js'
-import { checkVersion, FormatError } from '../../core/protocol/stored-format.js'
+import { FormatError, formats } from '../../core/protocol/stored-format.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
 import { jobSettings } from '../../core/settings/job-settings.js'
 import type { Setting } from '../../core/settings/setting.js'
@@ -45,7 +45,7 @@ const requestedJob = z.object({
 
 function parseRequest(bytes: Uint8Array, what: string): { program: RequestedJob['program']; graph: StreamGraph } {
   try {
-    const request: RequestedJob = checkVersion(Object(JSON.parse(Buffer.from(bytes).toString())), what)
+    const request: RequestedJob = formats.jobRequest.check(Object(JSON.parse(Buffer.from(bytes).toString())), what)
     const { data, error } = requestedJob.safeParse(request)
     if (!data) throw new FormatError(`${what} is malformed at ${error.issues[0]?.path.join('.')}.`)
     return { program: data.program, graph: request.graph }

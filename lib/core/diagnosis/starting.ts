@@ -1,5 +1,6 @@
 import { counted, duration } from '../figures.js'
 import type { ApplicationView, ContainerView, Wait } from '../protocol/views.js'
+import { platforms } from '../settings/platforms.js'
 import type { Finding } from './finding.js'
 
 const SLOW_LAUNCH_MS = 20_000
@@ -21,7 +22,7 @@ function remedyFor(wait: Wait, applicationId: string): string {
     case 'slots':
       return `${starts} End a job that "millrace status ${applicationId}" shows, or run this one with -t per-job.`
     default:
-      return 'The cause lies in Kubernetes. "kubectl describe pod" shows the events of the pods that wait.'
+      return `The cause lies in ${platforms[wait.limit].title}. ${platforms[wait.limit].advice.waiting}`
   }
 }
 

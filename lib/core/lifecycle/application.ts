@@ -124,8 +124,8 @@ function accept(turn: Turn): void {
 
 function advance(turn: Turn): void {
   const { application } = turn
-  const { master, workers, kubernetes } = application
-  if (kubernetes) watchCluster(turn, kubernetes)
+  const { master, workers, dedicatedCluster } = application
+  if (dedicatedCluster) watchCluster(turn, dedicatedCluster)
   enforceStartTimeouts(turn)
   if (master) {
     advanceMaster(turn, master)

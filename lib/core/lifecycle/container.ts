@@ -28,6 +28,14 @@ export const taskManagersOf = (application: Application): Container[] =>
 export const allocatedContainers = (application: Application): Container[] =>
   liveContainers(application).filter(({ allocation }) => allocation)
 
+/** `executor` is any that a master asked for over Hadoop RPC. */
+export type ContainerRole = 'taskmanager' | 'driver' | 'command' | 'executor'
+
+export function roleOf({ kind }: Application, { isMaster, allocation }: Container): ContainerRole {
+  if (isMaster) return kind === 'driver' ? 'driver' : 'command'
+  return allocation ? 'executor' : 'taskmanager'
+}
+
 export function specOf({ master, workers }: Application, { id, isMaster, allocation }: Container): ContainerSpec {
   if (master && allocation) return { ...master.spec, size: allocation.size, memoryMb: allocation.size.memoryMb }
   const spec = (isMaster ? master : workers)?.spec
@@ -114,9 +122,9 @@ export function completeContainer(turn: Turn, container: Container, exitStatus: 
   application.containers = application.containers.filter((each) => !forgotten.includes(each))
 }
 
-/** A pod that Kubernetes holds up keeps its place, since another would only meet the same obstacle. */
+/** A container that its platform holds up keeps its place, since another would only meet the same obstacle. */
 function registerByMs(application: Application, container: Container): number {
-  const { obstacle, clearedAtMs = 0 } = application.kubernetes ?? {}
+  const { obstacle, clearedAtMs = 0 } = application.dedicatedCluster ?? {}
   if (obstacle) return Number.POSITIVE_INFINITY
   return Math.max(container.launchedAtMs, clearedAtMs) + specOf(application, container).registrationTimeoutMs
 }

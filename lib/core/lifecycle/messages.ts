@@ -15,9 +15,9 @@ export interface Lease {
   revokedAtMs?: number
 }
 
-/** From whoever tends an application's Kubernetes cluster. It is a whole state, and a sign of life. */
+/** From whoever tends an application's dedicated cluster. It is a whole state, and a sign of life. */
 export interface ClusterReport {
-  fromMaster?: true
+  fromJobManager?: true
   obstacle?: string
   /** Why the cluster can never run. */
   failure?: string

@@ -4,6 +4,8 @@ import type { Failure } from '../protocol/failure.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import type { Resources } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'
+import type { ClusterAddress } from '../settings/platform-profile.js'
+import type { PlatformName } from '../settings/platforms.js'
 import type { RestartHistory, RestartStrategy } from './restart-strategy.js'
 import type { ApplicationState, AttemptState, ContainerState, JobState, OperationState } from './states.js'
 
@@ -29,8 +31,8 @@ export interface Application {
   /** Absent for a command. */
   workers?: Workers
   master?: Master
-  /** Present if its containers are pods. */
-  kubernetes?: KubernetesCluster
+  /** Absent if its containers are the deployment's own functions. */
+  dedicatedCluster?: DedicatedCluster
   /** The latest few. */
   attempts: Attempt[]
   /** Those that are live, and the latest few that are complete. */
@@ -48,14 +50,15 @@ export interface Application {
   wakeAtMs?: number
 }
 
-export interface KubernetesCluster {
-  clusterId: string
-  namespace: string
-  masterTimeoutMs: number
-  /** A master's pod has reported, at least once. */
-  hasMaster?: true
+/** A cluster that exists for one application alone. Its JobManager launches the containers. */
+export interface DedicatedCluster extends ClusterAddress {
+  platform: PlatformName
+  /** How long its JobManager may be away. */
+  timeoutMs: number
+  /** One has reported, at least once. */
+  hasJobManager?: true
   heardAtMs?: number
-  /** Why a pod does not start. */
+  /** Why a container, or the JobManager, does not start. */
   obstacle?: string
   /** When the last obstacle went. */
   clearedAtMs?: number

@@ -19,7 +19,17 @@ export interface AdmittedJob {
 /** An application that has passed every check, or that has an `ending` for the one it failed. */
 export type AdmittedApplication = Pick<
   Application,
-  'kind' | 'name' | 'type' | 'user' | 'tags' | 'queue' | 'priority' | 'workers' | 'master' | 'kubernetes' | 'ending'
+  | 'kind'
+  | 'name'
+  | 'type'
+  | 'user'
+  | 'tags'
+  | 'queue'
+  | 'priority'
+  | 'workers'
+  | 'master'
+  | 'dedicatedCluster'
+  | 'ending'
 >
 
 export function shapeOf({ parallelism, slots, taskManagers, jobGraph }: Plan): Shape {

@@ -1,7 +1,12 @@
 import type { TimelineEntry } from '../lifecycle/model.js'
-import type { LaunchRequest } from '../protocol/directive.js'
 import type { Table } from './table.js'
 import type { Inboxes, ObjectStore } from './worker.js'
+
+/** What an `EventQueue` delivers. */
+export interface QueueMessage {
+  messageId: string
+  body: string
+}
 
 export interface EventQueue {
   /** The delay is rounded up to whole seconds, and cut to 15 minutes. */
@@ -12,11 +17,6 @@ export interface EventQueue {
 export interface ManagedInboxes extends Inboxes {
   create(containerId: string): Promise<void>
   delete(containerId: string): Promise<void>
-}
-
-export interface Launcher {
-  /** Asks the platform for a worker. It may start none, or several; the lease lets one of them in. */
-  launch(request: LaunchRequest): Promise<void>
 }
 
 /** What every function of the control plane needs from outside. The lifecycle function also needs a launcher. */

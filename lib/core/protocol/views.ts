@@ -1,3 +1,4 @@
+import type { ContainerRole } from '../lifecycle/container.js'
 import type { ApplicationKind, Registration } from '../lifecycle/model.js'
 import type {
   ApplicationState,
@@ -10,6 +11,8 @@ import type {
 import type { LogEntry } from '../ports/worker.js'
 import type { Resources } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'
+import type { ClusterAddress } from '../settings/platform-profile.js'
+import type { ByPlatform } from '../settings/platforms.js'
 import type { Failure } from './failure.js'
 import type { TaskMetrics } from './report.js'
 
@@ -30,7 +33,12 @@ export interface JobSummary {
   subtasks: number
 }
 
-export interface ApplicationSummary {
+export interface DedicatedClusterView extends ClusterAddress {
+  /** True once its JobManager has reported. */
+  hasMaster: boolean
+}
+
+export interface ApplicationSummary extends ByPlatform<DedicatedClusterView> {
   id: string
   name: string
   kind: ApplicationKind
@@ -50,8 +58,6 @@ export interface ApplicationSummary {
   waiting?: Wait
   /** Where its master says that it listens, once it has registered over Hadoop RPC. */
   registration?: Registration
-  /** Present if its containers are pods. `hasMaster` is true once a master's pod has reported. */
-  kubernetes?: { clusterId: string; namespace: string; hasMaster: boolean }
   submittedAtMs: number
   finishedAtMs?: number
   allocatedMemoryMb: number
@@ -78,8 +84,7 @@ export interface AttemptView {
 
 export interface ContainerView {
   id: string
-  /** `executor` is any that a master asked for over Hadoop RPC. */
-  role: 'taskmanager' | 'driver' | 'command' | 'executor'
+  role: ContainerRole
   /** The number of the attempt that launched it. */
   attempt: number
   state: ContainerState
@@ -276,4 +281,12 @@ export interface ResultBatch {
   sink: string
   /** As `encodeValues` wrote them. */
   bytes: Uint8Array
+}
+
+/** Where a job's files can be. */
+export interface StorageView {
+  /** Whether a path means the same file to the workers as to whoever submits. */
+  sharedDisk: boolean
+  /** A folder that every job may write to. */
+  outputs: string
 }

@@ -1,3 +1,4 @@
+import type { PlatformName } from '../settings/platforms.js'
 import type { Resources } from './resources.js'
 
 /** Why something waits, in numbers and in words. */
@@ -16,6 +17,6 @@ export type Wait = { message: string /** Counts from 1. */; place: number } & (
     }
   /** The slots of the job's own application. */
   | { limit: 'slots'; neededSlots: number; usedSlots: number; maximumSlots: number }
-  /** A pod that cannot be created or started. */
-  | { limit: 'kubernetes' }
+  /** A dedicated cluster's platform cannot create or start something. */
+  | { limit: PlatformName }
 )

@@ -1,5 +1,6 @@
 import { applicationSettings, withOverheadMb } from './application-settings.js'
-import { kubernetesSettings } from './kubernetes-settings.js'
+import type { ClusterAddress } from './platform-profile.js'
+import { PLATFORM_NAMES, type PlatformName, platformSettings, platforms } from './platforms.js'
 import { recoverySettings } from './recovery-settings.js'
 import { parseSettings, type Setting, type SettingValues, types } from './setting.js'
 
@@ -68,7 +69,7 @@ export const jobSettings = {
   },
   ...recoverySettings,
   ...applicationSettings,
-  ...kubernetesSettings,
+  ...platformSettings,
 } as const satisfies Record<string, Setting<unknown>>
 
 export type JobSettings = SettingValues<typeof jobSettings>
@@ -88,4 +89,15 @@ export function parseJobSettings(given: Readonly<Record<string, string>>): JobSe
         ? settings.taskManagerMemoryMb
         : withOverheadMb(executorMemoryMb, executorOverheadMb),
   }
+}
+
+/** The dedicated cluster that the settings ask for. Without one, an application runs on the deployment's functions. */
+export function clusterAskedFor(
+  settings: JobSettings,
+): (ClusterAddress & { platform: PlatformName; timeoutMs: number }) | undefined {
+  for (const platform of PLATFORM_NAMES) {
+    const cluster = platforms[platform].clusterOf(settings)
+    if (cluster) return { platform, ...cluster }
+  }
+  return undefined
 }

@@ -1,5 +1,6 @@
 import { InputError } from '../protocol/failure.js'
-import { type Setting, type SettingType, types } from './setting.js'
+import type { PlatformProfile } from './platform-profile.js'
+import { type Setting, type SettingType, type SettingValues, types } from './setting.js'
 
 export interface SecretVariable {
   env: string
@@ -88,11 +89,11 @@ export const kubernetesSettings = {
     type: listOf('name;…', objectName.parse),
     meaning: 'Secrets that open a private registry.',
   },
-  masterServiceAccount: {
+  jobManagerServiceAccount: {
     key: 'kubernetes.jobmanager.service-account',
     type: objectName,
     default: 'default',
-    meaning: "The master's service account, which must be allowed to manage pods.",
+    meaning: "The JobManager's service account, which must be allowed to manage pods.",
   },
   taskManagerServiceAccount: {
     key: 'kubernetes.taskmanager.service-account',
@@ -105,12 +106,12 @@ export const kubernetesSettings = {
     type: listOf('env:…,secret:…,key:…;…', parseSecretVariable),
     meaning: 'Variables that every pod takes from Secrets, such as AWS keys.',
   },
-  masterCpus: {
+  jobManagerCpus: {
     key: 'kubernetes.jobmanager.cpu',
     aliases: ['kubernetes.jobmanager.cpu.amount'],
     type: cpus,
     default: '1',
-    meaning: "CPUs of the master's pod.",
+    meaning: "CPUs of the JobManager's pod.",
   },
   taskManagerCpus: {
     key: 'kubernetes.taskmanager.cpu',
@@ -118,21 +119,21 @@ export const kubernetesSettings = {
     type: cpus,
     meaning: "CPUs of a TaskManager's pod. By default one for each slot.",
   },
-  masterNodeSelector: {
+  jobManagerNodeSelector: {
     key: 'kubernetes.jobmanager.node-selector',
     type: pairs,
-    meaning: "Labels that the master's node must have.",
+    meaning: "Labels that the JobManager's node must have.",
   },
   taskManagerNodeSelector: {
     key: 'kubernetes.taskmanager.node-selector',
     type: pairs,
     meaning: "Labels that a TaskManager's node must have.",
   },
-  masterTimeoutMs: {
+  jobManagerTimeoutMs: {
     key: 'kubernetes.jobmanager.timeout',
     type: types.durationMs(5000),
     default: '10min',
-    meaning: "How long the master's pod may be away before the application fails.",
+    meaning: "How long the JobManager's pod may be away before the application fails.",
   },
   restServiceType: {
     key: 'kubernetes.rest-service.exposed.type',
@@ -149,6 +150,21 @@ export const kubernetesSettings = {
     key: 'rest.bind-address',
     type: matching(/^[\w.:-]+$/, 'an IP address or a host name'),
     default: '0.0.0.0',
-    meaning: "Where the master's REST API listens within its pod.",
+    meaning: "Where the JobManager's REST API listens within its pod.",
   },
 } as const satisfies Record<string, Setting<unknown>>
+
+export const kubernetesProfile: PlatformProfile<SettingValues<typeof kubernetesSettings>> = {
+  title: 'Kubernetes',
+  instance: 'pod',
+  keys: { clusterId: kubernetesSettings.clusterId.key, namespace: kubernetesSettings.namespace.key },
+  operationIds: { variables: 'getPodEnvironment', report: 'reportCluster' },
+  clusterOf: ({ clusterId, namespace, jobManagerTimeoutMs: timeoutMs }) =>
+    clusterId === undefined ? undefined : { clusterId, namespace, timeoutMs },
+  advice: {
+    waiting: '"kubectl describe pod" shows the events of the pods that wait.',
+    silent: ({ namespace, clusterId }) => `See "kubectl -n ${namespace} describe deployment,pod -l app=${clusterId}".`,
+    leftOver: ({ namespace, clusterId }) =>
+      `If it remains, run "kubectl -n ${namespace} delete deployment ${clusterId}".`,
+  },
+}

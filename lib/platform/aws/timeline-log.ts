@@ -1,5 +1,5 @@
 import type { TimelineEntry } from '../../core/lifecycle/model.js'
-import type { Log, Metric } from './cloudwatch-log.js'
+import type { Log, Metric } from '../../core/ports/log.js'
 
 const METRIC_OF_STEP: Record<string, Metric | undefined> = {
   submitted: 'ApplicationsSubmitted',

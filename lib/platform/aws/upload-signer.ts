@@ -1,6 +1,6 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
-import type { UploadSigner } from '../../control/bundles/uploads.js'
+import type { UploadSigner } from '../../core/ports/uploads.js'
 import { required, type Variables } from '../../core/settings/variables.js'
 import { clientOptions } from './client-options.js'
 

@@ -10,14 +10,15 @@ import {
   type V1Pod,
   type V1Service,
 } from '@kubernetes/client-node'
+import { PlatformError } from '../../core/ports/platform.js'
 
 /** The library would wait for ever. */
 const TIMEOUT_MS = 15_000
 const NOT_FOUND = 404
 export const CONFLICT = 409
 
-/** Its message is a sentence for the user. `status` is absent if the API server gave no answer. */
-export class KubernetesError extends Error {
+/** `status` is absent if the API server gave no answer. */
+export class KubernetesError extends PlatformError {
   constructor(
     message: string,
     readonly status?: number,

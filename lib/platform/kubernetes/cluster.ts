@@ -1,10 +1,12 @@
 import { InputError } from '../../core/protocol/failure.js'
-import { checkVersion } from '../../core/protocol/stored-format.js'
+import { storedFormat } from '../../core/protocol/stored-format.js'
 import { type JobSettings, jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
 
-/** What a master is told, as JSON in its Deployment. A later image may read it, so it is a stored format. */
+export const CLUSTER_DEFINITION = storedFormat(1)
+
+/** What a JobManager is told, as JSON in its Deployment. A later image may read it, so it is a stored format. */
 export interface ClusterDefinition {
-  version: 1
+  version: number
   applicationId: string
   settings: Record<string, string>
   /** The path of a `local://` job. */
@@ -28,5 +30,5 @@ export function clusterOptionsOf(given: Record<string, string>): ClusterOptions 
 }
 
 export function readClusterDefinition(json: string): ClusterDefinition {
-  return checkVersion<ClusterDefinition>(JSON.parse(json), "The cluster's definition")
+  return CLUSTER_DEFINITION.check<ClusterDefinition>(JSON.parse(json), "The cluster's definition")
 }

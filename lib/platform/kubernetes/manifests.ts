@@ -14,8 +14,8 @@ import { driverMemoryMbOf } from '../../core/settings/application-settings.js'
 import { type ClusterDefinition, type ClusterOptions, clusterOptionsOf, LABELS } from './cluster.js'
 
 const REST_PORT = 8081
-/** What the master's own process gets, beside a driver. */
-const MASTER_PROCESS_MB = 512
+/** What the JobManager's own process gets, beside a driver. */
+const JOB_MANAGER_MB = 512
 
 type Component = 'jobmanager' | 'taskmanager'
 
@@ -43,12 +43,10 @@ export class Manifests {
       .join(',')
   }
 
-  /** It needs no other object to start, so its master can clear away a cluster that was only half created. */
+  /** It needs no other object to start, so its JobManager can clear away a cluster that was only half created. */
   deployment(environment: Record<string, string>, hasDriver: boolean): V1Deployment {
     const { options } = this
-    const memoryMb = hasDriver
-      ? driverMemoryMbOf(options) + MASTER_PROCESS_MB
-      : (options.masterMemoryMb ?? MASTER_PROCESS_MB)
+    const memoryMb = hasDriver ? driverMemoryMbOf(options) + JOB_MANAGER_MB : (options.masterMemoryMb ?? JOB_MANAGER_MB)
     const variables = {
       ...environment,
       MILLRACE_CLUSTER: JSON.stringify(this.definition),
@@ -60,7 +58,7 @@ export class Manifests {
     const spec = this.podSpec(variables, {
       name: 'jobmanager',
       args: ['jobmanager'],
-      resources: resourcesOf(options.masterCpus, memoryMb),
+      resources: resourcesOf(options.jobManagerCpus, memoryMb),
       ports: [{ name: 'rest', containerPort: REST_PORT }],
       readinessProbe: isReachable ? { tcpSocket: { port: REST_PORT }, periodSeconds: 5 } : undefined,
     })
@@ -77,8 +75,8 @@ export class Manifests {
           metadata: { labels },
           spec: {
             ...spec,
-            serviceAccountName: options.masterServiceAccount,
-            nodeSelector: options.masterNodeSelector,
+            serviceAccountName: options.jobManagerServiceAccount,
+            nodeSelector: options.jobManagerNodeSelector,
             // The pod's pause process then reaps whatever a driver orphans.
             shareProcessNamespace: true,
           },

@@ -44,5 +44,5 @@ export function endOf({ status = {} }: V1Pod): string | undefined {
 /** Why a Deployment has no pod, such as a quota or a missing service account. */
 export function refusalOf({ status }: V1Deployment): string | undefined {
   const failure = status?.conditions?.find((each) => each.type === 'ReplicaFailure' && each.status === 'True')
-  return failure && sentence("The master's pod cannot be created", failure.message)
+  return failure && sentence("The JobManager's pod cannot be created", failure.message)
 }

@@ -1,5 +1,5 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda'
-import type { Launcher } from '../../core/ports/control.js'
+import type { Launcher } from '../../core/ports/platform.js'
 import type { LaunchRequest } from '../../core/protocol/directive.js'
 import type { Variables } from '../../core/settings/variables.js'
 import { clientOptions } from '../aws/client-options.js'

@@ -1,8 +1,8 @@
-import type { Message } from '../../control/events/event-batch.js'
+import type { QueueMessage } from '../../core/ports/control.js'
 
 /** What Lambda passes to a function that a queue feeds. */
 export interface SqsEvent {
-  Records: Message[]
+  Records: QueueMessage[]
 }
 
 export interface SqsBatchResponse {

@@ -25,10 +25,10 @@ function upload(bytes: Uint8Array) {
 }
 
 test.each(['', '/v1'])('a job is shown, asked for a savepoint and cancelled under "%s"', async (prefix) => {
-  await cloud.control.storeBundle(bundleHash, BUNDLE)
+  await cloud.control.bundles.store(bundleHash, BUNDLE)
   const settings = { 'pipeline.operator-chaining': 'false', 'parallelism.default': '2' }
   const program = { bundleHash, exportName: 'default', args: [], settings, workingDirectory: '/' }
-  const { jobId } = await cloud.control.submit({ program, graph: copyGraph })
+  const { jobId } = await cloud.control.submissions.submit({ program, graph: copyGraph })
   await cloud.deliver()
   const job = `${prefix}/jobs/${jobId}`
   expect((await get(`${prefix}/jobs/overview`)).jobs[0]).toMatchObject({
@@ -58,8 +58,8 @@ test.each(['', '/v1'])('a job is shown, asked for a savepoint and cancelled unde
 test('an upload is listed, runs as a driver, and is deleted', async () => {
   const id = (await upload(BUNDLE)).body.filename.split('/').at(-1)
   expect((await get('/jars')).files).toMatchObject([{ id, name: 'job.mjs' }])
-  const submitted = vi.spyOn(cloud.control, 'submitDriver')
-  const summary = vi.spyOn(cloud.control, 'summary')
+  const submitted = vi.spyOn(cloud.control.submissions, 'submitDriver')
+  const summary = vi.spyOn(cloud.control.applications, 'summary')
   summary.mockResolvedValueOnce({ state: 'RUNNING', jobs: [] })
   summary.mockResolvedValueOnce({ state: 'RUNNING', jobs: [{ id: UNKNOWN }] })
   const run = await cloud.call('POST', `/jars/${id}/run?parallelism=3`, { programArgs: '--input "a b"' })
@@ -80,7 +80,7 @@ test('an upload is listed, runs as a driver, and is deleted', async () => {
   })
   expect((await cloud.call('POST', `/jars/${id}/run`)).status).toBe(503)
   await cloud.deliver()
-  expect((await cloud.control.applications()).items[0].state).toBe('KILLED')
+  expect((await cloud.control.applications.list()).items[0].state).toBe('KILLED')
 
   expect((await cloud.call('POST', `/jars/${id}/run`, { jobId: UNKNOWN })).body.errors[0]).toContain('cannot be chosen')
   expect((await cloud.call('DELETE', `/jars/${id}`)).status).toBe(200)
@@ -106,7 +106,7 @@ test.each([
 })
 
 test('a fault keeps its cause to the log', async () => {
-  vi.spyOn(cloud.control, 'jobs').mockRejectedValue(new Error('arn:aws:dynamodb'))
+  vi.spyOn(cloud.control.jobs, 'list').mockRejectedValue(new Error('arn:aws:dynamodb'))
   const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
   const { status, body } = await cloud.call('GET', '/jobs')
   expect([status, body.errors[0].includes('arn'), logged.mock.calls.length]).toEqual([500, false, 1])

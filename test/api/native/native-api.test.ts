@@ -296,7 +296,7 @@ describe('the router', () => {
 
   test("a fault's cause goes to the log, and not to the client", async () => {
     const logged = vi.spyOn(console, 'error').mockImplementation(() => undefined)
-    const faulty = createRouter({ applications: () => Promise.reject(new Error('arn:aws:dynamodb')) })
+    const faulty = createRouter({ applications: { list: () => Promise.reject(new Error('arn:aws:dynamodb')) } })
     const response = await faulty.request('/api/v1/applications')
     expect(response.status).toBe(500)
     expect(await response.json()).toEqual({ error: { code: 'internal', message: expect.not.stringContaining('arn') } })
@@ -306,7 +306,9 @@ describe('the router', () => {
 
   test.each(['TimeoutError', 'ThrottlingException'])("a service's %s asks the client to come again", async (name) => {
     const logged = vi.spyOn(console, 'error').mockImplementation(() => undefined)
-    const busy = createRouter({ applications: () => Promise.reject(Object.assign(new Error('arn:aws'), { name })) })
+    const busy = createRouter({
+      applications: { list: () => Promise.reject(Object.assign(new Error('arn:aws'), { name })) },
+    })
     const response = await busy.request('/api/v1/applications')
     expect([response.status, response.headers.get('retry-after')]).toEqual([503, '1'])
     expect(await response.json()).toEqual({

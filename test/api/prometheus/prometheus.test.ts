@@ -33,7 +33,8 @@ test('a scrape stops at 5,000 samples, and says so', async () => {
   const story = await Story.begin()
   const nodes = Array.from({ length: 400 }, (_, id) => ({ ...copyGraph.nodes[Math.min(id, 1)], id, uid: `u${id}` }))
   const graph = { ...copyGraph, nodes, edges: nodes.slice(1).map(({ id }) => ({ from: 0, to: id, input: 0 })) }
-  for (let jobs = 0; jobs < 3; jobs++) await story.call((c) => c.submit({ ...submissionOf(stream()), graph }))
+  for (let jobs = 0; jobs < 3; jobs++)
+    await story.call((c) => c.submissions.submit({ ...submissionOf(stream()), graph }))
   const samples = samplesIn(await scraped(story))
   expect(samples.length).toBeLessThanOrEqual(5000)
   expect(samples.filter((line) => line.startsWith('millrace_job_info'))).toHaveLength(3)

@@ -8,7 +8,7 @@ test('containers that were kept across attempts are listed under the latest', as
     attempts: [{ number: 1 }, { number: 2 }],
     containers: [container(1, 1, 'COMPLETE'), container(1, 2, 'RUNNING'), container(2, 1, 'RUNNING')],
   }
-  const { getContainers } = applicationMethods({ control: { application: async () => application } })
+  const { getContainers } = applicationMethods({ control: { applications: { view: async () => application } } })
   const listedUnder = async (number) => {
     const { reports } = await getContainers.answer({ id: { application: { clusterStartMs: 5, count: 1 }, number } })
     return reports.map(({ id }) => `${id.attempt.number}/${id.number}`)

@@ -87,7 +87,7 @@ describe.concurrent('on Kubernetes', () => {
     await emptied('application')
   })
 
-  test('a session says what it waits for, runs jobs, outlives its master, and removes itself', async ({
+  test('a session says what it waits for, runs jobs, outlives its JobManager, and removes itself', async ({
     expect,
     onTestFailed,
   }) => {
@@ -121,7 +121,7 @@ describe.concurrent('on Kubernetes', () => {
     const [taskManager] = podsOf('session', 'taskmanager')
     const [first] = podsOf('session', 'jobmanager')
     api.delete(first)
-    const port = await waitFor('a new master', () => {
+    const port = await waitFor('a new JobManager', () => {
       const second = podsOf('session', 'jobmanager').find((pod) => pod !== first)
       return second && /"port":(\d+)/.exec(node.processOf(second)?.log)?.[1]
     })
@@ -135,7 +135,7 @@ describe.concurrent('on Kubernetes', () => {
     expect([state, ...containers.map((each) => each.state)]).toEqual(['RUNNING', 'RUNNING'])
     expect(podsOf('session', 'taskmanager')).toEqual([taskManager])
 
-    // With no kubeconfig, so only the master can clear the cluster away.
+    // With no kubeconfig, so only the JobManager can clear the cluster away.
     expect((await sandbox.run(['session', 'stop', id], { ...env, KUBECONFIG: book })).code).toBe(0)
     await emptied('session')
   })

@@ -1,13 +1,14 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { Leases } from '../../../lib/control/containers/leases.js'
+import { controlPlaneOf } from '../../../lib/control/control-plane.js'
 import { Reconciler } from '../../../lib/control/dedicated/reconciler.js'
 import { decodeEvent } from '../../../lib/control/events/queued-events.js'
 import { Stepper } from '../../../lib/control/events/stepper.js'
 import { sha256 } from '../../../lib/control/jobs/definitions.js'
-import { StoredControlPlane } from '../../../lib/control/control-plane.js'
 import { parseClusterSettings } from '../../../lib/core/settings/cluster-settings.js'
 import { createPorts } from '../../../lib/platform/aws/ports.js'
 import { Manifests } from '../../../lib/platform/kubernetes/manifests.js'
+import { Kubernetes } from '../../../lib/platform/kubernetes/platform.js'
 import { submissionOf } from '../../simulation/stage.js'
 import { startEmulators } from '../../support/emulators.js'
 import { ApiServer, RBAC } from './api-server.js'
@@ -41,20 +42,20 @@ async function startSession(more = {}, parallelism = 1) {
   const send = async (body, delayMs = 0) => void (delayMs <= 0 && queued.push(decodeEvent(body)))
   const ports = { ...createPorts(emulators.environment), now: () => nowMs, events: { send } }
   const limits = parseClusterSettings({ 'yarn.nodemanager.resource.memory-mb': '1000000' })
-  const control = new StoredControlPlane(ports, limits, undefined)
+  const control = controlPlaneOf(ports, limits, undefined)
   const invocations = []
   const lifecycle = new Stepper(ports, { launch: async (request) => void invocations.push(request) }, limits)
-  await control.storeBundle(sha256(BUNDLE), Buffer.from(BUNDLE))
-  const { applicationId: id } = await control.startSession({ settings })
+  await control.bundles.store(sha256(BUNDLE), Buffer.from(BUNDLE))
+  const { applicationId: id } = await control.submissions.startSession({ settings })
   const { program, graph } = submissionOf({ output: namespace }, { 'parallelism.default': String(parallelism) })
-  await control.submitToSession(id, { program: { ...program, bundleHash: sha256(BUNDLE) }, graph })
+  await control.submissions.submitToSession(id, { program: { ...program, bundleHash: sha256(BUNDLE) }, graph })
   const definition = { version: 1, applicationId: id, settings }
   const manifests = new Manifests(definition)
   const deployment = api.create(manifests.deployment({}, false))
   api.bound.add(namespace)
   const client = api.client(namespace, `system:serviceaccount:${namespace}:millrace`)
-  const newMaster = () => new Reconciler(definition, client, ports, async () => undefined)
-  const master = newMaster()
+  const newJobManager = () => new Reconciler(id, new Kubernetes(settings, client), ports, async () => undefined)
+  const jobManager = newJobManager()
   const handle = (...events) =>
     lifecycle.handle(id, [...queued.splice(0).filter((each) => each.applicationId === id), ...events])
   const pass = (ms) => {
@@ -63,12 +64,12 @@ async function startSession(more = {}, parallelism = 1) {
   }
   const pods = () => api.list(namespace, 'Pod')
   return {
-    ...{ id, namespace, control, deployment, master, newMaster, handle, pass, pods, invocations },
+    ...{ id, namespace, control, deployment, jobManager, newJobManager, handle, pass, pods, invocations },
     names: () => pods().map(({ metadata }) => metadata.name),
-    view: () => control.application(id),
+    view: () => control.applications.view(id),
     async round(ms = 0) {
       await pass(ms)
-      await master.reconcile()
+      await jobManager.reconcile()
       await handle()
     },
     async register(pod) {
@@ -90,12 +91,12 @@ async function startSession(more = {}, parallelism = 1) {
   }
 }
 
-test('a pod is made once its lease is open, and only once, however many masters there are', async () => {
+test('a pod is made once its lease is open, and only once, however many JobManagers there are', async () => {
   const session = await startSession({}, 2)
-  await session.master.reconcile()
+  await session.jobManager.reconcile()
   expect(session.names()).toEqual([])
   await session.handle()
-  await Promise.all([session.newMaster().reconcile(), session.newMaster().reconcile()])
+  await Promise.all([session.newJobManager().reconcile(), session.newJobManager().reconcile()])
   await session.round()
   expect(session.names()).toEqual(['c-taskmanager-1-1', 'c-taskmanager-1-2'])
   expect(await session.register(session.pods()[0])).toBe(true)
@@ -140,11 +141,11 @@ test('a pod that Kubernetes holds up keeps its place, and then has its whole tim
   expect((await session.view()).containers[0].diagnostics).toContain('did not register')
 })
 
-test('a cancel is final: a pod that starts after it is fenced, and the master removes everything', async () => {
+test('a cancel is final: a pod that starts after it is fenced, and the JobManager removes everything', async () => {
   const session = await startSession()
   await session.round()
   const [pod] = session.pods()
-  await session.control.cancel(session.id)
+  await session.control.applications.cancel(session.id)
   await session.handle()
   expect(await session.register(pod)).toBe(false)
   await session.round()
@@ -152,7 +153,7 @@ test('a cancel is final: a pod that starts after it is fenced, and the master re
   expect(api.list(session.namespace)).toEqual([])
 })
 
-test('deleting the Deployment cancels the application, and its master leaves a namesake alone', async () => {
+test('deleting the Deployment cancels the application, and its JobManager leaves a namesake alone', async () => {
   const session = await startSession()
   api.delete(session.deployment)
   const labels = { 'millrace/application': 'application_1_0001' }
@@ -166,18 +167,22 @@ test('deleting the Deployment cancels the application, and its master leaves a n
   expect(api.list(session.namespace)).toEqual([namesake])
 })
 
-test('an application whose master has vanished says so, and then fails and frees its queue', async () => {
+test('an application whose JobManager has vanished says so, and then fails and frees its queue', async () => {
   const session = await startSession({ 'kubernetes.jobmanager.timeout': '2min' })
   await session.round()
   await session.register(session.pods()[0])
-  await session.control.reportCluster(session.id, { obstacle: 'A late word from the submitter.' })
+  await session.control.dedicatedClusters.report('kubernetes', session.id, {
+    obstacle: 'A late word from the submitter.',
+  })
   await session.pass(50_000)
-  expect((await session.view()).waiting.message).toMatch(/^Waiting for Kubernetes: The master's pod is not reporting/)
+  expect((await session.view()).waiting.message).toMatch(
+    /^Waiting for Kubernetes: The JobManager's pod is not reporting/,
+  )
   await session.pass(70_000)
   await session.pass(31_000)
   const { state, diagnostics, allocatedMemoryMb } = await session.view()
   expect([state, allocatedMemoryMb]).toEqual(['FAILED', 0])
-  expect(diagnostics).toContain('Nothing was heard from the master of cluster c for 120 s')
+  expect(diagnostics).toContain('Nothing was heard from the JobManager of cluster c for 120 s')
 })
 
 test('a pod may be larger than any function', async () => {
@@ -185,17 +190,17 @@ test('a pod may be larger than any function', async () => {
   const session = await startSession(size)
   await session.round()
   expect(session.pods()[0].spec.containers[0].resources.limits.memory).toBe('32768Mi')
-  await expect(session.control.startSession({ settings: size })).rejects.toThrow('at most 10,240 MB')
+  await expect(session.control.submissions.startSession({ settings: size })).rejects.toThrow('at most 10,240 MB')
 })
 
-test('the Role grants nothing that the master does not use', async () => {
+test('the Role grants nothing that the JobManager does not use', async () => {
   const session = await startSession()
   await session.round()
   await session.register(session.pods()[0])
   session.pods()[0].status.phase = 'Failed'
   await session.round()
   await session.round()
-  await session.control.cancel(session.id)
+  await session.control.applications.cancel(session.id)
   await session.round()
   const user = `system:serviceaccount:${session.namespace}:millrace`
   const { rules } = RBAC.find(({ kind }) => kind === 'Role')

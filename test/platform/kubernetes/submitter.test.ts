@@ -6,10 +6,10 @@ import { imageJob } from '../../../lib/cli/dedicated/image-job.js'
 import { NewCluster } from '../../../lib/cli/dedicated/new-cluster.js'
 import { settingsForTarget } from '../../../lib/cli/modes.js'
 import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
+import { deploymentVariablesOf } from '../../../lib/platform/aws/deployment-variables.js'
 import { readClusterDefinition } from '../../../lib/platform/kubernetes/cluster.js'
 import { loadKubeconfig } from '../../../lib/platform/kubernetes/kubeconfig.js'
 import { Manifests } from '../../../lib/platform/kubernetes/manifests.js'
-import { podEnvironmentOf } from '../../../lib/platform/aws/deployment-variables.js'
 import { ApiServer } from './api-server.js'
 
 vi.mock('../../../lib/cli/output.js')
@@ -44,11 +44,11 @@ function submitter(application = {}, user = 'submitter') {
   const summary = { id: 'application_1_0001', kind: 'session', state: 'RUNNING', ...application }
   const control = {
     application: async () => summary,
-    podEnvironment: async () => ({ MILLRACE_TABLE: 't' }),
+    deploymentVariables: async () => ({ MILLRACE_TABLE: 't' }),
     reportCluster: vi.fn(async () => summary),
     cancel: vi.fn(async () => summary),
   }
-  const prepare = (key?) => NewCluster.prepare({ api: control }, settings, key)
+  const prepare = (key?) => NewCluster.prepare('kubernetes', { api: control }, settings, key)
   const start = async (more = {}) =>
     (await prepare('key')).start({ applicationId: summary.id, created: true, interrupted: never, ...more })
   return { namespace, settings, summary, control, prepare, start, objects: () => api.list(namespace) }
@@ -83,7 +83,7 @@ test("a Deployment that is not Millrace's is never touched", async () => {
   expect(objects()).toEqual([foreign])
 })
 
-test('an interrupt before the master has started cancels the application and leaves nothing', async () => {
+test('an interrupt before the JobManager has started cancels the application and leaves nothing', async () => {
   const { start, control, objects } = submitter()
   expect(await start({ interrupted: Promise.resolve(130) })).toBe(130)
   expect(control.cancel).toHaveBeenCalled()
@@ -104,9 +104,11 @@ test('a Deployment that can make no pod gives the reason, and goes when the appl
 test('what stands in the way is said before anything is submitted', async () => {
   await expect(submitter({}, 'stranger').prepare()).rejects.toThrow(/Cannot read Deployment c. .* 403: .*"stranger"/)
   const { settings } = submitter()
-  await expect(NewCluster.prepare({ local: {} }, settings)).rejects.toThrow('Pods cannot reach the local cloud')
+  await expect(NewCluster.prepare('kubernetes', { local: {} }, settings)).rejects.toThrow(
+    'Pods cannot reach the local cloud',
+  )
   delete settings['kubernetes.container.image']
-  await expect(NewCluster.prepare({}, settings)).rejects.toThrow('Pods need an image')
+  await expect(NewCluster.prepare('kubernetes', {}, settings)).rejects.toThrow('Pods need an image')
 })
 
 test('a kubeconfig that is missing or wrong is an error, with no falling back', () => {
@@ -122,7 +124,7 @@ test('a kubeconfig that is missing or wrong is an error, with no falling back', 
 test('pods are told where the deployment is, but no secret, and nothing that opens an API', () => {
   const passed = { MILLRACE_TABLE: 't', AWS_REGION: 'r', AWS_ENDPOINT_URL_S3: 'e' }
   const kept = { AWS_SECRET_ACCESS_KEY: 's', AWS_SESSION_TOKEN: 's', MILLRACE_ACCESS: 'open', MILLRACE_TOKEN: 's' }
-  expect(podEnvironmentOf({ ...passed, ...kept })).toEqual(passed)
+  expect(deploymentVariablesOf({ ...passed, ...kept })).toEqual(passed)
 })
 
 test('a stored definition gives the Service and the account that its settings ask for', () => {
@@ -151,7 +153,7 @@ test.each([
 
 test('only a Kubernetes target takes a cluster id, or a job in an image', () => {
   expect(settingsForTarget({ target: 'application' }, { 'kubernetes.cluster-id': 'c' })).toEqual({})
-  const intent = { mode: 'application', onKubernetes: true, settings: {} }
+  const intent = { mode: 'application', platform: 'kubernetes', settings: {} }
   expect(() => imageJob('local:///a.mjs', [], { ...intent, mode: 'session' })).toThrow('only -t kubernetes-application')
   expect(() => imageJob('local://a.ts', [], intent)).toThrow('millrace bundle')
 })

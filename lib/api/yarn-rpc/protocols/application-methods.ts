@@ -114,7 +114,7 @@ async function list({ control }: Backend, filter: Read<typeof Filter>): Promise<
     (listOrAll(filter.users)?.includes(user) ?? true) && (listOrAll(queues)?.includes(queue) ?? true)
   const found: ApplicationSummary[] = []
   for (let pages = 0; pages < MAX_PAGES && found.length < limit && states.length > 0; pages++) {
-    const { items, next } = await control.applications(query)
+    const { items, next } = await control.applications.list(query)
     found.push(...items.filter(isWanted))
     if (next === undefined) break
     query.after = next
@@ -127,17 +127,17 @@ export function applicationMethods(backend: Backend): Protocol {
   const { control, files } = backend
   return {
     getNewApplication: method(Empty, message({ id: [1, ApplicationId], largest: [2, Size] }), async () => {
-      const [id, { maximumAllocation }] = await Promise.all([control.reserveApplicationId(), control.cluster()])
+      const [id, { maximumAllocation }] = await Promise.all([control.submissions.reserveId(), control.queues.view()])
       return { id: applicationRecord(id), largest: maximumAllocation }
     }),
 
     submitApplication: method(message({ submission: [1, Submission] }), Empty, async ({ submission }, { user }) => {
-      await control.submitCommand(commandOf(submission, user), files)
+      await control.submissions.submitCommand(commandOf(submission, user), files)
       return {}
     }),
 
     getApplicationReport: method(ByApplication, message({ report: [1, ApplicationReport] }), async ({ id }) => {
-      const application = await control.application(applicationName(id))
+      const application = await control.applications.view(applicationName(id))
       return { report: applicationReport(backend, application, application.attempts.at(-1)) }
     }),
 
@@ -150,25 +150,28 @@ export function applicationMethods(backend: Backend): Protocol {
       message({ id: [1, ApplicationId], reason: [2, 'string'] }),
       message({ isDone: [1, 'bool'] }),
       async ({ id, reason }, { user }) => {
-        const { state } = await control.cancel(applicationName(id), `Killed by user ${user}. ${reason}`.trim())
+        const { state } = await control.applications.cancel(
+          applicationName(id),
+          `Killed by user ${user}. ${reason}`.trim(),
+        )
         return { isDone: isApplicationOver(state) }
       },
     ),
 
     getApplicationAttempts: method(ByApplication, message({ reports: [1, [AttemptReport]] }), async ({ id }) => {
-      const application = await control.application(applicationName(id))
+      const application = await control.applications.view(applicationName(id))
       return { reports: application.attempts.map((attempt) => attemptReport(backend, application, attempt)) }
     }),
 
     getApplicationAttemptReport: method(ByAttempt, message({ report: [1, AttemptReport] }), async ({ id }) => {
-      const application = await control.application(applicationName(id.application))
+      const application = await control.applications.view(applicationName(id.application))
       const attempt = application.attempts.find(({ number }) => number === id.number)
       if (attempt) return { report: attemptReport(backend, application, attempt) }
       throw yarnError('ApplicationAttemptNotFoundException', `${application.id} has no attempt ${id.number}.`)
     }),
 
     getContainers: method(ByAttempt, message({ reports: [1, [ContainerReport]] }), async ({ id }) => {
-      const application = await control.application(applicationName(id.application))
+      const application = await control.applications.view(applicationName(id.application))
       // A container that is kept across attempts passes to the latest.
       const isLatest = id.number === application.attempts.at(-1)?.number
       const live = application.containers.filter(
@@ -181,7 +184,7 @@ export function applicationMethods(backend: Backend): Protocol {
       message({ id: [1, ContainerId] }),
       message({ report: [1, ContainerReport] }),
       async ({ id }) => {
-        const application = await control.application(applicationName(id.attempt.application))
+        const application = await control.applications.view(applicationName(id.attempt.application))
         const container = application.containers.find((each) => each.id === containerName(id))
         if (container) return { report: containerReport(backend, application.id, container) }
         throw yarnError(

@@ -65,7 +65,10 @@ export function clusterMethods({ control, node, httpAddress }: Backend): Protoco
       message({ nodes: [1, [NodeReport]] }),
       async ({ states }) => {
         if (states.length > 0 && !states.includes(RUNNING)) return {}
-        const [{ root }, { runningContainers: containers }] = await Promise.all([control.cluster(), control.counts()])
+        const [{ root }, { runningContainers: containers }] = await Promise.all([
+          control.queues.view(),
+          control.applications.counts(),
+        ])
         const load = { used: root.used, capacity: root.maximum, containers }
         const health = { state: RUNNING, health: '', checkedAtMs: Date.now() }
         return { nodes: [{ id: node, httpAddress, rack: '/default-rack', ...load, ...health }] }
@@ -77,14 +80,16 @@ export function clusterMethods({ control, node, httpAddress }: Backend): Protoco
       message({ name: [1, 'string'], withChildren: [3, 'bool'], isRecursive: [4, 'bool'] }),
       message({ queue: [1, QueueReport] }),
       async ({ name, withChildren, isRecursive }) => {
-        const queue = andBelow((await control.cluster()).root).find((each) => each.name === name || each.path === name)
+        const queue = andBelow((await control.queues.view()).root).find(
+          (each) => each.name === name || each.path === name,
+        )
         const depth = isRecursive ? Number.POSITIVE_INFINITY : 1
         return { queue: queue && queueReport(queue, withChildren ? depth : 0) }
       },
     ),
 
     getQueueUserAcls: method(Empty, message({ queues: [1, [QueueRights]] }), async () => ({
-      queues: andBelow((await control.cluster()).root).map(({ name }) => ({ name, rights: SUBMIT_AND_ADMINISTER })),
+      queues: andBelow((await control.queues.view()).root).map(({ name }) => ({ name, rights: SUBMIT_AND_ADMINISTER })),
     })),
 
     getResourceTypeInfo: method(Empty, message({ types: [1, [ResourceType]] }), async () => ({

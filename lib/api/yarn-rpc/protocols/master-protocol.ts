@@ -94,7 +94,7 @@ export function masterProtocol(backend: Backend): Protocol {
       async ({ host, rpcPort, trackingUrl }, caller) => {
         const [{ queue, containers }, { maximumAllocation }] = await Promise.all([
           negotiations.register(masterOf(caller), { host, rpcPort, trackingUrl: trackingUrl || undefined }),
-          control.cluster(),
+          control.queues.view(),
         ])
         return {
           queue,

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact'
 import { isApplicationOver } from '../../../core/lifecycle/states.js'
 import type { ApplicationView } from '../../../core/protocol/views.js'
+import { clusterIn, platforms } from '../../../core/settings/platforms.js'
 import { useResource } from '../../api/use-resource.js'
 import { Copyable } from '../../components/copyable.js'
 import { DiagnosisPanel } from '../../components/diagnosis.js'
@@ -25,7 +26,8 @@ interface ApplicationProps {
 
 function Application({ application, query, refresh }: ApplicationProps): VNode {
   const { id, name, state, kind, queue, user, priority, tags, containers, attempts } = application
-  const { kubernetes, finalStatus } = application
+  const { finalStatus } = application
+  const cluster = clusterIn(application)
   const live = !isApplicationOver(state)
   const tabs = {
     summary: { name: 'Summary' },
@@ -41,9 +43,9 @@ function Application({ application, query, refresh }: ApplicationProps): VNode {
         <span>{kind}</span>
         <span>queue {queue}</span>
         <span>user {user}</span>
-        {kubernetes && (
+        {cluster && (
           <span>
-            Kubernetes cluster {kubernetes.namespace}/{kubernetes.clusterId}
+            {platforms[cluster.platform].title} cluster {cluster.namespace}/{cluster.clusterId}
           </span>
         )}
         {state === 'FINISHED' && finalStatus !== 'SUCCEEDED' && (

@@ -1,0 +1,64 @@
+import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import type { Ports } from '../../core/ports/control.js'
+import { InputError } from '../../core/protocol/failure.js'
+import { objectKeys } from '../../core/protocol/object-keys.js'
+import type { JobAddress } from '../../core/protocol/requests.js'
+import { unpackResults } from '../../core/protocol/stored-results.js'
+import type { LogLine, Page, ResultBatch, Tail, TimelineEntry } from '../../core/protocol/views.js'
+import { MAX_PAGE } from '../applications/application-index.js'
+import { ApplicationStore } from '../applications/application-store.js'
+import { notFound } from '../errors.js'
+import type { Jobs } from '../jobs/jobs.js'
+import { ApplicationLog } from './application-log.js'
+import { readTimeline } from './timeline.js'
+
+const RESULT_PAGE_BYTES = 2_000_000
+
+function checkCursor(cursor: number): number {
+  if (Number.isInteger(cursor) && cursor >= 0 && cursor < 1e15) return cursor
+  throw new InputError(`A cursor is a whole number from 0, not ${cursor}.`)
+}
+
+/** What an application leaves to be read: its timeline, its log and its collected results. */
+export class Output {
+  private readonly store: ApplicationStore
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly jobs: Jobs,
+  ) {
+    this.store = new ApplicationStore(ports.table)
+  }
+
+  async timeline(applicationId: string, cursor: number = 0): Promise<Tail<TimelineEntry>> {
+    return readTimeline(this.ports.table, await this.store.require(applicationId), checkCursor(cursor))
+  }
+
+  /** A page holds about 1 MB of text. With `jobId`, only that job's entries. */
+  async log(applicationId: string, cursor: number = 0, jobId?: string): Promise<Tail<LogLine>> {
+    if (!isApplicationId(applicationId)) notFound(applicationId)
+    const startsAtJob = checkCursor(cursor) === 0 && jobId !== undefined
+    const from = startsAtJob ? ((await this.jobs.load({ applicationId, jobId })).job.logCursor ?? 0) : cursor
+    const tail = await new ApplicationLog(this.ports.table).read(applicationId, from)
+    if (tail.cursor === from && !startsAtJob) await this.store.require(applicationId)
+    return jobId === undefined ? tail : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId) }
+  }
+
+  /** By sink name, then transaction id. A page holds about 2 MB, or one larger batch. Whole once the job is over. */
+  async results(address: JobAddress, after?: string): Promise<Page<ResultBatch>> {
+    const { objects } = this.ports
+    const prefix = objectKeys.results(address.applicationId, (await this.jobs.load(address)).job.id)
+    const items: ResultBatch[] = []
+    let size = 0
+    let last = after
+    for await (const key of objects.list(prefix, after && prefix + after)) {
+      const bytes = await objects.get(key)
+      if (!bytes) continue
+      size += bytes.length
+      if (items.length === MAX_PAGE || (items.length > 0 && size > RESULT_PAGE_BYTES)) return { items, next: last }
+      last = key.slice(prefix.length)
+      items.push({ sink: last.slice(0, last.lastIndexOf('/')), bytes: unpackResults(bytes) })
+    }
+    return { items }
+  }
+}
