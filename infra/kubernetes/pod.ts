@@ -7,7 +7,8 @@ import { runWorker } from '../../lib/runtime/container/run-worker.js'
 
 const files = new URL('.', import.meta.url)
 const terminating = new AbortController()
-for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => terminating.abort())
+for (const signal of ['SIGTERM', 'SIGINT'])
+  process.on(signal, () => terminating.abort('its pod was deleted or evicted'))
 
 function runContainer(request: LaunchRequest): Promise<void> {
   return runWorker({ request, services: createWorkerServices(process.env), files, terminating: terminating.signal })

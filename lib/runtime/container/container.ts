@@ -17,7 +17,7 @@ export interface ContainerOptions {
   services: WorkerServices
   /** How long the platform lets this invocation live, if it sets a limit. */
   remainingMs?: number
-  /** Aborted when the platform gives notice that it will end the process, as Kubernetes does with SIGTERM. */
+  /** Aborted when the platform gives notice that it will end the process. The reason completes a sentence. */
   terminating?: AbortSignal
 }
 
@@ -116,7 +116,7 @@ class RunningContainer {
   async run(): Promise<void> {
     const { lease, background, log } = this.context
     const { terminating } = this.options
-    const giveWay = (): void => this.stop({ reason: 'error', message: 'its pod was deleted or evicted' })
+    const giveWay = (): void => this.stop({ reason: 'error', message: String(terminating?.reason) })
     try {
       if (terminating?.aborted || !(await lease.claim())) return
       const serving = this.serve()
