@@ -17,7 +17,8 @@ const page = `<!-- Generated from lib/core/settings. To update: npx vitest run t
 
 # Settings
 
-Keys are Flink's and YARN's own wherever the meaning is the same. An unknown key or a bad value is an error.
+An unknown key or a bad value is an error. Keys are Flink's and YARN's own wherever the meaning is the same, and
+[the glossary](glossary.md) explains their words.
 
 Settings come from \`millrace.yaml\` in the current folder, then from \`-Dkey=value\`, then from flags such as \`-p\`.
 Each overrides the ones before it. In the file, keys may be flat or nested:
@@ -46,7 +47,7 @@ ${reference(clusterSettings)}
 
 ## Queue settings
 
-These are cluster settings too. \`<queue>\` is a path, such as \`root\` or \`root.batch.hive\`. See [queues.md](../guides/queues.md).
+These are cluster settings too. \`<queue>\` is a path, such as \`root\` or \`root.batch.hive\`. See [Queues](../guides/queues.md).
 
 ${reference(queueSettings)}
 `
