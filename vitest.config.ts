@@ -16,7 +16,14 @@ const SCENARIOS = [
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
 
-const built = { globalSetup: ['test/support/build-first.ts'], testTimeout: 120_000, hookTimeout: 60_000 }
+/** Fails the run before any test if a file that is in it needs what the machine lacks. */
+export const CHECK_PREREQUISITES = 'test/support/prerequisites/declared.ts'
+
+const built = {
+  globalSetup: [CHECK_PREREQUISITES, 'test/support/build-first.ts'],
+  testTimeout: 120_000,
+  hookTimeout: 60_000,
+}
 
 /** fauxqs ships source maps without their sources, and Vite would warn once for each of its files. */
 const fauxqsWithoutSourceMaps = {

@@ -3,8 +3,10 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileS
 import { availableParallelism, cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
 import { ensureBuilt } from '../../scripts/build/dist.js'
+import { checkPrerequisites } from '../support/prerequisites/check.js'
 import { type Figure, markdown } from './figures.js'
 import { type Options, parseOptions } from './options.js'
+import { demandsOf } from './prerequisites.js'
 import { descendants, signal } from './processes.js'
 import type { Section } from './section.js'
 import { meanThroughput } from './sections/throughput.js'
@@ -51,6 +53,7 @@ function withMean(figures: Figure[]): Figure[] {
 }
 
 async function main(options: Options): Promise<void> {
+  await checkPrerequisites(demandsOf(options.sections.map(([name]) => name)))
   await ensureBuilt({ prune: false })
   const earlier: Figure[] = options.merge && existsSync(RESULTS) ? JSON.parse(readFileSync(RESULTS, 'utf8')) : []
   const figures: Figure[] = []

@@ -1,3 +1,4 @@
+// Prerequisites: chromium
 import { expect, test } from 'vitest'
 import { openGuardedDoor } from './guarded-door.js'
 import { expectText, PATIENT, useStage } from './stage.js'

@@ -1,16 +1,5 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
-
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome']
-
-function findChromium() {
-  const folders = (process.env.PATH ?? '').split(delimiter)
-  const onPath = NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path))
-  const path = process.env.MILLRACE_CHROMIUM || onPath
-  if (path) return path
-  throw new Error(`None of ${NAMES.join(', ')} is on PATH. Install Chromium, or set MILLRACE_CHROMIUM to its path.`)
-}
+import { findChromium } from '../support/prerequisites/tools.js'
 
 export const launchChromium = () =>
   chromium.launch({

@@ -1,3 +1,4 @@
+// Prerequisites: chromium
 import { beforeAll, expect, test } from 'vitest'
 import { expectText, useStage } from './stage.js'
 

@@ -1,3 +1,4 @@
+// Prerequisites: chromium
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { ROOT } from '../support/cli.js'

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
-import base from '../../vitest.config.js'
+import base, { CHECK_PREREQUISITES } from '../../vitest.config.js'
 
 export default defineConfig({
   ...base,
@@ -9,6 +9,7 @@ export default defineConfig({
     ...base.test,
     projects: undefined,
     name: 'browser',
+    globalSetup: [CHECK_PREREQUISITES],
     include: ['test/browser/**/*.browser.ts'],
     // Each file runs a cloud, its workers and a browser.
     maxWorkers: 1,

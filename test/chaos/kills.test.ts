@@ -1,3 +1,4 @@
+// Prerequisites: signals
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { seeded } from '../e2e/recovery/inputs.js'

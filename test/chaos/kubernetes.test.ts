@@ -1,3 +1,4 @@
+// Prerequisites: signals
 import { join } from 'node:path'
 import { afterAll, expect, onTestFailed, test } from 'vitest'
 import { committedLines, EVERY_ROLLING_COUNT, namesOf, startTestCluster } from '../platform/kubernetes/test-cluster.js'

@@ -1,10 +1,11 @@
+// Prerequisites: java, flink
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { openSandbox, type Sandbox } from '../support/cli.js'
 import { startProcess } from '../support/processes.js'
 import { waitFor } from '../support/wait-for.js'
-import { installFlink } from './peers/flink.js'
+import { PEERS } from './peers/catalog.js'
 
 const JOBS = `
 import { defineJob, sequence } from 'millrace'
@@ -21,7 +22,7 @@ let jar: string
 
 beforeAll(async () => {
   sandbox = await openSandbox()
-  lib = await installFlink()
+  lib = await PEERS.flink.install()
   endpoint = (await sandbox.dev()).endpoint
   await sandbox.write('conf/config.yaml', 'client.timeout: 120 s\nrest.retry.max-attempts: 0\n')
   await sandbox.write('jobs.ts', JOBS)

@@ -1,12 +1,11 @@
+// Prerequisites: linux, bash, java, chromium, flink, flink-scripts, flink-examples, hadoop-client
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { parse, stringify } from 'yaml'
 import { launchChromium } from '../browser/chromium.js'
 import { example } from '../support/cli.js'
-import { FLINK_VERSION, installFlink } from './peers/flink.js'
-import { installFromPypi, installJar } from './peers/install.js'
-import { hadoopClient } from './yarn-rpc/class-path.js'
+import { PEERS } from './peers/catalog.js'
 import { executorsOf, jvmsOf, LOOPBACK, openYarnCloud, QUICK_JVM, type YarnCloud } from './yarn-rpc/cloud.js'
 
 const HOSTS = [
@@ -33,11 +32,8 @@ let env: Record<string, string>
 
 /** Two Python packages carry the distribution between them. */
 async function layOutFlink() {
-  const [lib, python] = await Promise.all([
-    installFlink(),
-    installFromPypi('flink-scripts', [`apache-flink==${FLINK_VERSION}`]),
-  ])
-  for (const folder of ['bin', 'conf']) cpSync(join(python, 'pyflink', folder), join(home, folder), { recursive: true })
+  const [lib, scripts] = await Promise.all([PEERS.flink.install(), PEERS['flink-scripts'].install()])
+  for (const folder of ['bin', 'conf']) cpSync(join(scripts, folder), join(home, folder), { recursive: true })
   cpSync(join(dirname(lib), 'bin'), join(home, 'bin'), { recursive: true })
   for (const folder of ['lib', 'log', 'plugins']) mkdirSync(join(home, folder))
   for (const jar of readdirSync(lib)) symlinkSync(join(lib, jar), join(home, 'lib', jar))
@@ -59,12 +55,9 @@ beforeAll(async () => {
   cloud = await openYarnCloud()
   home = join(cloud.sandbox.directory, 'flink')
   await layOutFlink()
-  wordCount = await installJar(
-    'flink-examples',
-    `org.apache.flink:flink-examples-streaming:${FLINK_VERSION}:jar:WordCount`,
-  )
+  wordCount = await PEERS['flink-examples'].install()
   input = await cloud.sandbox.write('words.txt', 'to be or not to be\n')
-  const HADOOP_CLASSPATH = await hadoopClient()
+  const HADOOP_CLASSPATH = await PEERS['hadoop-client'].install()
   env = { HADOOP_CLASSPATH, HADOOP_CONF_DIR: await cloud.conf('conf', [], { HADOOP_CLASSPATH }) }
 })
 afterAll(() => cloud.close())

@@ -1,3 +1,4 @@
+// Prerequisites: jdk, hadoop
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { openSandbox, type Sandbox } from '../support/cli.js'
 import { type Servers, talkToWebHdfs, talkToYarn } from './hadoop/conversation.js'

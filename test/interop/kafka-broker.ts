@@ -5,10 +5,9 @@ import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startProcess } from '../support/processes.js'
-import { installFromMaven } from './peers/install.js'
+import { PEERS } from './peers/catalog.js'
 import { runJava } from './peers/java.js'
 
-const ARTIFACTS = ['org.apache.kafka:kafka_2.13:4.1.0', 'org.slf4j:slf4j-simple:1.7.36']
 const STORE_PASSWORD = 'for-tests'
 
 export const USER = { name: 'millrace', password: 'not-so-secret' }
@@ -31,7 +30,7 @@ function createCertificate(keyStore: string) {
 
 /** A real broker on loopback, with one plain listener, and one that wants TLS and SASL. */
 export async function startKafka() {
-  const classPath = `${await installFromMaven('kafka', ARTIFACTS)}/*`
+  const classPath = await PEERS.kafka.install()
   const directory = await mkdtemp(join(tmpdir(), 'millrace-kafka-'))
   const [plain, secure, controller] = (await freePorts(3)).map((port) => `127.0.0.1:${port}`)
   const keyStore = join(directory, 'broker.p12')

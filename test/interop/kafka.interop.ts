@@ -1,3 +1,4 @@
+// Prerequisites: java, keytool, kafka
 import { join } from 'node:path'
 import { Admin, Producer, stringSerializers } from '@platformatic/kafka'
 import { elements } from 'millrace'

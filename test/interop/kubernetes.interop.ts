@@ -1,9 +1,10 @@
+// Prerequisites: python, kubernetes-validate
 import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { beforeAll, expect, test } from 'vitest'
 import { Manifests } from '../../lib/platform/kubernetes/manifests.js'
 import { ApiServer, RBAC } from '../platform/kubernetes/api-server.js'
-import { installKubernetesValidate } from './peers/kubernetes.js'
+import { PEERS } from './peers/catalog.js'
 
 const VALIDATE = `
 import json, sys, kubernetes_validate
@@ -30,7 +31,7 @@ const problemsOf = (manifests, release) =>
 
 /** What reaches an API server through the client library, which could drop or rename a field on the way. */
 beforeAll(async () => {
-  PYTHONPATH = await installKubernetesValidate()
+  PYTHONPATH = await PEERS['kubernetes-validate'].install()
   const full = JSON.parse(
     readFileSync(new URL('../fixtures/formats/kubernetes-cluster-v1.json', import.meta.url), 'utf8'),
   )

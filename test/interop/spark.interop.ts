@@ -1,11 +1,12 @@
+// Prerequisites: linux, bash, jdk, spark, spark-examples, hadoop-client
 import { createReadStream } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { waitFor } from '../support/wait-for.js'
+import { PEERS } from './peers/catalog.js'
 import { runCommand } from './peers/commands.js'
 import { installOnce } from './peers/install.js'
 import { compileJava } from './peers/java.js'
-import { installSpark, installSparkExamples, SPARK_PI } from './peers/spark.js'
 import {
   executorsOf,
   jvmsOf,
@@ -16,6 +17,7 @@ import {
   type YarnCloud,
 } from './yarn-rpc/cloud.js'
 
+const SPARK_PI = 'org.apache.spark.examples.JavaSparkPi'
 const PI = /Pi is roughly 3\.1\d/
 const ON_LOOPBACK = { SPARK_LOCAL_IP: LOOPBACK, SPARK_LOCAL_HOSTNAME: LOOPBACK }
 
@@ -40,7 +42,7 @@ let home: string
 let examples: string
 
 beforeAll(async () => {
-  ;[home, examples] = await Promise.all([installSpark(), installSparkExamples()])
+  ;[home, examples] = await Promise.all([PEERS.spark.install(), PEERS['spark-examples'].install()])
   cloud = await openYarnCloud()
 })
 afterAll(() => cloud.close())
@@ -48,7 +50,7 @@ afterAll(() => cloud.close())
 /** Uncompressed, as Spark packs its own. */
 async function pack(name: string, folder: string) {
   const directory = await installOnce(name, folder, (unfinished) =>
-    runCommand('jar', ['-c', '-0', '-M', '-f', join(unfinished, name), '-C', folder, '.'], { needs: 'a JDK' }),
+    runCommand('jar', ['-c', '-0', '-M', '-f', join(unfinished, name), '-C', folder, '.']),
   )
   return join(directory, name)
 }

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
-import base from '../../vitest.config.js'
+import base, { CHECK_PREREQUISITES } from '../../vitest.config.js'
 
 export default defineConfig({
   ...base,
@@ -9,9 +9,9 @@ export default defineConfig({
     ...base.test,
     projects: undefined,
     name: 'interop',
+    globalSetup: [CHECK_PREREQUISITES],
     include: ['test/interop/**/*.interop.ts'],
     maxWorkers: 1,
-    // Whichever test or hook comes first installs the peer.
     testTimeout: 1_200_000,
     hookTimeout: 1_200_000,
   },

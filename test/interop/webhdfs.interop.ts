@@ -1,3 +1,4 @@
+// Prerequisites: jdk, hadoop
 import { createHash, randomBytes } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { expect, test } from 'vitest'

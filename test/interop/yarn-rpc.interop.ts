@@ -1,3 +1,4 @@
+// Prerequisites: linux, jdk, hadoop-client
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { openYarnCloud, type YarnCloud } from './yarn-rpc/cloud.js'
 

@@ -1,12 +1,13 @@
+// Prerequisites: python, hadoop-python
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import { createSandbox } from '../support/cli.js'
-import { installPythonClients } from './peers/hadoop.js'
+import { PEERS } from './peers/catalog.js'
 
 test("Python's hdfs and yarn-api-client upload, submit, poll and kill", async () => {
   const sandbox = await createSandbox()
-  const [{ endpoint }, PYTHONPATH] = await Promise.all([sandbox.dev(), installPythonClients()])
+  const [{ endpoint }, PYTHONPATH] = await Promise.all([sandbox.dev(), PEERS['hadoop-python'].install()])
   const { stdout } = await promisify(execFile)('python3', ['-B', 'test/interop/hadoop/clients.py', endpoint], {
     env: { PATH: process.env.PATH, PYTHONPATH },
     timeout: 180_000,

@@ -1,10 +1,8 @@
 import { dirname, join, resolve } from 'node:path'
+import { PEERS } from '../../interop/peers/catalog.js'
 import { runCommand } from '../../interop/peers/commands.js'
-import { FLINK_VERSION, installFlink } from '../../interop/peers/flink.js'
-import { installFromPypi, installOnce } from '../../interop/peers/install.js'
+import { installOnce } from '../../interop/peers/install.js'
 import { compileJava } from '../../interop/peers/java.js'
-
-const needs = 'a JDK, version 17 or later'
 
 export interface Distribution {
   /** The folder of lib/ and bin/bash-java-utils.jar. */
@@ -16,16 +14,10 @@ export interface Distribution {
 
 /** Installs Flink, which two Python packages carry between them, and builds the jobs. */
 export async function installDistribution(): Promise<Distribution> {
-  await runCommand('javac', ['-version'], { needs }).catch((cause) => {
-    throw new Error(`The comparison with Flink needs ${needs}, but javac does not run.`, { cause })
-  })
-  const [lib, python] = await Promise.all([
-    installFlink(),
-    installFromPypi('flink-scripts', [`apache-flink==${FLINK_VERSION}`]),
-  ])
+  const [lib, scripts] = await Promise.all([PEERS.flink.install(), PEERS['flink-scripts'].install()])
   const [classes] = await compileJava('bench-classes', resolve('test/bench/flink/java'), [join(lib, '*')])
   const jar = await installOnce('bench-jar', classes, (directory) =>
-    runCommand('jar', ['-c', '-f', join(directory, 'jobs.jar'), '-e', 'bench.Main', '-C', classes, '.'], { needs }),
+    runCommand('jar', ['-c', '-f', join(directory, 'jobs.jar'), '-e', 'bench.Main', '-C', classes, '.']),
   )
-  return { libraries: dirname(lib), scripts: join(python, 'pyflink'), jobsJar: join(jar, 'jobs.jar') }
+  return { libraries: dirname(lib), scripts, jobsJar: join(jar, 'jobs.jar') }
 }

@@ -9,7 +9,7 @@ import { S3 } from '@aws-sdk/client-s3'
 import { SQS } from '@aws-sdk/client-sqs'
 import { serveThroughFunction } from '../../../infra/local/http-api.js'
 import { answerFailures, listenOnLoopback } from '../../../infra/local/loopback.js'
-import { installNode24 } from '../peers/aws.js'
+import { PEERS } from '../peers/catalog.js'
 import { runCommand } from '../peers/commands.js'
 import { startGateway } from './gateway.js'
 import { offlineEnvironment, startMoto } from './moto.js'
@@ -74,7 +74,7 @@ export async function startDeployment(deployFlags: string[] = []) {
   const packageFolder = join(directory, 'package')
   const [moto, node, packaged] = await Promise.all([
     startMoto(),
-    installNode24(),
+    PEERS['lambda-node'].install(),
     runMillrace(
       ['deploy', '--package', packageFolder, ...deployFlags],
       directory,
@@ -106,7 +106,7 @@ export async function startDeployment(deployFlags: string[] = []) {
   )) {
     const archive = join(packageFolder, basename(Code.S3Key))
     const unpacked = join(directory, createHash('sha256').update(archive).digest('hex').slice(0, 8))
-    await runCommand('python3', ['-m', 'zipfile', '-e', archive, unpacked], { needs: 'Python 3' })
+    await runCommand('python3', ['-m', 'zipfile', '-e', archive, unpacked])
     const [role] = Role['Fn::GetAtt']
     const environment = {
       ...offlineEnvironment(gateway.endpoint, role),

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { devNull } from 'node:os'
 import { createInterface } from 'node:readline'
-import { installMotoAndCfnLint } from '../peers/aws.js'
+import { PEERS } from '../peers/catalog.js'
 import { REGION } from './template.js'
 
 /** All that any AWS client or tool of these tests is given. */
@@ -34,7 +34,7 @@ sys.stdin.read()
 `
 
 export async function startMoto() {
-  const env = { ...offlineEnvironment('http://127.0.0.1:1'), PYTHONPATH: await installMotoAndCfnLint() }
+  const env = { ...offlineEnvironment('http://127.0.0.1:1'), PYTHONPATH: await PEERS.moto.install() }
   const child = spawn('python3', ['-c', SERVE], { env, stdio: ['pipe', 'pipe', 'inherit'] })
   for await (const port of createInterface({ input: child.stdout })) {
     return { endpoint: `http://127.0.0.1:${port}`, stop: () => child.kill('SIGKILL') }

@@ -1,3 +1,4 @@
+// Prerequisites: jdk, flink
 import { beforeAll, describe, expect, test } from 'vitest'
 import { askFlink } from './ask-flink.js'
 import type { Outcome } from './case.js'

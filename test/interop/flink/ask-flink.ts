@@ -2,7 +2,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { FLINK_VERSION, installFlink } from '../peers/flink.js'
+import { FLINK_VERSION, PEERS } from '../peers/catalog.js'
 import { compileJava, runJava } from '../peers/java.js'
 
 const PROGRAM = fileURLToPath(new URL('java', import.meta.url))
@@ -11,7 +11,7 @@ type Topic = 'cases' | 'keys' | 'graphs' | 'valves'
 
 /** Has the Java program put each question to Apache Flink. */
 export async function askFlink<Answer>(topic: Topic, questions: unknown[]): Promise<Answer[]> {
-  const classPath = await compileJava('flink-cases', PROGRAM, [join(await installFlink(), '*')])
+  const classPath = await compileJava('flink-cases', PROGRAM, [join(await PEERS.flink.install(), '*')])
   const scratch = await mkdtemp(join(tmpdir(), 'millrace-flink-'))
   try {
     const files = [join(scratch, 'questions.json'), join(scratch, 'answers.json')] as const

@@ -1,3 +1,4 @@
+// Prerequisites: jdk, flink
 import fc from 'fast-check'
 import { defineJob, type Environment, type Stream, sequence } from 'millrace'
 import { expect, test } from 'vitest'

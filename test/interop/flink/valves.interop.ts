@@ -1,3 +1,4 @@
+// Prerequisites: jdk, flink
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { WatermarkValve } from '../../../lib/stream/engine/time/valve.js'

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
-import { installHadoop } from '../peers/hadoop.js'
+import { PEERS } from '../peers/catalog.js'
 import { compileJava } from '../peers/java.js'
 
 const LOOPBACK = '127.0.0.1'
@@ -39,7 +39,7 @@ export interface MiniCluster {
 /** Hadoop, and the programs in java/. */
 export async function hadoopClassPath(): Promise<string[]> {
   const sources = resolve('test/interop/hadoop/java')
-  return compileJava('hadoop-classes', sources, [join(await installHadoop(), '*')])
+  return compileJava('hadoop-classes', sources, [join(await PEERS.hadoop.install(), '*')])
 }
 
 /** Real HDFS and YARN in one JVM. Each server takes any free port on loopback, and the JVM says which. */

@@ -3,9 +3,16 @@ import { existsSync } from 'node:fs'
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import type { Peer, Prerequisite } from '../../support/prerequisites/check.js'
+import { TOOLS } from '../../support/prerequisites/tools.js'
 import { runCommand } from './commands.js'
 
-const PEERS = fileURLToPath(new URL('../../../.peers', import.meta.url))
+const PEERS_FOLDER = fileURLToPath(new URL('../../../.peers', import.meta.url))
+
+function directoryOf(name: string, recipe: unknown): string {
+  const digest = createHash('sha256').update(JSON.stringify(recipe)).digest('hex').slice(0, 10)
+  return join(PEERS_FOLDER, `${name}-${digest}`)
+}
 
 /** Fills a folder of .peers/ once for each recipe. It appears whole or not at all, even when two runs race. */
 export async function installOnce(
@@ -13,11 +20,10 @@ export async function installOnce(
   recipe: unknown,
   fill: (directory: string) => Promise<void>,
 ): Promise<string> {
-  const digest = createHash('sha256').update(JSON.stringify(recipe)).digest('hex').slice(0, 10)
-  const directory = join(PEERS, `${name}-${digest}`)
+  const directory = directoryOf(name, recipe)
   if (existsSync(directory)) return directory
-  await mkdir(PEERS, { recursive: true })
-  const unfinished = await mkdtemp(join(PEERS, `unfinished-${name}-`))
+  await mkdir(PEERS_FOLDER, { recursive: true })
+  const unfinished = await mkdtemp(join(PEERS_FOLDER, `unfinished-${name}-`))
   try {
     await fill(unfinished)
     await rename(unfinished, directory)
@@ -29,27 +35,50 @@ export async function installOnce(
   return directory
 }
 
-/** Installs PyPI packages (`name==version`) without their dependencies, and gives the folder that holds them. */
-export function installFromPypi(name: string, requirements: string[]): Promise<string> {
-  return installOnce(name, requirements, (directory) =>
-    runCommand(
-      'python3',
-      ['-m', 'pip', 'install', '--no-deps', '--no-compile', '--target', directory, ...requirements],
-      {
-        needs: 'Python 3 with pip',
-      },
-    ),
-  )
+function peer(
+  name: string,
+  recipe: unknown,
+  installer: Prerequisite,
+  fill: (directory: string) => Promise<void>,
+): Peer {
+  return {
+    name,
+    installer,
+    isInstalled: () => existsSync(directoryOf(name, recipe)),
+    install: () => installOnce(name, recipe, fill),
+  }
 }
 
-/** Installs Maven artifacts (`group:artifact:version`) with their dependencies, and gives the folder of jars. */
-export function installFromMaven(name: string, artifacts: string[]): Promise<string> {
+/** The same peer, which gives a path inside its folder. */
+export const within = (whole: Peer, path: string): Peer => ({
+  ...whole,
+  install: async () => join(await whole.install(), path),
+})
+
+const pipInstall = (directory: string, args: string[]): Promise<void> =>
+  runCommand('python3', ['-m', 'pip', 'install', '--no-compile', '--target', directory, ...args])
+
+/** PyPI packages (`name==version`) without their dependencies. */
+export const fromPypi = (name: string, requirements: string[]): Peer =>
+  peer(name, requirements, TOOLS.pip, (directory) => pipInstall(directory, ['--no-deps', ...requirements]))
+
+/** PyPI packages with their dependencies. */
+export const pythonProgram = (name: string, requirements: string[]): Peer =>
+  peer(name, requirements, TOOLS.pip, (directory) => pipInstall(directory, requirements))
+
+export const fromNpm = (name: string, specifier: string): Peer =>
+  peer(name, specifier, TOOLS['npm-registry'], (prefix) =>
+    runCommand('npm', ['install', '--prefix', prefix, '--no-save', '--loglevel=error', specifier]),
+  )
+
+/** Maven artifacts (`group:artifact:version`) with their dependencies, as a folder of jars. */
+export function fromMaven(name: string, artifacts: string[]): Peer {
   const coordinates = (artifact: string): string => {
     const [group, id, version] = artifact.split(':')
     return `<groupId>${group}</groupId><artifactId>${id}</artifactId><version>${version}</version>`
   }
   const dependencies = artifacts.map((artifact) => `<dependency>${coordinates(artifact)}</dependency>`).join('')
-  return installOnce(name, artifacts, async (directory) => {
+  return peer(name, artifacts, TOOLS.maven, async (directory) => {
     const pom = join(directory, 'pom.xml')
     await writeFile(
       pom,
@@ -57,18 +86,17 @@ export function installFromMaven(name: string, artifacts: string[]): Promise<str
         `<dependencies>${dependencies}</dependencies></project>`,
     )
     const goal = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies'
-    await runCommand('mvn', ['-B', '-q', '-f', pom, goal, `-DoutputDirectory=${directory}`], { needs: 'Maven' })
+    await runCommand('mvn', ['-B', '-q', '-f', pom, goal, `-DoutputDirectory=${directory}`])
   })
 }
 
-/** Installs one jar (`group:artifact:version[:jar:classifier]`) and nothing that it depends on, and gives its path. */
-export async function installJar(name: string, artifact: string): Promise<string> {
-  const directory = await installOnce(name, artifact, (unfinished) => {
-    // Later versions of the plugin read the parent POM, which Flink does not publish for its examples.
-    const goal = 'org.apache.maven.plugins:maven-dependency-plugin:2.8:copy'
-    const args = ['-B', '-q', goal, `-Dartifact=${artifact}`, `-DoutputDirectory=${unfinished}`]
-    return runCommand('mvn', args, { needs: 'Maven' })
-  })
+/** One jar (`group:artifact:version[:jar:classifier]`), and nothing that it depends on. */
+export function jarFromMaven(name: string, artifact: string): Peer {
+  // Later versions of the plugin read the parent POM, which Flink does not publish for its examples.
+  const goal = 'org.apache.maven.plugins:maven-dependency-plugin:2.8:copy'
+  const folder = peer(name, artifact, TOOLS.maven, (directory) =>
+    runCommand('mvn', ['-B', '-q', goal, `-Dartifact=${artifact}`, `-DoutputDirectory=${directory}`]),
+  )
   const [, id, version, , classifier] = artifact.split(':')
-  return join(directory, `${[id, version, classifier].filter(Boolean).join('-')}.jar`)
+  return within(folder, `${[id, version, classifier].filter(Boolean).join('-')}.jar`)
 }

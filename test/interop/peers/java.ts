@@ -3,8 +3,6 @@ import { delimiter, join } from 'node:path'
 import { runCommand } from './commands.js'
 import { installOnce } from './install.js'
 
-const needs = 'a JDK, version 17 or later'
-
 /** Compiles the Java files of a folder, unless they are unchanged, and gives the class path to run them with. */
 export async function compileJava(name: string, sourceDirectory: string, classPath: string[]): Promise<string[]> {
   const files = (await readdir(sourceDirectory))
@@ -12,18 +10,21 @@ export async function compileJava(name: string, sourceDirectory: string, classPa
     .map((file) => join(sourceDirectory, file))
   const sources = await Promise.all(files.map((file) => readFile(file, 'utf8')))
   const classes = await installOnce(name, [sources, classPath], (directory) =>
-    runCommand(
-      'javac',
-      ['-proc:none', '-encoding', 'UTF-8', '-cp', classPath.join(delimiter), '-d', directory, ...files],
-      {
-        needs,
-      },
-    ),
+    runCommand('javac', [
+      '-proc:none',
+      '-encoding',
+      'UTF-8',
+      '-cp',
+      classPath.join(delimiter),
+      '-d',
+      directory,
+      ...files,
+    ]),
   )
   return [classes, ...classPath]
 }
 
 /** Runs a Java program to its end. `args` are the JVM's options, the main class, and its arguments. */
 export function runJava(classPath: string[], args: string[]): Promise<void> {
-  return runCommand('java', ['-cp', classPath.join(delimiter), ...args], { needs })
+  return runCommand('java', ['-cp', classPath.join(delimiter), ...args])
 }
