@@ -1,8 +1,10 @@
+// Prerequisites: git, bash, npm-registry
 import { existsSync } from 'node:fs'
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises'
+import { appendFile, cp, mkdir, mkdtemp, readdir, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { list } from 'tar'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { offlineEnvironment } from '../interop/aws/moto.js'
 import { ROOT } from '../support/cli.js'
@@ -51,6 +53,13 @@ async function run(cwd: string, command: string, ...args: string[]) {
   return result
 }
 
+async function commitAll(folder: string) {
+  await run(folder, 'git', 'init', '-q')
+  await run(folder, 'git', 'add', '.')
+  const identity = ['-c', 'user.name=test', '-c', 'user.email=test@localhost', '-c', 'commit.gpgsign=false']
+  await run(folder, 'git', ...identity, 'commit', '-qm', 'Snapshot')
+}
+
 let scratch: string
 /** A repository of the work tree as it is now, so that changes are tested before they are committed. */
 let repository: string
@@ -61,15 +70,12 @@ beforeAll(async () => {
   const { stdout } = await run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')
   const paths = stdout.split('\0').filter((path) => path !== '' && existsSync(join(ROOT, path)))
   for (const path of paths) await cp(join(ROOT, path), join(repository, path))
-  await run(repository, 'git', 'init', '-q')
-  await run(repository, 'git', 'add', '.')
-  const identity = ['-c', 'user.name=test', '-c', 'user.email=test@localhost', '-c', 'commit.gpgsign=false']
-  await run(repository, 'git', ...identity, 'commit', '-qm', 'Snapshot')
+  await commitAll(repository)
 })
 afterAll(() => rm(scratch, { recursive: true, force: true }))
 
-async function freshClone(name: string) {
-  await run(scratch, 'git', 'clone', '-q', repository, name)
+async function freshClone(name: string, origin = repository) {
+  await run(scratch, 'git', 'clone', '-q', origin, name)
   return join(scratch, name)
 }
 
@@ -121,4 +127,55 @@ test("a tarball runs a user's job, with working types", async () => {
 
 test("a git URL runs a user's job, with working types", async () => {
   await expectWorkingInstall('from-git', `git+${pathToFileURL(repository)}`)
+})
+
+async function expectWorkingStarter(project: string) {
+  await run(project, 'npm', 'run', 'typecheck')
+  expect((await run(project, 'npm', 'test')).stdout).toMatch(/pass 2\b/)
+  expect((await run(project, 'npm', 'start')).stdout).toContain('"minute":"2026-03-02T09:00:00.000Z","clicks":3}')
+}
+
+test('the project that init writes type-checks, works in a clone without its Millrace, and can be upgraded', async () => {
+  const millrace = await freshClone('initialising')
+  await run(millrace, 'npm', 'run', 'build')
+  const original = join(scratch, 'shop')
+  await mkdir(original)
+  await writeFile(join(original, '.gitignore'), 'node_modules/\nbuild/\n.millrace/\n*.tgz\n')
+  await run(millrace, 'npx', '--no', 'millrace', 'init', '../shop')
+  const [{ filename, files }] = JSON.parse((await run(millrace, 'npm', 'pack', '--dry-run', '--json')).stdout)
+  const vendored = []
+  await list({ file: join(original, 'vendor', filename), onReadEntry: ({ path }) => vendored.push(path) })
+  expect(vendored.sort()).toEqual(files.map(({ path }) => `package/${path}`).sort())
+  await run(original, 'npm', 'install')
+  await commitAll(original)
+  expect(await attempt(original, 'git', 'grep', '-I', '-e', scratch, '-e', 'initialising')).toMatchObject({
+    code: 1,
+    stdout: '',
+  })
+
+  const project = await freshClone('shop-elsewhere', original)
+  const newer = join(scratch, 'newer')
+  await rename(millrace, newer)
+  await rm(original, { recursive: true })
+  // With a cache of its own, as on another machine: npm would otherwise find the tarball there.
+  await run(project, 'npm', 'ci', '--cache', join(scratch, 'empty-cache'))
+  await expectWorkingStarter(project)
+  expect((await run(project, 'git', 'status', '--porcelain')).stdout).toBe('')
+
+  // A copy that was installed writes projects too.
+  await run(project, 'npx', '--no', 'millrace', 'init', '../second')
+  await run(join(scratch, 'second'), 'npm', 'install')
+  await run(join(scratch, 'second'), 'npm', 'run', 'typecheck')
+
+  // The version stays the same, as it does between two commits.
+  await appendFile(join(newer, 'README.md'), 'Newer.\n')
+  const [upgrade] = /^npm install .*path\/to\/millrace.*$/m.exec(await readFile(join(project, 'README.md'), 'utf8'))
+  await run(project, 'bash', '-c', upgrade.replace('path/to/millrace', '../newer'))
+  await run(project, 'npm', 'ci')
+  expect(await readFile(join(project, 'node_modules/millrace/README.md'), 'utf8')).toMatch(/Newer\.\n$/)
+  await expectWorkingStarter(project)
+
+  const job = await readFile(join(project, 'job.ts'), 'utf8')
+  await writeFile(join(project, 'job.ts'), job.replace('click.user', 'click.usr'))
+  expect((await attempt(project, 'npm', 'run', 'typecheck')).stdout).toMatch(/job\.ts.*'usr' does not exist/)
 })

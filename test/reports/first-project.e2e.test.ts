@@ -34,6 +34,8 @@ const statesOf = async (name: string) => {
 test.concurrent('init writes a project whose job and test run with no install, and overwrites nothing', async () => {
   const notes = await millrace.write('shop/README.md', 'mine')
   expect((await millrace.run(['init', 'shop'])).stderr).toContain('Kept your README.md')
+  const { dependencies } = JSON.parse(await readFile(join(millrace.directory, 'shop/package.json'), 'utf8'))
+  expect(dependencies).toEqual({ millrace: expect.stringMatching(/^file:vendor\/millrace-[\d.]+\.tgz$/) })
   const env = { PATH: process.env.PATH, MILLRACE_HOME: millrace.home, npm_config_update_notifier: 'false' }
   const npm = (script: string) => promisify(execFile)('npm', [script], { cwd: join(millrace.directory, 'shop'), env })
   const [started, tested] = await Promise.all([npm('start'), npm('test')])
