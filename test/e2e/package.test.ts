@@ -170,7 +170,7 @@ test('the project that init writes type-checks, works in a clone without its Mil
   // The version stays the same, as it does between two commits.
   await appendFile(join(newer, 'README.md'), 'Newer.\n')
   const [upgrade] = /^npm install .*path\/to\/millrace.*$/m.exec(await readFile(join(project, 'README.md'), 'utf8'))
-  await run(project, 'bash', '-c', upgrade.replace('path/to/millrace', '../newer'))
+  await run(project, 'bash', '-c', upgrade.replace('/path/to/millrace', newer))
   await run(project, 'npm', 'ci')
   expect(await readFile(join(project, 'node_modules/millrace/README.md'), 'utf8')).toMatch(/Newer\.\n$/)
   await expectWorkingStarter(project)

@@ -95,7 +95,7 @@ Millrace is not on npm, so this project keeps its own copy in \`vendor/\`. Commi
 To upgrade, pack a newer clone of Millrace and install the result. Then delete the older tarball, if its name differs.
 
 \`\`\`sh
-npm install "./vendor/$(npm pack --silent --pack-destination vendor path/to/millrace)"
+npm install "./vendor/$(npm pack --silent --pack-destination vendor /path/to/millrace)"
 \`\`\`
 `
 
