@@ -1,11 +1,10 @@
+import { lexer } from 'marked'
+
 /** What a reader does at one code block of the tutorial. */
 export type TutorialStep =
   | { kind: 'run'; script: string; output: string }
   | { kind: 'save' | 'read'; path: string; text: string }
   | { kind: 'edit'; path: string; before: string; after: string }
-
-/** A block, the paragraph that leads to it, and the block of output that may follow at once. */
-const BLOCK = /((?:^(?!```).+\n)+\n)?^```(\w*)\n([\s\S]*?)^```\n(?:\n```text\n([\s\S]*?)^```\n)?/gm
 
 function fileNamedIn(lead: string) {
   const path = [...lead.matchAll(/`([\w.]+\.ts)`/g)].at(-1)?.[1]
@@ -20,19 +19,30 @@ const sideOf = (diff: string, sign: string) =>
     .map((line) => line.slice(1))
     .join('')
 
+function stepOf(language: string, text: string, lead: string): TutorialStep {
+  switch (language) {
+    case 'sh':
+      return { kind: 'run', script: text, output: '' }
+    case 'ts':
+      return { kind: /Save\sthis\sas/.test(lead) ? 'save' : 'read', path: fileNamedIn(lead), text }
+    case 'diff':
+      return { kind: 'edit', path: fileNamedIn(lead), before: sideOf(text, '-'), after: sideOf(text, '+') }
+    default:
+      throw new Error(`Nothing would check this block:\n${text}`)
+  }
+}
+
+/** A block of text straight after commands is their output. Commands that have none must print nothing. */
 export function stepsOf(markdown: string): TutorialStep[] {
-  return [...markdown.matchAll(BLOCK)].map(([, lead = '', language, text, output = '']) => {
-    switch (language) {
-      case 'sh':
-        return { kind: 'run', script: text, output }
-      case 'ts':
-        return { kind: /Save\sthis\sas/.test(lead) ? 'save' : 'read', path: fileNamedIn(lead), text }
-      case 'diff':
-        return { kind: 'edit', path: fileNamedIn(lead), before: sideOf(text, '-'), after: sideOf(text, '+') }
-      default:
-        throw new Error(`Nothing would check this block:\n${text}`)
-    }
-  })
+  const tokens = lexer(markdown).filter(({ type }) => type !== 'space')
+  const steps: TutorialStep[] = []
+  for (const [index, token] of tokens.entries()) {
+    if (token.type !== 'code') continue
+    const [before, text] = [tokens[index - 1], `${token.text}\n`]
+    if (token.lang === 'text' && before?.lang === 'sh') steps.at(-1).output = text
+    else steps.push(stepOf(token.lang, text, before?.raw ?? ''))
+  }
+  return steps
 }
 
 /** What differs from one run to the next. */

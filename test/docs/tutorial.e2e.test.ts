@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { expect, test, vi } from 'vitest'
 import { createSandbox, ROOT, type Sandbox } from '../support/cli.js'
 import { startProcess } from '../support/processes.js'
+import { readPage } from './page.js'
 import { isShownBy, stepsOf } from './tutorial-steps.js'
 
 /** From here on the page needs an AWS account. */
@@ -47,7 +48,7 @@ function expectShown(shown: string, printed: string) {
 }
 
 test('the local steps of the tutorial print what the page shows', { timeout: 600_000 }, async () => {
-  const [local, deployment] = (await readFile(join(ROOT, 'docs/tutorial.md'), 'utf8')).split(DEPLOYMENT)
+  const [local, deployment] = readPage('docs/tutorial.md').text.split(DEPLOYMENT)
   expect(deployment).toContain('millrace deploy')
   expect(local).not.toMatch(/millrace (deploy|remove|token)/)
   const sandbox = await createSandbox()
