@@ -1,40 +1,16 @@
 import { randomUUID } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
-import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
-import { CHANGES_PATH, type CloudStatus, STATUS_PATH } from './discovery.js'
-import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
+import { InputError } from '../../lib/core/protocol/failure.js'
+import { type Cleanup, startOrUndo } from './cleanups.js'
+import { type CloudRun, type Deployment, type LocalCloudOptions, startRun } from './cloud-run.js'
+import { type CloudStatus, DISK_FULL_STATUS, STATUS_PATH } from './discovery.js'
+import { isOutOfRoom } from './disk-room.js'
 import { openFrontDoor } from './front-door.js'
-import { type Home, openHome } from './home.js'
-import { serveThroughFunction } from './http-api.js'
-import { type Fetch, isStreamed, serveAsStream } from './http-stream.js'
-import { Lambda } from './lambda.js'
+import { openHome } from './home.js'
 import { sendJson } from './loopback.js'
-import { inLine } from './request-line.js'
-import { type Invoke, ResidentFunction } from './resident-function.js'
-import { inheritedEnvironment, NO_AWS_PROFILES } from './sandbox-environment.js'
-import { type Services, startServices } from './services.js'
-import type { FunctionDefinition, Stack } from './stack.js'
+import { RoomWait } from './room-wait.js'
+import { inheritedEnvironment } from './sandbox-environment.js'
 
-/** Soon enough to resume a job at once, and late enough to stay out of the way of a short one. */
-const FIRST_SWEEP_MS = 1500
-const EXPIRY = { firstMs: 30_000, everyMs: 3_600_000 }
-/** How long a stop waits for handlers. They may be cut off anywhere, so this only saves their work being done twice. */
-const DRAIN_MS = 1000
-
-export interface LocalCloudOptions {
-  home: string
-  /** 0 takes any free port. */
-  port: number
-  /** How long a worker may live. The default is its time-out in serverless.yml. */
-  leaseMs?: number
-  clusterSettings?: Readonly<Record<string, string>>
-  /** Always keep a loaded worker process waiting, which suits a cloud that will run many jobs. */
-  keepWarm?: boolean
-  /** Handle no event, and so resume no job, until a request asks for a change. It suits a command that only reads. */
-  dormant?: boolean
-  /** Answer Hadoop RPC on this port, or any if it is 0. Commands then have no deadline. */
-  yarnRpcPort?: number
-}
+export type { Deployment, LocalCloudOptions }
 
 export interface LocalCloud {
   endpoint: string
@@ -42,145 +18,62 @@ export interface LocalCloud {
   stop(): Promise<void>
 }
 
-/** A stack whose functions' files are absolute paths, and the program that runs one of them as a process. */
-export interface Deployment {
-  stack: Stack
-  runtimeFile: string
-}
-
-type Cleanup = () => unknown
-
-const isCommand = (payload: unknown): boolean => (payload as LaunchRequest | null)?.master?.role === 'command'
-
-function hasEventSource({ servesHttp, queueTriggers, schedulesMs }: FunctionDefinition): boolean {
-  return servesHttp || queueTriggers.length > 0 || schedulesMs.length > 0
-}
-
-/** Never undone: a handler that is still running after a stop must not find the user's real credentials. */
-function adoptEnvironment(environment: Record<string, string>): void {
-  for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name]
-  Object.assign(process.env, environment)
-}
-
-function counted(services: Services, resident: ResidentFunction): Invoke {
-  return (event) => {
-    services.count(`lambda:${resident.definition.name}`)
-    return services.loops?.follow(resident.definition, event, () => resident.invoke(event)) ?? resident.invoke(event)
-  }
-}
-
-function startEventSources(services: Services, residents: ResidentFunction[], home: Home, signal: AbortSignal): void {
-  for (const resident of residents) {
-    const { name, queueTriggers, schedulesMs } = resident.definition
-    const invoke = counted(services, resident)
-    for (const trigger of queueTriggers) pollQueue(services, trigger, invoke, signal)
-    for (const everyMs of schedulesMs) {
-      const firstMs = home.isNew ? everyMs : FIRST_SWEEP_MS
-      void repeat({ firstMs, everyMs }, () => invoke(scheduledEvent(name)), signal)
-    }
-  }
-  void repeat(EXPIRY, () => services.deleteExpiredItems(Date.now()), signal)
-}
-
 async function assemble(
-  { stack, runtimeFile }: Deployment,
+  deployment: Deployment,
   options: LocalCloudOptions,
   onStop: (cleanup: Cleanup) => void,
-): Promise<string> {
+): Promise<{ endpoint: string }> {
+  // The terminal or the log may be on the disk that fills up.
+  if (process.stderr.listenerCount('error') === 0) process.stderr.on('error', () => {})
   const inherited = inheritedEnvironment(process.env)
   const home = openHome(options.home)
   onStop(() => home.release())
   const door = await openFrontDoor(options.port)
   onStop(() => door.close())
-  const yarn =
-    options.yarnRpcPort === undefined
-      ? undefined
-      : await (await import('./yarn-door.js')).openYarnDoor(options.yarnRpcPort, door.endpoint, home.data)
-  onStop(() => yarn?.close())
-  const services: Services = await startServices(home.data, stack, (request, response) =>
-    lambda.handle(request, response),
-  )
-  onStop(() => services.stop())
+  const { endpoint } = door
+  const site = { home, endpoint, inherited }
 
-  const environment = {
-    ...services.environment,
-    ...NO_AWS_PROFILES,
-    MILLRACE_CLUSTER_SETTINGS: JSON.stringify(options.clusterSettings ?? {}),
-  }
-  const lambda: Lambda = new Lambda({
-    definitions: stack.functions
-      .filter((definition) => !hasEventSource(definition))
-      .map((definition) => ({ ...definition, timeoutMs: options.leaseMs ?? definition.timeoutMs })),
-    runtimeFile,
-    directory: home.data,
-    environment: { ...inherited, ...environment, ...yarn?.environment },
-    services,
-    keepWarm: options.keepWarm ?? false,
-    isUnlimited: yarn && isCommand,
-  })
-  onStop(() => lambda.stop())
-  lambda.reportInterrupted()
-  if (!options.dormant) lambda.startSpares()
-
-  // The front door listens on loopback alone and keeps web pages out, so nobody is asked for a token.
-  adoptEnvironment({ ...environment, MILLRACE_ACCESS: 'open' })
-  services.loops?.install()
-  const residents = stack.functions.filter(hasEventSource).map((definition) => new ResidentFunction(definition))
-  const api = residents.find(({ definition }) => definition.servesHttp)
-  if (!api) throw new Error('serverless.yml declares no function with an httpApi event.')
-  // What runs on a schedule can load when its time comes; every job needs the rest.
-  await Promise.all(
-    residents.filter(({ definition }) => definition.schedulesMs.length === 0).map((each) => each.load()),
-  )
-
+  let run: CloudRun = await startRun(deployment, options, site)
+  const { yarnRpcPort } = run.status()
+  const wait = new RoomWait(home.data)
   const stopping = new AbortController()
-  let awake = false
-  const wake = (): void => {
-    if (!awake) startEventSources(services, residents, home, stopping.signal)
-    awake = true
+  const outlastFullDisks = async (): Promise<void> => {
+    while (await wait.untilFull(run.diskFull, stopping.signal)) {
+      await run.stop()
+      const again = { ...options, yarnRpcPort, dormant: !run.isAwake() }
+      const used = { ...site, home: { ...home, isNew: false } }
+      run = (await wait.startWithRoom(() => startRun(deployment, again, used), stopping.signal)) ?? run
+    }
   }
-  if (!options.dormant) wake()
-  onStop(() => {
+  const outlasting = outlastFullDisks()
+  onStop(async () => {
     home.withdraw()
-    stopping.abort()
     door.close()
-    yarn?.close()
-    const drained = Promise.all(residents.map((resident) => resident.drained()))
-    return Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })])
+    stopping.abort()
+    await outlasting
+    await run.stop()
   })
 
-  const address = { id: randomUUID(), pid: process.pid, endpoint: door.endpoint, yarnRpcPort: yarn?.port }
-  const status = (): CloudStatus => ({ ...address, requests: services.requests, workers: lambda.workers() })
-  const changesAfter = (url: string): Promise<number> =>
-    services.changes.after(Number.parseInt(url.slice(CHANGES_PATH.length), 10))
-  const invokeApi = inLine(counted(services, api))
+  const address = { id: randomUUID(), pid: process.pid, endpoint, yarnRpcPort }
+  const status = (): CloudStatus => ({ ...run.status(), ...address })
   door.serve(async (request, response) => {
-    if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
-    else if (request.url?.startsWith(CHANGES_PATH)) sendJson(response, 200, await changesAfter(request.url))
-    else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
-    else await serveThroughFunction(invokeApi, request, response)
+    else if (!run.diskFull.aborted) await run.serve(request, response)
+    else {
+      const error = { code: 'unavailable', message: wait.explanation }
+      sendJson(response.setHeader('retry-after', '1'), DISK_FULL_STATUS, { error })
+    }
   })
-  await yarn?.serve()
   home.publish(address)
-  return door.endpoint
+  return { endpoint }
 }
 
 /** Runs a deployment in this process, whose AWS_ variables then point at the emulated services for good. */
-export async function startCloud(deployment: Deployment, options: LocalCloudOptions): Promise<LocalCloud> {
-  const cleanups: Cleanup[] = []
-  let stopped: Promise<void> | undefined
-  const unwind = async (): Promise<void> => {
-    for (const cleanup of cleanups.toReversed()) await Promise.resolve().then(cleanup).catch(console.error)
-  }
-  const stop = (): Promise<void> => {
-    stopped ??= unwind()
-    return stopped
-  }
-  try {
-    return { endpoint: await assemble(deployment, options, (cleanup) => cleanups.push(cleanup)), stop }
-  } catch (error) {
-    await stop()
-    throw error
-  }
+export function startCloud(deployment: Deployment, options: LocalCloudOptions): Promise<LocalCloud> {
+  return startOrUndo((onStop) => assemble(deployment, options, onStop)).catch((error: unknown) => {
+    if (!isOutOfRoom(error)) throw error
+    throw new InputError(
+      `The disk under ${options.home} is full, so the local cloud cannot start. Its data is whole. Free some space.`,
+    )
+  })
 }

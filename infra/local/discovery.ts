@@ -12,6 +12,8 @@ export const ADDRESS_FILE = 'cloud.json'
 export const STATUS_PATH = '/_local/status'
 /** Followed by the count that the client has seen, if any. */
 export const CHANGES_PATH = '/_local/changes?after='
+/** The answer to every request while the disk is full. Nothing has been done. */
+export const DISK_FULL_STATUS = 507
 const PROBE_TIMEOUT_MS = 10_000
 
 /** What a running cloud leaves in its home. After a crash the port may be another program's, hence the id. */

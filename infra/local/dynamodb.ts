@@ -5,6 +5,8 @@ import { json } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ClassicLevel } from 'classic-level'
 import dynalite from 'dynalite'
+import stores from 'dynalite/db/index.js'
+import { DiskRoom } from './disk-room.js'
 import { listenOnLoopback } from './loopback.js'
 import type { TableDefinition } from './stack.js'
 
@@ -15,16 +17,17 @@ export class DynamoDb {
   #server: Server
 
   /** dynalite meets a damaged database with an uncaught exception, so it is tried here first. */
-  static async open(directory: string, endpoint: string): Promise<DynamoDb> {
+  static async open(directory: string, endpoint: string, room: DiskRoom = new DiskRoom(directory)): Promise<DynamoDb> {
     const database = new ClassicLevel(directory)
     await database.open()
     await database.close()
-    return new DynamoDb(directory, endpoint)
+    return new DynamoDb(directory, endpoint, room)
   }
 
   private constructor(
     private readonly directory: string,
     private readonly endpoint: string,
+    private readonly room: DiskRoom,
   ) {
     this.#server = this.#open()
   }
@@ -80,8 +83,22 @@ export class DynamoDb {
     await new Promise((resolve) => this.#server.close(resolve))
   }
 
+  /** dynalite meets a failed write with an uncaught exception too, and shows its database only as it makes it. */
   #open(): Server {
-    return dynalite({ path: this.directory, createTableMs: 0 })
+    const { create } = stores
+    stores.create = (options) => {
+      const store = create(options)
+      for (const method of ['_put', '_del', '_batch'] as const) {
+        const write = store.db[method].bind(store.db)
+        store.db[method] = async (...args) => this.room.guard(() => write(...args))
+      }
+      return store
+    }
+    try {
+      return dynalite({ path: this.directory, createTableMs: 0 })
+    } finally {
+      stores.create = create
+    }
   }
 
   async #status({ creation: { TableName } }: TableDefinition): Promise<string | undefined> {

@@ -58,7 +58,7 @@ export function pollQueue(
       } catch (error) {
         if (signal.aborted) return
         console.error(`A batch from ${trigger.queue} failed, and will be delivered again:`, error)
-        // The queue itself may be what fails, as on a full disk.
+        // The queue itself may be what fails.
         await sleep(100)
       }
     }

@@ -25,7 +25,7 @@ export interface LambdaOptions {
   runtimeFile: string
   directory: string
   environment: Record<string, string>
-  services: Pick<Services, 'queue' | 'loops'>
+  services: Pick<Services, 'queue' | 'loops' | 'room'>
   /** Replace each spare process that gets used. Without this, only the first invocation finds one. */
   keepWarm: boolean
   /** Picks the invocations that may run for as long as they like, which on Lambda none may. */
@@ -83,7 +83,8 @@ export class Lambda {
   /** Loads a process ahead of the next invocation, for the first function's bundle only. */
   startSpares(): void {
     for (const definition of this.#options.definitions.slice(0, 1)) {
-      if (!this.#spares.has(codeOf(definition))) this.#spares.set(codeOf(definition), this.#startSandbox(definition))
+      if (this.#spares.has(codeOf(definition))) continue
+      this.#options.services.room.guard(() => this.#spares.set(codeOf(definition), this.#startSandbox(definition)))
     }
   }
 
@@ -125,7 +126,7 @@ export class Lambda {
     const accepted = { requestId, functionName: definition.name, payload }
     const trace = this.#options.services.loops?.next(definition, [traceOf(request.headers)])
     if (trace instanceof Error) this.#settle(accepted, toFunctionError(trace))
-    else this.#run(definition, accepted, trace)
+    else this.#options.services.room.guard(() => this.#run(definition, accepted, trace))
     response.writeHead(202, { 'x-amzn-requestid': requestId }).end()
   }
 
@@ -155,8 +156,11 @@ export class Lambda {
 
   #settle(accepted: Accepted, error: FunctionError | undefined): void {
     const queue = this.#options.definitions.find(({ name }) => name === accepted.functionName)?.failureQueue
-    if (error && queue) this.#options.services.queue(queue).send(JSON.stringify(failureRecord(accepted, error)))
-    rmSync(this.#journalPath(accepted), { force: true })
+    const { services } = this.#options
+    if (error) services.room.check()
+    if (error && queue) services.queue(queue).send(JSON.stringify(failureRecord(accepted, error)))
+    // On a full disk the record was not stored. The file stays, so the next start sends one that blames nobody.
+    if (!services.room.isFull) rmSync(this.#journalPath(accepted), { force: true })
   }
 
   #journalPath({ requestId }: Accepted): string {

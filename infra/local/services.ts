@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { join } from 'node:path'
 import { InputError } from '../../lib/core/protocol/failure.js'
 import { required } from '../../lib/core/settings/variables.js'
+import { DiskRoom, isOutOfRoom } from './disk-room.js'
 import { DynamoDb } from './dynamodb.js'
 import { LoopDetector, traceOf } from './loop-detection.js'
 import {
@@ -18,6 +19,8 @@ import { TableChanges } from './table-changes.js'
 
 const TABLE_WRITES = ['PutItem', 'UpdateItem', 'DeleteItem', 'BatchWriteItem']
 
+const WRITES = [...TABLE_WRITES, 'SendMessage', 'SendMessageBatch', 'Invoke', 'PUT', 'POST']
+
 type Service = 'dynamodb' | 'sqs' | 's3' | 'lambda'
 
 export interface Services {
@@ -29,6 +32,7 @@ export interface Services {
   /** Absent when every function that could loop is allowed to. */
   loops: LoopDetector | undefined
   changes: TableChanges
+  room: DiskRoom
   count(request: string): void
   queue(name: string): PlatformQueue
   deleteExpiredItems(nowMs: number): Promise<void>
@@ -52,13 +56,19 @@ function isFromBrowser({ headers }: IncomingMessage): boolean {
   return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined
 }
 
-async function openStores(directory: string, endpoint: string, inboxPrefix: string): Promise<[DynamoDb, SqsAndS3]> {
+async function openStores(
+  directory: string,
+  endpoint: string,
+  inboxPrefix: string,
+  room: DiskRoom,
+): Promise<[DynamoDb, SqsAndS3]> {
   let dynamoDb: DynamoDb | undefined
   try {
-    dynamoDb = await DynamoDb.open(join(directory, 'dynamodb'), endpoint)
-    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'), inboxPrefix)]
+    dynamoDb = await DynamoDb.open(join(directory, 'dynamodb'), endpoint, room)
+    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'), inboxPrefix, room)]
   } catch (error) {
     await dynamoDb?.close()
+    if (isOutOfRoom(error)) throw error
     const { message } = ((error as Error).cause ?? error) as Error
     throw new InputError(
       `The local data in ${directory} cannot be opened (${message}). Restore it, or set MILLRACE_HOME to another folder.`,
@@ -74,7 +84,10 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
   const endpoint = `http://${LOOPBACK}:${await listenOnLoopback(gateway, 0)}`
   const environment = functionEnvironment(stack, endpoint)
   const inboxPrefix = required(environment, 'MILLRACE_INBOX_PREFIX')
-  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint, inboxPrefix).catch((error) => {
+  const room = new DiskRoom(directory)
+  const cutOff = (): void => gateway.close().closeAllConnections()
+  room.signal.addEventListener('abort', cutOff)
+  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint, inboxPrefix, room).catch((error) => {
     gateway.close()
     throw error
   })
@@ -95,6 +108,8 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
       return sendJson(response, 400, { __type: 'InvalidArgumentException', message })
     }
     const [service, action] = classify(request)
+    if (WRITES.includes(action)) room.check()
+    if (room.isFull) return
     count(`${service}:${action}`)
     if (TABLE_WRITES.includes(action)) response.once('close', () => changes.note())
     if (service === 'dynamodb') dynamoDb.handle(request, response)
@@ -102,7 +117,17 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     else sqsAndS3.handle(request, response)
   })
 
-  await Promise.all([dynamoDb.ensureTables(stack.tables), sqsAndS3.provision(stack.queues, stack.buckets)])
+  const stop = async (): Promise<void> => {
+    cutOff()
+    await Promise.all([dynamoDb.close(), sqsAndS3.close()])
+  }
+  try {
+    await Promise.all([dynamoDb.ensureTables(stack.tables), sqsAndS3.provision(stack.queues, stack.buckets)])
+    room.signal.throwIfAborted()
+  } catch (error) {
+    await stop()
+    throw room.signal.reason ?? error
+  }
   for (const request of Object.keys(requests)) delete requests[request]
 
   return {
@@ -111,15 +136,12 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
     requests,
     loops,
     changes,
+    room,
     count,
     queue: (name) => sqsAndS3.queue(name),
     async deleteExpiredItems(nowMs: number): Promise<void> {
       for (const table of stack.tables) await dynamoDb.deleteExpired(table, nowMs)
     },
-    async stop(): Promise<void> {
-      gateway.close()
-      gateway.closeAllConnections()
-      await Promise.all([dynamoDb.close(), sqsAndS3.close()])
-    },
+    stop,
   }
 }

@@ -5,6 +5,7 @@ import { PersistenceManager } from '../../node_modules/fauxqs/dist/persistence.j
 import { S3Store } from '../../node_modules/fauxqs/dist/s3/s3Store.js'
 import { SnsStore } from '../../node_modules/fauxqs/dist/sns/snsStore.js'
 import { type SqsQueue, SqsStore } from '../../node_modules/fauxqs/dist/sqs/sqsStore.js'
+import type { DiskRoom } from './disk-room.js'
 import { type QueueDefinition, queueArn, queueUrl, REGION } from './stack.js'
 
 export interface ReceivedMessage {
@@ -45,6 +46,16 @@ class Persistence extends PersistenceManager {
   override updateMessageReady(): void {}
 }
 
+/** fauxqs writes from timers too, where an error would be uncaught. */
+function guarded(persistence: Persistence, room: DiskRoom): Persistence {
+  return new Proxy(persistence, {
+    get(target, name) {
+      const method = Reflect.get(target, name).bind(target)
+      return name === 'readBody' ? method : (...args: unknown[]) => room.guard(() => method(...args))
+    },
+  })
+}
+
 /** SQS and S3, by fauxqs. Its own server never listens: the gateway hands it requests. */
 export class SqsAndS3 {
   readonly #queues = new SqsStore()
@@ -52,15 +63,16 @@ export class SqsAndS3 {
   readonly #persistence: Persistence
   readonly #app: ReturnType<typeof buildApp>
 
-  constructor(directory: string, inboxPrefix: string) {
+  constructor(directory: string, inboxPrefix: string, room: DiskRoom) {
     const stores = { sqsStore: this.#queues, snsStore: new SnsStore(), s3Store: this.#objects }
     this.#persistence = new Persistence(directory, inboxPrefix)
     // Loading comes first: with persistence attached, re-creating a queue would delete its stored messages.
     this.#persistence.load(stores.sqsStore, stores.snsStore, stores.s3Store)
-    this.#queues.persistence = this.#persistence
-    this.#objects.persistence = this.#persistence
+    const persistence = guarded(this.#persistence, room)
+    this.#queues.persistence = persistence
+    this.#objects.persistence = persistence
     for (const queue of this.#queues.allQueues()) {
-      queue.persistence = this.#persistence
+      queue.persistence = persistence
       // Whoever was handling these died with the last cloud.
       for (const receipt of [...queue.inflightMessages.keys()]) queue.changeVisibility(receipt, 0)
     }

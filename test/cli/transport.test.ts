@@ -85,3 +85,14 @@ test('listing reads on past short pages, up to the limit', async () => {
   expect(await api.applications({ limit: 2, live: true })).toEqual([{ id: 'b' }, { id: 'a' }])
   expect(requests[1].url).toBe('/api/v1/applications?limit=2&live=true&after=x')
 })
+
+test('a full disk ends a new command at once, and one that is under way waits for room and says why', async () => {
+  const full = json(507, { error: { code: 'unavailable', message: 'The disk is full.' } })
+  const { endpoint } = await scriptedApi([full, json(200, {}), full, json(200, { id: 'a' })])
+  const said = []
+  const route = { endpoint: async () => endpoint, onOutage: (message) => said.push(message) }
+  const api = new ApiClient(new Transport(route, { firstContactMs: 30_000, outageMs: 0 }))
+  await expect(api.application('a')).rejects.toThrow(/^The disk is full\.$/)
+  await api.application('a')
+  expect([await api.application('a'), said]).toEqual([{ id: 'a' }, ['The disk is full.']])
+})

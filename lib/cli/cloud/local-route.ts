@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { findLocalCloud, waitForChange } from '../../../infra/local/discovery.js'
+import { isOutOfRoom } from '../../../infra/local/disk-room.js'
 import { counted } from '../../core/figures.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { JobAddress } from '../../core/protocol/requests.js'
@@ -58,6 +59,8 @@ export class LocalRoute {
     try {
       registerClient(this.home, [...this.attachedTo])
     } catch (error) {
+      // The cloud says so, and a command that follows a job must outlast it.
+      if (isOutOfRoom(error)) return
       throw new InputError(`Cannot keep local data in ${this.home}: ${(error as Error).message}. Set MILLRACE_HOME.`)
     }
   }

@@ -20,6 +20,16 @@ export type CloudMessage =
   | { type: 'staying' }
   | { type: 'leaving'; suspended: number }
 
+function openLog(path: string): number {
+  try {
+    return openSync(path, (statSync(path, { throwIfNoEntry: false })?.size ?? 0) > LOG_LIMIT_BYTES ? 'w' : 'a')
+  } catch (error) {
+    throw new InputError(
+      `Cannot write the local cloud's log: ${(error as Error).message}. Free some space, or set MILLRACE_HOME.`,
+    )
+  }
+}
+
 /**
  * A local cloud that a command starts for itself. It is a process of its own, outside the terminal's process group,
  * so that it can finish a cancel after Ctrl-C, and serve a detached job or another command after this one has gone.
@@ -32,10 +42,7 @@ export class OnDemandCloud {
 
   constructor(request: CloudRequest) {
     const logPath = join(request.home, 'cloud.log')
-    const log = openSync(
-      logPath,
-      (statSync(logPath, { throwIfNoEntry: false })?.size ?? 0) > LOG_LIMIT_BYTES ? 'w' : 'a',
-    )
+    const log = openLog(logPath)
     this.child = forkRole('cloud', { detached: true, stdio: ['ignore', log, log, 'ipc'] })
     closeSync(log)
     this.exited = new Promise((resolve) => this.child.on('close', () => resolve()).on('error', () => resolve()))

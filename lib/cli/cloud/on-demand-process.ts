@@ -7,7 +7,7 @@ import { InputError } from '../../core/protocol/failure.js'
 import { ApiClient } from './api-client.js'
 import { listClients, removeClient } from './clients.js'
 import type { CloudMessage, CloudRequest } from './on-demand-cloud.js'
-import { Transport } from './transport.js'
+import { DiskFullError, Transport } from './transport.js'
 
 const IDLE_CHECK_MS = 250
 /** A command registers before it looks for a cloud, and so a little before this process starts. */
@@ -54,7 +54,10 @@ async function waitUntilIdle(api: ApiClient, home: string): Promise<void> {
   while (!signalled) {
     const mustAnswer = asked
     asked = false
-    const verdict = await assess(api, home)
+    const verdict = await assess(api, home).catch((error: unknown): CloudMessage => {
+      if (error instanceof DiskFullError) return { type: 'staying' }
+      throw error
+    })
     if (mustAnswer || verdict.type === 'leaving') await send(verdict)
     if (verdict.type === 'leaving') return
     if (asked) continue

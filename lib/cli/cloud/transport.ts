@@ -1,6 +1,7 @@
 import { type IncomingMessage, request as plainRequest } from 'node:http'
 import { text as readText } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { DISK_FULL_STATUS } from '../../../infra/local/discovery.js'
 import { InputError } from '../../core/protocol/failure.js'
 
 /** A little over the api function's own time-out. */
@@ -25,6 +26,9 @@ export class RefusedError extends InputError {
     super(message)
   }
 }
+
+/** A local cloud has paused until there is room on its disk. */
+export class DiskFullError extends InputError {}
 
 export class UnreachableError extends InputError {}
 
@@ -66,6 +70,7 @@ async function call(endpoint: string, request: ApiRequest): Promise<unknown> {
   if (status < 300 && body) return body
   // A gateway in front of the API puts its message at the top level.
   const message = body?.error?.message ?? (body?.message && `${endpoint} answered ${status}: ${body.message}`)
+  if (status === DISK_FULL_STATUS && message) throw new DiskFullError(message)
   if (status >= 500 || status === 429) throw new Error(message ?? `HTTP ${status}`)
   throw new RefusedError(status, message ?? `${endpoint} answered ${status}, and not as a Millrace API would.`)
 }
@@ -74,6 +79,7 @@ async function call(endpoint: string, request: ApiRequest): Promise<unknown> {
 export class Transport {
   private everAnswered = false
   private inOutage = false
+  private awaitsRoom = false
 
   constructor(
     private readonly route: Route,
@@ -89,11 +95,17 @@ export class Transport {
         const body = await call(endpoint, { ...request, headers: { ...this.route.headers, ...request.headers } })
         this.everAnswered = true
         this.inOutage = false
+        this.awaitsRoom = false
         return body as Body
       } catch (error) {
         if (error instanceof RefusedError) {
           this.everAnswered = true
           throw error
+        }
+        if (error instanceof DiskFullError) {
+          failingSinceMs = undefined
+          await this.waitForRoom(error)
+          continue
         }
         const { message, code } = error as NodeJS.ErrnoException
         const problem = `Cannot reach ${endpoint}: ${(message || String(code)).replace(/\.$/, '')}.`
@@ -107,5 +119,13 @@ export class Transport {
       }
       await sleep(waitMs)
     }
+  }
+
+  /** A command that is under way, and can say why it waits, does so for as long as its job does. */
+  private async waitForRoom(error: DiskFullError): Promise<void> {
+    if (!this.everAnswered || !this.route.onOutage) throw error
+    if (!this.awaitsRoom) this.route.onOutage(error.message)
+    this.awaitsRoom = true
+    await sleep(LONGEST_RETRY_MS)
   }
 }

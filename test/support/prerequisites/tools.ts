@@ -111,6 +111,11 @@ export const TOOLS = {
     remedy: 'Run it in a Linux container or virtual machine.',
     lack: () => (existsSync('/proc/self/stat') ? undefined : 'there is no /proc in which to find processes.'),
   },
+  namespaces: {
+    what: 'Linux namespaces, in which any user can mount a small disk',
+    remedy: `Allow unprivileged user namespaces. ${onDebian('util-linux mount')}`,
+    lack: () => notOnPath('nsenter') ?? probe(['unshare', '-rm', 'mount', '-t', 'tmpfs', 'tmpfs', tmpdir()]),
+  },
   signals: {
     what: 'Unix signals',
     remedy: 'Run it under WSL.',
