@@ -2,6 +2,7 @@ import { dirname, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { inspect } from 'node:util'
 import { type Failure, InputError } from '../core/protocol/failure.js'
+import { blameOutside } from './outage.js'
 
 const TEXT_LIMIT = 1200
 
@@ -12,6 +13,8 @@ export class OperatorError extends Error {
     readonly operator: string,
     readonly subtask: number,
     readonly record: string | undefined,
+    /** As `Operator.answered`. */
+    readonly answered?: number,
   ) {
     super(`Operator "${operator}" failed.`, { cause })
   }
@@ -76,6 +79,14 @@ export function describeFailure(thrown: unknown): Failure {
     failure.operator = thrown.operator
     failure.subtask = thrown.subtask
     if (thrown.record !== undefined) failure.record = thrown.record
+  }
+  if (failure.kind === 'user-code') {
+    const outside = blameOutside(
+      error,
+      thrown instanceof OperatorError ? thrown.answered : undefined,
+      'record' in failure,
+    )
+    if (outside) failure.outside = outside
   }
   if (error instanceof Error && error.stack) {
     const frames = userFrames(error.stack)

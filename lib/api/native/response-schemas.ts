@@ -108,6 +108,7 @@ const failure = z
     location: z.string().optional().describe("The innermost frame of the job's own code, as file:line:column."),
     record: z.string().optional(),
     stack: z.string().optional(),
+    outside: z.enum(['down', 'refusing']).optional().describe('Set if something outside the job may be to blame.'),
     timeMs: epochMs,
     epoch: z.int(),
     containerId: z.string().optional(),
@@ -189,6 +190,10 @@ export const jobSchema = jobSummarySchema
     handovers: z.int(),
     lastHandoverPauseMs: z.number().optional(),
     failures: z.array(failure),
+    outage: z
+      .object({ sinceMs: epochMs, tries: z.int(), nextTryAtMs: epochMs.optional() })
+      .optional()
+      .describe('Present while it waits for something outside it to come back.'),
     rootCause: failure.optional(),
     checkpoints,
     operations: z.array(operationSchema),

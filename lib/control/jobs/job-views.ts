@@ -3,8 +3,10 @@ import { waitOf } from '../../core/lifecycle/capacity.js'
 import { clusterWaitOf } from '../../core/lifecycle/dedicated-cluster.js'
 import { summarise } from '../../core/lifecycle/failover.js'
 import { outlineOf } from '../../core/lifecycle/job-list.js'
+import { isActive } from '../../core/lifecycle/job-status.js'
 import type { Lease } from '../../core/lifecycle/messages.js'
 import type { Application, Job, Operation } from '../../core/lifecycle/model.js'
+import { outageOf } from '../../core/lifecycle/outage.js'
 import { unplacedShape } from '../../core/lifecycle/pool.js'
 import { currentTotals, heartbeatsOf } from '../../core/lifecycle/totals.js'
 import type { CheckpointsView, JobSummary, JobView, OperationView, Wait } from '../../core/protocol/views.js'
@@ -77,6 +79,7 @@ export function jobViewOf(bucketName: string, facts: JobFacts): JobView {
   const waiting = waitOf(application, job, wait) ?? (unplacedShape(job) && clusterWaitOf(application, nowMs))
   const { parallelism, slots, taskManagers } = job.shape
   const { vertices } = buildJobGraph(graph, parallelism, graph.chaining && parseJobSettings(program.settings).chaining)
+  const outage = isActive(job) ? outageOf(job) : undefined
   const totals = currentTotals(job, leases)
   const none = { recordsIn: 0, recordsOut: 0, lateRecords: 0, futureRecords: 0 }
   return {
@@ -93,6 +96,7 @@ export function jobViewOf(bucketName: string, facts: JobFacts): JobView {
     handovers: job.handovers,
     lastHandoverPauseMs: job.lastHandoverPauseMs,
     failures: job.failures,
+    outage: outage && { sinceMs: outage.sinceMs, tries: outage.tries, nextTryAtMs: job.restartAtMs },
     rootCause: hasFailed(job) ? job.failures.at(-1) : undefined,
     checkpoints: checkpointsViewOf(bucketName, job),
     operations: job.operations.map((operation) => operationViewOf(bucketName, job, operation)),

@@ -7,6 +7,7 @@ import { describeLoss } from './starting.js'
 /** For how long a failure that has been recovered from is still worth a warning. */
 const RECENT_MS = 300_000
 const RESTARTS_IN_A_LOOP = 3
+const TRIES_IN_AN_OUTAGE = 3
 /** A dead worker's peers may notice before the platform reports it. */
 const ECHO_MS = 15_000
 
@@ -87,11 +88,39 @@ function restartFinding(job: JobView, cause: FailureView, application: Applicati
   }
 }
 
+/** One failure is only a restart, and a try that has run for long has succeeded, checkpoint or no. */
+function outageFinding(
+  job: JobView,
+  cause: FailureView,
+  application: ApplicationView,
+  nowMs: number,
+): Finding | undefined {
+  const { outage, state } = job
+  if (!outage || outage.tries < TRIES_IN_AN_OUTAGE) return undefined
+  const { sinceMs, tries, nextTryAtMs } = outage
+  if (state === 'RUNNING' && nowMs - cause.timeMs > RECENT_MS) return undefined
+  const next = nextTryAtMs === undefined ? 'is trying again now' : `tries again in ${duration(nextTryAtMs - nowMs)}`
+  const isSameRecord =
+    cause.record && job.failures.slice(-TRIES_IN_AN_OUTAGE).every(({ record }) => record === cause.record)
+  const poison = isSameRecord
+    ? ` If nothing is down and that record is to blame, "millrace cancel ${job.id}" keeps the last checkpoint for a mended job.`
+    : ''
+  return {
+    code: 'outage',
+    severity: 'error',
+    summary:
+      `Job "${job.name}" is waiting out an outage that began ${duration(nowMs - sinceMs)} ago. ` +
+      `It has failed ${counted(tries, 'time')}, and ${next}. ${describeCause(cause, application)}`,
+    nextStep: `Bring back what it cannot reach. It then goes on by itself from its last checkpoint, and loses nothing.${poison}`,
+  }
+}
+
 export function jobFailureFindings(job: JobView, application: ApplicationView, nowMs: number): Finding[] {
   const findings: Finding[] = []
   const cause = job.failures.at(-1)
   if (job.rootCause) findings.push(failureFinding(job, job.rootCause, application))
-  else if (cause) findings.push(restartFinding(job, cause, application, nowMs))
+  else if (cause)
+    findings.push(outageFinding(job, cause, application, nowMs) ?? restartFinding(job, cause, application, nowMs))
   const { kind, failure, finishedAtMs = nowMs } = job.operations.at(-1) ?? {}
   if (failure && nowMs - finishedAtMs < RECENT_MS) {
     const summary = `A ${kind} of job "${job.name}" failed ${duration(nowMs - finishedAtMs)} ago. ${closed(failure)}`

@@ -13,6 +13,7 @@ export const FINDING_CODES = [
   'dead-letters',
   'job-failed',
   'restart',
+  'outage',
   'thread-blocked',
   'backpressure',
   'saturated',

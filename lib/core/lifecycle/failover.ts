@@ -4,6 +4,7 @@ import { stopContainer, taskManagersOf } from './container.js'
 import { holds, isActive, isPlacedIn } from './job-status.js'
 import type { Container, Job, RecordedFailure } from './model.js'
 import { activeOperation, endOperation } from './operations.js'
+import { noteOutage, ridesOutOutages } from './outage.js'
 import { unplacedShape } from './pool.js'
 import { decideRestart, gistOf } from './restart-strategy.js'
 import { jobTransitions, move } from './states.js'
@@ -13,6 +14,7 @@ const FAILURES_KEPT = 8
 const TEXT_LIMIT = 4096
 const MAX_MISSED_LEASES = 5
 const MAX_SPENT_SHARE = 0.2
+const TRIES_FOR_A_SAVEPOINT = 5
 const MAX_LAUNCH_ROUNDS = 6
 const MAX_LAUNCH_BACKOFF_MS = 16_000
 
@@ -25,9 +27,9 @@ export function summarise({ operator, message, location }: Failure): string {
 
 function recorded(turn: Turn, failure: Failure, origin: FailureOrigin): RecordedFailure {
   const clip = (text: string | undefined): string | undefined => text?.slice(0, TEXT_LIMIT)
-  const { kind, subtask, message, operator, location, record, stack } = failure
+  const { kind, subtask, message, operator, location, record, stack, outside } = failure
   const texts = { operator: clip(operator), location: clip(location), record: clip(record), stack: clip(stack) }
-  return { kind, subtask, message: message.slice(0, TEXT_LIMIT), ...texts, ...origin, timeMs: turn.nowMs }
+  return { kind, subtask, outside, message: message.slice(0, TEXT_LIMIT), ...texts, ...origin, timeMs: turn.nowMs }
 }
 
 function record(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): RecordedFailure {
@@ -80,12 +82,25 @@ export function suspendJob(turn: Turn, job: Job): void {
   if (job.execution) restart(turn, job, { kind: 'infrastructure', message: 'Its attempt has failed.' }, 0)
 }
 
+/** The job waits for as long as it takes, but whoever wants a savepoint of it is not made to. */
+function rideOut(turn: Turn, job: Job, failure: Failure): void {
+  job.missedLeases = 0
+  const operation = activeOperation(job)
+  if (!operation || operation.kind === 'rescale' || operation.savepointPrefix) return
+  if ((job.outage?.tries ?? 0) < TRIES_FOR_A_SAVEPOINT) return
+  const advice =
+    'Try again when that is over, or cancel the job, which keeps its last checkpoint for "millrace run -s".'
+  endOperation(turn, job, operation, `The job is waiting out an outage. ${summarise(failure)} ${advice}`)
+}
+
 /** The job's execution has failed. Its restart strategy says what follows. */
 export function failOver(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): void {
   const latest = record(turn, job, failure, origin)
+  const isExcused = noteOutage(job, turn.nowMs)
   const decision = decideRestart(job.restartStrategy, job.restartHistory, {
     failures: job.failures,
     hasCheckpointed: job.checkpoints.completed > 0,
+    isExcused,
     nowMs: turn.nowMs,
     spread: ((Number.parseInt(job.id.slice(0, 4), 16) + job.restarts * 40_503) % 65_536) / 65_536,
   })
@@ -95,6 +110,7 @@ export function failOver(turn: Turn, job: Job, failure: Failure, origin: Failure
   }
   job.restartHistory = decision.history
   restart(turn, job, latest, decision.delayMs)
+  if (isExcused) rideOut(turn, job, latest)
 }
 
 /** One task's failure makes others fail, and an echo may arrive first. The true cause then takes its place. */
@@ -140,7 +156,7 @@ function failLaunch(turn: Turn, job: Job, cause: string, perRound: number): void
   const verdict = `${count} launches in a row have failed.`
   const operation = activeOperation(job)
   if (!job.execution) {
-    failOutright(turn, job, { kind: 'infrastructure', message: cause }, verdict)
+    if (!ridesOutOutages(job)) failOutright(turn, job, { kind: 'infrastructure', message: cause }, verdict)
   } else if (operation?.kind === 'rescale' && operation.shape.parallelism !== job.shape.parallelism) {
     endOperation(turn, job, operation, `${cause} ${verdict}`)
     job.handover = undefined
@@ -162,15 +178,19 @@ export function interruptJobs(turn: Turn, { id: containerId }: Container, cause:
   }
 }
 
+/** `cut-off`: it fell silent, was evicted or lost a service. `crash`: it died, which the job may have caused. */
+export type Loss = 'deadline' | 'cut-off' | 'crash'
+
 /** A TaskManager has ended that was not told to. */
-export function loseContainer(turn: Turn, container: Container, cause: string, atDeadline: boolean): void {
+export function loseContainer(turn: Turn, container: Container, cause: string, loss: Loss): void {
   const { id: containerId } = container
   const { jobs, workers } = turn.application
   const message = `${containerId} ${cause}`
+  const outside = loss === 'cut-off' ? 'down' : undefined
   for (const job of jobs.filter(isActive)) {
     if (!vacate(job, containerId)) continue
-    if (atDeadline) missLease(turn, job, container)
-    else failOver(turn, job, { kind: 'infrastructure', message }, { epoch: job.epoch, containerId })
+    if (loss === 'deadline') missLease(turn, job, container)
+    else failOver(turn, job, { kind: 'infrastructure', message, outside }, { epoch: job.epoch, containerId })
   }
   if (container.used) return
   const unplaced = jobs.filter(unplacedShape)

@@ -29,7 +29,8 @@ export function takeDeploymentReport(turn: Turn, job: Job, containerId: string, 
   acknowledge(execution, member, report)
   if (report.state === 'failed' && !member.committed) {
     const cause = failure ?? { kind: 'infrastructure', message: `The tasks in ${containerId} failed.` }
-    failOver(turn, job, cause, { epoch, containerId })
+    // What a live worker reports of the infrastructure is that a service did not answer.
+    failOver(turn, job, cause.kind === 'infrastructure' ? { ...cause, outside: 'down' } : cause, { epoch, containerId })
   }
 }
 
@@ -53,7 +54,14 @@ export function checkTimeouts(turn: Turn, job: Job, leases: Lease[]): void {
   const tasks = heartbeatsOf(job, leases).flatMap((deployment) => deployment.tasks)
   const holder = barrierHolderAmong(tasks, job.execution?.pending?.request.id ?? 0)
   const blame = holder?.operator === undefined ? {} : { operator: holder.operator, subtask: holder.task.subtask }
-  failOver(turn, job, { kind: 'infrastructure', message, ...blame }, { epoch: job.epoch })
+  // A call that does not return is an outage. Code that keeps its thread is the job's own trouble.
+  const isWaiting = (holder?.operator !== undefined || job.execution?.closing) && holder?.task.blockedMs === undefined
+  failOver(
+    turn,
+    job,
+    { kind: 'infrastructure', message, ...blame, outside: isWaiting ? 'down' : undefined },
+    { epoch: job.epoch },
+  )
 }
 
 function noticeRunning(turn: Turn, job: Job, execution: Execution): void {

@@ -282,6 +282,14 @@ export interface RecordedFailure extends Failure {
   containerId?: string
 }
 
+export interface Outage {
+  sinceMs: number
+  /** How often the job has failed for it. */
+  tries: number
+  /** How many checkpoints the job had completed. */
+  checkpointsBefore: number
+}
+
 export type OperationIntent =
   { kind: 'savepoint' } | { kind: 'stop'; drain: boolean } | { kind: 'rescale'; shape: Shape }
 
@@ -332,6 +340,8 @@ export interface Job {
   restartHistory: RestartHistory
   restartAtMs?: number
   failures: RecordedFailure[]
+  /** The latest, which may be over. */
+  outage?: Outage
   /** Why the last failure was not retried. */
   verdict?: string
   /** Containers in a row that ended before they ran anything. */

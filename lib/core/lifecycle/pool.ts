@@ -50,10 +50,13 @@ export function retireWornOut(turn: Turn, workers: Workers): void {
 const launchAtMs = ({ restartAtMs = 0, failedLaunches }: Job): number =>
   Math.max(restartAtMs - TIMER_GRAIN_MS, failedLaunches?.retryAtMs ?? 0)
 
+/** Beyond this, a new worker costs less than one that is kept through a restart's delay. */
+const LONGEST_KEPT_WAIT_MS = 5000
+
 /** Launches what the jobs lack, and stops what has been idle for too long or lies beyond the grant. */
 export function resizePool(turn: Turn, workers: Workers): void {
   const { application, nowMs } = turn
-  const { spec, idleTimeoutMs } = workers
+  const { spec } = workers
   const available = freeSlotsOf(application, workers)
   const busy = available.filter(({ free }) => free.length < spec.slots)
   const idle = available.filter(({ free }) => free.length === spec.slots).map(({ container }) => container)
@@ -62,7 +65,11 @@ export function resizePool(turn: Turn, workers: Workers): void {
     const slots = jobs.reduce((sum, job) => sum + (unplacedShape(job)?.slots ?? 0), 0)
     return Math.ceil(Math.max(0, slots - freeAmongBusy) / spec.slots)
   }
-  const unplaced = application.jobs.filter(unplacedShape)
+  const isResting = ({ restartAtMs = 0 }: Job): boolean => restartAtMs - nowMs > LONGEST_KEPT_WAIT_MS
+  const resting = application.jobs.filter((job) => unplacedShape(job) && isResting(job))
+  const unplaced = application.jobs.filter((job) => unplacedShape(job) && !isResting(job))
+  const idleTimeoutMs = resting.length > 0 ? 0 : workers.idleTimeoutMs
+  for (const job of resting) turn.wakeBy(launchAtMs(job))
   const needed = containersFor(unplaced)
   const affordable = grantedTaskManagers(application, workers) - busy.length
   for (const { container } of busy) container.idleSinceMs = undefined

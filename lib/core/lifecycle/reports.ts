@@ -45,7 +45,13 @@ function exitStatusOf(exit: Exit | undefined): number {
 }
 
 /** `cause` completes a sentence about the container. It is dropped if the container had been told to stop. */
-export function endContainer(turn: Turn, container: Container, cause: string, reported?: Exit): void {
+export function endContainer(
+  turn: Turn,
+  container: Container,
+  cause: string,
+  reported?: Exit,
+  isSilent: boolean = false,
+): void {
   const { application, nowMs } = turn
   if (container.state === 'STOPPING') {
     completeContainer(turn, container, EXIT_STATUS.stopped)
@@ -58,7 +64,8 @@ export function endContainer(turn: Turn, container: Container, cause: string, re
   completeContainer(turn, container, status, status === 0 ? undefined : sentence)
   if (container.isMaster && application.master) loseMaster(turn, application.master, container, sentence, exit)
   else if (exit?.reason === 'interrupted') interruptJobs(turn, container, sentence)
-  else loseContainer(turn, container, sentence, isLate || exit?.reason === 'deadline')
+  else if (isLate || exit?.reason === 'deadline') loseContainer(turn, container, sentence, 'deadline')
+  else loseContainer(turn, container, sentence, isSilent || exit?.reason === 'error' ? 'cut-off' : 'crash')
 }
 
 /** A job has left once the worker follows a directive without it, and no longer lists it. */
@@ -98,7 +105,7 @@ export function takeReport(turn: Turn, report: ContainerReport): void {
 
 export function takeRevocation(turn: Turn, containerId: string): void {
   const container = liveContainer(turn.application, containerId)
-  if (container) endContainer(turn, container, describeExpiry(turn.application, container))
+  if (container) endContainer(turn, container, describeExpiry(turn.application, container), undefined, true)
 }
 
 export function takeLeases(turn: Turn, leases: Lease[]): void {

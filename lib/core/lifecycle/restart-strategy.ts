@@ -1,6 +1,7 @@
 import { counted } from '../figures.js'
 import type { Failure } from '../protocol/failure.js'
 import type { JobSettings } from '../settings/job-settings.js'
+import { DEFAULT_ATTEMPTS } from '../settings/recovery-settings.js'
 
 export type RestartStrategy =
   | { type: 'none' }
@@ -16,11 +17,14 @@ export type RestartStrategy =
       resetMs: number
       /** Only the default does: a job that has never got anywhere, and keeps failing alike, has a plain bug. */
       givesUpOnBugs: boolean
+      /** The user chose `attempts`, so even the default holds an outage to it. */
+      isLimited?: true
     }
 
 export interface RestartHistory {
-  /** Failures that count against the strategy's limit. */
+  /** Failures in a row. All count against the strategy's limit, but for those that were `excused` as an outage. */
   count: number
+  excused?: number
   /** Of the latest failure, or for `failure-rate` of all those within its interval. */
   timesMs: number[]
 }
@@ -31,6 +35,8 @@ export interface Circumstances {
   /** The latest few, ending with the one to decide on. */
   failures: Failure[]
   hasCheckpointed: boolean
+  /** The latest is part of an outage that the job rides out. */
+  isExcused: boolean
   nowMs: number
   /** From 0 to 1. It stands in for chance, which a pure machine does not have. */
   spread: number
@@ -60,13 +66,14 @@ export function restartStrategyOf(settings: JobSettings): RestartStrategy {
     case undefined:
       return {
         type: 'exponential-delay',
-        attempts: settings.exponentialAttempts,
+        attempts: settings.exponentialAttempts ?? DEFAULT_ATTEMPTS,
         initialMs: settings.exponentialInitialMs,
         maxMs: settings.exponentialMaxMs,
         multiplier: settings.exponentialMultiplier,
         jitter: settings.exponentialJitter,
         resetMs: settings.exponentialResetMs,
         givesUpOnBugs: settings.restartStrategy === undefined,
+        ...(settings.exponentialAttempts !== undefined && { isLimited: true }),
       }
   }
 }
@@ -83,7 +90,7 @@ export function decideRestart(
   history: RestartHistory,
   circumstances: Circumstances,
 ): RestartDecision {
-  const { failures, hasCheckpointed, nowMs, spread } = circumstances
+  const { failures, hasCheckpointed, isExcused, nowMs, spread } = circumstances
   const kind = failures.at(-1)?.kind
   if (kind === 'input' || kind === 'damaged-checkpoint') return { verdict: 'A restart would meet the same problem.' }
   switch (strategy.type) {
@@ -111,10 +118,15 @@ export function decideRestart(
         Math.min(strategy.initialMs * strategy.multiplier ** Math.min(count, 100), strategy.maxMs)
       // Time spent waiting to restart is no sign of health.
       const healthyMs = nowMs - (history.timesMs[0] ?? nowMs) - backoffMs(history.count - 1)
-      const count = healthyMs >= strategy.resetMs ? 0 : history.count
-      if (count >= strategy.attempts) return { verdict: `It made no progress in ${counted(count, 'restart')}.` }
+      const { count = 0, excused = 0 } = healthyMs >= strategy.resetMs ? {} : history
+      if (!isExcused && count - excused >= strategy.attempts) {
+        return { verdict: `It made no progress in ${counted(count, 'restart')}.` }
+      }
       const delayMs = Math.round(backoffMs(count) * (1 - strategy.jitter * spread))
-      return { delayMs, history: { count: count + 1, timesMs: [nowMs] } }
+      return {
+        delayMs,
+        history: { count: count + 1, excused: excused + Number(isExcused) || undefined, timesMs: [nowMs] },
+      }
     }
   }
 }

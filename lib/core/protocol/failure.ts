@@ -30,6 +30,11 @@ export interface Failure {
   /** A short rendering of the record in hand. */
   record?: string
   stack?: string
+  /**
+   * @internal Set if something outside the job may be to blame. `down`: it is out of reach, or has taken nothing.
+   * `refusing`: it took other records, but not this one.
+   */
+  outside?: 'down' | 'refusing'
   /** @internal From a driver that ended because one of its jobs was cancelled. */
   cancelled?: true
 }

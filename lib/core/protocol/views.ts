@@ -227,6 +227,8 @@ export interface JobView extends JobSummary {
   waiting?: Wait
   /** The latest few, oldest first. */
   failures: FailureView[]
+  /** Present while it waits for something outside it to come back. `nextTryAtMs` is absent during a try. */
+  outage?: { sinceMs: number; tries: number; nextTryAtMs?: number }
   /** Why it is FAILING or FAILED. */
   rootCause?: FailureView
   checkpoints: CheckpointsView

@@ -1,6 +1,7 @@
 import { type Setting, types } from './setting.js'
 
 const MAX_ATTEMPTS = 2 ** 31 - 1
+export const DEFAULT_ATTEMPTS = 10
 
 /** The job settings for checkpoints, leases and restarts. */
 export const recoverySettings = {
@@ -65,8 +66,8 @@ export const recoverySettings = {
       failurerate: 'failure-rate',
     }),
     meaning:
-      'What follows a failure. If unset: exponential-delay, except that a job whose code fails the same way three ' +
-      'times before its first checkpoint gives up then.',
+      'What follows a failure. If unset: exponential-delay, except that a job that has checkpointed rides out an ' +
+      'outage of any length, and one whose code fails the same way three times before its first checkpoint gives up.',
   },
   fixedDelayAttempts: {
     key: 'restart-strategy.fixed-delay.attempts',
@@ -83,8 +84,9 @@ export const recoverySettings = {
   exponentialAttempts: {
     key: 'restart-strategy.exponential-delay.attempts-before-reset-backoff',
     type: types.integer(0, MAX_ATTEMPTS),
-    default: '10',
-    meaning: 'Restarts allowed in a row. A checkpoint that covers new input starts the count again.',
+    meaning:
+      'Restarts allowed in a row. A checkpoint that covers new input starts the count again. ' +
+      `If unset: ${DEFAULT_ATTEMPTS}, and under the default strategy an outage does not count.`,
   },
   exponentialInitialMs: {
     key: 'restart-strategy.exponential-delay.initial-backoff',

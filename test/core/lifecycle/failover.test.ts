@@ -8,10 +8,8 @@ const bug: Failure = { kind: 'user-code', message: 'boom', operator: 'read', loc
 /** Fails the job until it gives up or has failed `limit` times, and gives the delay before each restart. */
 function delaysOf(t: Transcript, limit: number, between = () => {}) {
   const delays: number[] = []
-  while (delays.length < limit && t.fail(1, bug).job.state === 'RESTARTING') {
-    const atMs = t.job.restartAtMs ?? t.nowMs
-    delays.push(atMs - t.nowMs)
-    t.tick(atMs).settle()
+  while (delays.length < limit && t.fail(t.worker, bug).job.state === 'RESTARTING') {
+    delays.push(t.restart())
     between()
   }
   return delays
@@ -118,9 +116,9 @@ describe('restart strategies', () => {
       'restart-strategy.exponential-delay.max-backoff': '10s',
     })
     t.start().tick(10_000).acknowledge(1)
-    const delays = delaysOf(t, 99, () => t.tick(t.nowMs + 10_000).acknowledge(1, { sourceRecords: 0 }))
+    const delays = delaysOf(t, 99, () => t.tick(t.nowMs + 10_000).acknowledge(t.worker, { sourceRecords: 0 }))
     expect(delays).toEqual([1000, 1500, 2250, 3375, 5063, 7594, 10_000, 10_000, 10_000, 10_000])
-    expect(t.exit(1).storeManifest().application.state).toBe('FAILED')
+    expect(t.exit(t.application.containers.length).storeManifest().application.state).toBe('FAILED')
     expect(t.job.failures).toHaveLength(8)
   })
 

@@ -12,8 +12,8 @@ function battered(name: string) {
   const t = new Transcript({ 'restart-strategy.type': 'exponential-delay' }).start()
   for (let count = 0; count < 8; count++) {
     const message = noise(`${name} message ${count}`, 1200)
-    t.fail(1, { kind: 'user-code', message, stack: message, record: noise(`${name} record ${count}`, 400) })
-    t.tick(t.job.restartAtMs ?? 0).settle()
+    t.fail(t.worker, { kind: 'user-code', message, stack: message, record: noise(`${name} record ${count}`, 400) })
+    t.restart()
   }
   return t.job
 }
@@ -28,7 +28,7 @@ test("the failures of a session's jobs fit in its item", () => {
 test('a long message that repeats is still known for a plain bug', () => {
   const t = new Transcript().start()
   for (let count = 0; count < 3; count++) {
-    t.fail(1, { kind: 'user-code', message: noise('same', 1200) })
+    t.fail(t.worker, { kind: 'user-code', message: noise('same', 1200) })
     t.tick(t.job.restartAtMs ?? t.nowMs).settle()
   }
   expect(t.job.verdict).toContain('3 times before its first checkpoint')

@@ -138,6 +138,20 @@ export class Transcript {
     return this
   }
 
+  /** The first of the job's containers. */
+  get worker() {
+    return this.members[0] as number
+  }
+
+  /** Waits out a restart's delay, in which stopped containers exit, and gives its length. */
+  restart() {
+    const atMs = this.job.restartAtMs ?? this.nowMs
+    const delayMs = atMs - this.nowMs
+    for (const { id, state } of this.application.containers) if (state === 'STOPPING') this.exit(Number(id.slice(-6)))
+    this.tick(atMs).settle()
+    return delayMs
+  }
+
   start = () => this.tick(0).answer().settle()
 
   private container = (container: number) => this.application.containers.find(({ id }) => id === idOf(container))

@@ -1,0 +1,25 @@
+import type { Job, Outage } from './model.js'
+
+/** Under the default strategy, a job that has got as far as a checkpoint waits for what it needs to come back. */
+export const ridesOutOutages = ({ restartStrategy: strategy, checkpoints }: Job): boolean =>
+  strategy.type === 'exponential-delay' && strategy.givesUpOnBugs && !strategy.isLimited && checkpoints.completed > 0
+
+/** Whether its latest failure is not the job's fault. A service that refuses the same record again is up. */
+function isOutage({ failures }: Job): boolean {
+  const latest = failures.at(-1)
+  if (latest?.outside !== 'refusing') return latest?.outside === 'down'
+  return !failures.slice(0, -1).some(({ operator, record }) => operator === latest.operator && record === latest.record)
+}
+
+/** The outage that the job is in. It lasts until a checkpoint shows that all of the job works again. */
+export function outageOf({ outage, checkpoints }: Job): Outage | undefined {
+  return outage?.checkpointsBefore === checkpoints.completed ? outage : undefined
+}
+
+/** Takes account of the failure that has just been recorded, and says whether the job rides it out. */
+export function noteOutage(job: Job, nowMs: number): boolean {
+  const { sinceMs = nowMs, tries = 0 } = outageOf(job) ?? {}
+  const isExcused = ridesOutOutages(job) && isOutage(job)
+  job.outage = isExcused ? { sinceMs, tries: tries + 1, checkpointsBefore: job.checkpoints.completed } : undefined
+  return isExcused
+}
