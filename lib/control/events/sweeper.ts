@@ -18,12 +18,16 @@ import { deleteUnder, pruneCheckpoints } from '../checkpoints/object-cleanup.js'
 import { decodeLease } from '../containers/leases.js'
 import { Definitions } from '../jobs/definitions.js'
 import { JobArchive } from '../jobs/job-archive.js'
+import { ApplicationLog } from '../output/application-log.js'
 import { LedgerStore } from '../queues/ledger-store.js'
 import { pagesOf, ranges, tableKeys } from '../table/table-keys.js'
 import { encodeEvent } from './queued-events.js'
 
 const OVERDUE_MS = 2000
 const EXPIRIES_PER_SWEEP = 100
+
+/** One sweep in ten, because a look costs a read even when there is nothing to delete. */
+const isLogTrimDue = (nowMs: number): boolean => Math.floor(nowMs / 60_000) % 10 === 0
 
 /** An application that expects no tick, such as an idle session, is left alone. */
 function isStalled({ application, pending }: StoredApplication, nowMs: number): boolean {
@@ -87,6 +91,10 @@ export class Sweeper {
     const { application } = stored
     const { kind, jobsArchived, endedJobs, finishedAtMs } = application
     if (kind === 'session' && jobsArchived > endedJobs.length) await this.expireJobs(application)
+    const expiredMs = now() - this.cluster.retentionMs
+    if (application.submittedAtMs < expiredMs && isLogTrimDue(now())) {
+      await new ApplicationLog(this.ports.table).trim(applicationId, expiredMs)
+    }
     if (finishedAtMs !== undefined && finishedAtMs + GRACE_MS <= now() && leasesLeft + stored.pending.length === 0) {
       retirees.push({ entry, application })
     }

@@ -13,6 +13,9 @@ const PAGE_CHARACTERS = 1_000_000
 const READ_CHUNKS = 16
 const PAGE_READS = 16
 const MAX_COLLISIONS = 1000
+/** However old they are. */
+const CHUNKS_KEPT = 1000
+const TRIM_READS = 200
 
 /** `continued` marks a piece of a line that is longer than a chunk; the rest is in the container's next chunk. */
 type StoredEntry = LogEntry & { continued?: true }
@@ -55,6 +58,15 @@ function entriesOf(chunk: Item): StoredEntry[] {
   const { entries } = formats.logChunk.check(chunk, `Chunk ${numberOf(chunk)} of the log`)
   return JSON.parse(gunzipSync(entries as Uint8Array).toString())
 }
+
+export const LOG_GAP = 'Earlier lines are older than the retention time, and have been deleted.'
+
+const gapBefore = (chunk: Item): LogLine => ({
+  timeMs: entriesOf(chunk)[0]?.timeMs ?? 0,
+  stream: 'warning',
+  text: LOG_GAP,
+  containerId: String(chunk.containerId),
+})
 
 /** Where one container's writing stands. */
 interface Position {
@@ -111,6 +123,7 @@ export class ApplicationLog implements LogWriter {
       const chunks = await this.table.query({ ...range, after, limit: READ_CHUNKS })
       for (const chunk of chunks) {
         if (characters >= PAGE_CHARACTERS) return page
+        if (numberOf(chunk) > page.cursor + 1) page.entries.push(gapBefore(chunk))
         for (const [index, { continued, ...entry }] of entriesOf(chunk).entries()) {
           if (continued) continue
           const text = (index === 0 ? await this.startOfLine(applicationId, chunk) : '') + entry.text
@@ -128,6 +141,19 @@ export class ApplicationLog implements LogWriter {
   async lastNumber(applicationId: string): Promise<number> {
     const [latest] = await this.table.query({ ...ranges.log(applicationId), descending: true, limit: 1 })
     return latest ? numberOf(latest) : 0
+  }
+
+  /** Deletes the oldest chunks, as far as they are from before `beforeMs`. It does a bounded amount at a call. */
+  async trim(applicationId: string, beforeMs: number): Promise<void> {
+    const upTo = (await this.lastNumber(applicationId)) - CHUNKS_KEPT
+    for (let reads = 0; upTo > 0 && reads < TRIM_READS; reads++) {
+      const oldest = await this.table.query({ ...ranges.log(applicationId), limit: READ_CHUNKS })
+      const firstKept = oldest.findIndex(
+        (chunk) => numberOf(chunk) > upTo || (entriesOf(chunk).at(-1)?.timeMs ?? 0) >= beforeMs,
+      )
+      await this.table.deleteMany(firstKept < 0 ? oldest : oldest.slice(0, firstKept))
+      if (firstKept >= 0) return
+    }
   }
 
   /** A long line is delivered whole, with the chunk that ends it. Each earlier piece fills a chunk by itself. */

@@ -9,7 +9,7 @@ import { MAX_PAGE } from '../applications/application-index.js'
 import { ApplicationStore } from '../applications/application-store.js'
 import { notFound } from '../errors.js'
 import type { Jobs } from '../jobs/jobs.js'
-import { ApplicationLog } from './application-log.js'
+import { ApplicationLog, LOG_GAP } from './application-log.js'
 import { readTimeline } from './timeline.js'
 
 const RESULT_PAGE_BYTES = 2_000_000
@@ -41,7 +41,9 @@ export class Output {
     const from = startsAtJob ? ((await this.jobs.load({ applicationId, jobId })).job.logCursor ?? 0) : cursor
     const tail = await new ApplicationLog(this.ports.table).read(applicationId, from)
     if (tail.cursor === from && !startsAtJob) await this.store.require(applicationId)
-    return jobId === undefined ? tail : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId) }
+    return jobId === undefined
+      ? tail
+      : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId || entry.text === LOG_GAP) }
   }
 
   /** By sink name, then transaction id. A page holds about 2 MB, or one larger batch. Whole once the job is over. */
