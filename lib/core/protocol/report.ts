@@ -1,6 +1,7 @@
 import type { CheckpointPart } from './checkpoint.js'
 import type { JobRequest } from './container-process.js'
 import type { Failure } from './failure.js'
+import type { PassedOver } from './passed-over.js'
 
 /** From an operator that makes watermarks: the input that is furthest behind, and so decides them. */
 export interface WatermarkHolder {
@@ -47,6 +48,8 @@ export interface OperatorMetrics {
   lateRecords: number
   /** Set aside because their timestamps lay too far ahead. */
   futureRecords: number
+  /** Input that a source did not read, if there is any. */
+  passedOver?: PassedOver[]
   /** Absent before the first watermark and after the input ends. */
   watermarkMs?: number
   holder?: WatermarkHolder

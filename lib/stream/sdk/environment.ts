@@ -6,6 +6,7 @@ import type { Source, Split } from '../engine/api/source.js'
 import { SourceOperator, type SourcePlan } from '../engine/operators/source.js'
 import { preview } from '../failure.js'
 import { label, wholeNumber } from './checks.js'
+import { flowsOf } from './flows.js'
 import type { DraftNode, GraphBuilder, Transformation } from './graph-builder.js'
 import { OperatorStream } from './stream.js'
 import { eventTimeRules } from './watermarks.js'
@@ -74,8 +75,9 @@ export class Environment {
     if (recordsPerSecond !== undefined && !(recordsPerSecond > 0)) {
       throw new InputError(`recordsPerSecond must be above 0, not ${preview(recordsPerSecond)}.`)
     }
-    const plan: SourcePlan = { source, recordsPerSecond }
-    return new SourceStream(this.#builder, this.#builder.add(sourceTransformation(plan), []), plan)
+    const plan: SourcePlan = { source, recordsPerSecond, flows: () => flowsOf(this.#builder.nodes, node) }
+    const node = this.#builder.add(sourceTransformation(plan), [])
+    return new SourceStream(this.#builder, node, plan)
   }
 
   /** For every operator that sets none of its own. It overrides `-p`. */

@@ -23,6 +23,11 @@ export interface SinkWriter<T, Transaction = void> {
 export interface Sink<T, Transaction = unknown> {
   /** The kind of sink. Stored transactions fit only a sink of the same name. */
   readonly name: string
+  /**
+   * Where it writes files, so that a source that feeds it does not read them.
+   * @internal
+   */
+  readonly folder?: { readonly path: string; readonly partitioned: boolean }
   open(context: TaskContext): Awaitable<SinkWriter<T, Transaction>>
   /**
    * Publishes a transaction once its checkpoint is complete. It must be idempotent: after a restart it is called

@@ -1,4 +1,5 @@
 import type { SideOutput } from './side-output.js'
+import type { Sink } from './sink.js'
 import type { Awaitable, TaskContext } from './task-context.js'
 
 /** A part of the input that one subtask reads, such as a range of a file. It is stored, so it must be plain data. */
@@ -11,6 +12,54 @@ export interface Split {
   readonly parentIds?: readonly string[]
   /** How much work it is beside the others, such as its bytes. The first splits are shared out by this. 1 by default. */
   readonly weight?: number
+  /**
+   * Under `listOwn`, a split that has ended is read on from its last position when it is listed with a higher one.
+   * @internal
+   */
+  readonly revision?: number
+}
+
+/** Input that a source does not turn into records. It is counted by reason, in `status`, the API and the job's log. */
+export interface Omission {
+  /** Sentences that say why, and how to read it after all. The same words for everything of one kind. */
+  reason: string
+  /** What is counted, in the singular, such as `'file'` or `'message'`. */
+  unit: string
+  /** Which one it is, such as a path. The first few are kept. */
+  example?: string
+  /** 1 by default. */
+  count?: number
+}
+
+/** @internal */
+export interface KnownSplit {
+  readonly split: Split
+  readonly position: unknown
+  readonly finished: boolean
+}
+
+/**
+ * A source of the job, and the sinks that its records reach.
+ * @internal
+ */
+export interface Flow {
+  /** Whether it is the source that asks. */
+  readonly own: boolean
+  readonly source: Source<unknown>
+  readonly sinks: readonly Sink<unknown>[]
+}
+
+export interface ListContext extends TaskContext {
+  /** Counts what this listing leaves out. The counts replace those of the listing before. */
+  passOver(omission: Omission): void
+  /**
+   * For a source that knows a split only by its past. The call says that it lists this subtask's splits alone, and
+   * gives how they stand; at a start, it gives those of every subtask to choose from. Ended splits keep their positions.
+   * @internal
+   */
+  listOwn(): readonly KnownSplit[]
+  /** @internal */
+  flows?(): readonly Flow[]
 }
 
 export interface SourceBatch<T, Position = undefined> {
@@ -33,6 +82,8 @@ export interface ReadContext<S extends Split, Position> extends TaskContext {
   readonly position: Position
   /** Whether the split appeared after the job first started, so that all of it is new. */
   readonly discovered: boolean
+  /** Counts input that gives no record. It counts once the next position is reached, so a restart does not double it. */
+  passOver(omission: Omission): void
 }
 
 export interface Source<T, S extends Split = Split, Position = unknown> {
@@ -55,10 +106,15 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
   /** How many unbounded splits a subtask reads side by side, if not all. The others wait, and hold event time back. */
   readonly maxOpenSplits?: number
   /**
+   * The files, folders and globs that it watches.
+   * @internal
+   */
+  readonly watches?: readonly string[]
+  /**
    * Without this the source has one split, and parallelism 1. A bounded source is asked once, and its splits are
    * kept in checkpoints. An unbounded one is asked at each start, and positions are matched to splits by id.
    */
-  splits?(context: TaskContext): Awaitable<readonly S[]>
+  splits?(context: ListContext): Awaitable<readonly S[]>
   /** Not asked for more while the job is backpressured. Stop waiting when `context.signal` aborts. */
   read(context: ReadContext<S, Position>): AsyncIterable<SourceBatch<T, Position>> | Iterable<SourceBatch<T, Position>>
   /**

@@ -1,17 +1,20 @@
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
-import type { Source, SourceBatch, Split } from '../api/source.js'
+import type { PassedOver } from '../../../core/protocol/passed-over.js'
+import type { Flow, Source, SourceBatch, Split } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type SplitTime } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
 import { Silence } from '../time/silence.js'
 import type { StoredAdvance } from '../time/wall-clock-advance.js'
 import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
+import { PassedOverTally, type StoredTally } from './passed-over-tally.js'
 import { Receipts, type StoredReceipts } from './receipts.js'
-import { agreeOnSplits, SplitDiscovery } from './split-discovery.js'
+import { SplitDiscovery } from './split-discovery.js'
+import { SplitLister } from './split-lister.js'
 import { SplitOwnership } from './split-ownership.js'
-import { SplitReader, type SplitState } from './split-reader.js'
+import { relisted, SplitReader, type SplitState } from './split-reader.js'
 
-type SourceState = (SplitState | StoredReceipts | StoredAdvance)[]
+type SourceState = (SplitState | StoredReceipts | StoredAdvance | StoredTally)[]
 
 /** In a report, a longer id keeps only its end, where paths differ. */
 const SPLIT_ID_CHARS = 120
@@ -21,6 +24,7 @@ export interface SourcePlan {
   eventTime?: EventTimeRules
   /** For all subtasks together. */
   recordsPerSecond?: number
+  flows?: () => Flow[]
 }
 
 /** Reads this subtask's share of a source's splits. Its task pulls records from it. */
@@ -31,6 +35,8 @@ export class SourceOperator extends Operator {
   private readonly assigner: EventTimeAssigner
   private readonly rateLimit: RateLimit | undefined
   private readonly ownership = new SplitOwnership(this.context)
+  private readonly tally = new PassedOverTally(this.context.task)
+  private readonly lister: SplitLister
   private readonly receipts: Receipts
   private readonly silence = new Silence(this.context.clock)
   private discovery: SplitDiscovery | undefined
@@ -43,9 +49,10 @@ export class SourceOperator extends Operator {
   /** Finished splits that an unbounded source still lists, and that must not be read again. */
   private finished: SplitState[] = []
 
-  constructor(context: OperatorContext, { source, eventTime, recordsPerSecond }: SourcePlan) {
+  constructor(context: OperatorContext, { source, eventTime, recordsPerSecond, flows = () => [] }: SourcePlan) {
     super(context)
     this.source = source
+    this.lister = new SplitLister(source, flows, this.tally, context)
     this.receipts = new Receipts(source, context.task)
     this.assigner = new EventTimeAssigner(this, eventTime)
     if (recordsPerSecond) this.rateLimit = new RateLimit(recordsPerSecond / context.task.parallelism, context.clock)
@@ -56,12 +63,14 @@ export class SourceOperator extends Operator {
     const stored = (states as SourceState[]).flat()
     await this.receipts.restore(stored.filter((entry) => 'receipts' in entry))
     this.assigner.advance?.restore(stored.filter((entry) => 'advancedToMs' in entry))
+    this.tally.restore(stored.filter((entry) => 'passedOver' in entry))
     const storedSplits = stored.filter((entry) => 'split' in entry)
-    const own = this.ownership.deal(await this.allSplits(storedSplits, states.length > 0), source.bounded)
+    const all = await this.allSplits(storedSplits, states.length > 0)
+    const own = this.lister.listsOwn ? this.ownership.takeAll(all) : this.ownership.deal(all, source.bounded)
     this.finished = own.filter((state) => state.finished)
     this.enqueue(own.filter((state) => !state.finished))
     if (source.bounded || source.discoverEveryMs === undefined) return
-    this.discovery = new SplitDiscovery(source, source.discoverEveryMs, context)
+    this.discovery = new SplitDiscovery(() => this.lister.list(() => this.states), source.discoverEveryMs, context)
     this.standby = this.assigner.addSplit()
   }
 
@@ -113,6 +122,10 @@ export class SourceOperator extends Operator {
     return this.assigner.watermarkMs
   }
 
+  get passedOver(): PassedOver[] {
+    return this.tally.total
+  }
+
   override timeMetrics(): TimeMetrics {
     const quietMs = this.silence.lengthMs(this.emittedRecords)
     let lowest: { reader: SplitReader; silentMs: number } | undefined
@@ -146,11 +159,11 @@ export class SourceOperator extends Operator {
   }
 
   override async snapshot({ id: checkpointId }: CheckpointRequest): Promise<SourceState> {
-    const states = [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
+    const { states } = this
     const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
     const receipts = this.receipts.snapshot(checkpointId)
     await this.ownership.announceEnded(checkpointId)
-    return [...splits, ...receipts, ...(this.assigner.advance?.snapshot() ?? [])]
+    return [...splits, ...receipts, ...(this.assigner.advance?.snapshot() ?? []), ...this.tally.snapshot()]
   }
 
   override async commit(checkpointId: number, last: boolean): Promise<void> {
@@ -166,17 +179,25 @@ export class SourceOperator extends Operator {
     for (const reader of this.reading) reader.close()
   }
 
+  private get states(): SplitState[] {
+    return [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
+  }
+
   private async allSplits(stored: SplitState[], restoring: boolean): Promise<SplitState[]> {
     if (restoring && this.source.bounded) return stored
     const known = new Map(stored.map((state) => [state.split.id, state]))
-    const all = (await agreeOnSplits(this.source, this.context)).map((split) => {
+    const all = (await this.lister.agree(stored)).map((split) => {
       const state = known.get(split.id)
       known.delete(split.id)
-      return state ? { ...state, split } : this.unread(split, restoring)
+      return state ? relisted(state, split) : this.unread(split, restoring)
     })
-    for (const { split, finished, position } of this.context.task.subtask === 0 ? known.values() : []) {
+    for (const { split, finished, position } of this.context.task.subtask === 0 && !this.lister.listsOwn
+      ? known.values()
+      : []) {
       if (finished || position === undefined) continue
       this.context.task.warn(`${split.id} was being read, but is no longer there. The rest of it is passed over.`)
+      const reason = 'It went away while it was being read.'
+      this.tally.addUnlogged({ reason, unit: 'split', count: 1, examples: [split.id] })
     }
     return all
   }
@@ -190,7 +211,7 @@ export class SourceOperator extends Operator {
     const readers = states.map((state) => {
       const time = this.assigner.addSplit()
       this.assigner.resumeSilence(time, state.silentMs)
-      return new SplitReader(this.source, state, time, this.context)
+      return new SplitReader(this.source, state, time, this.tally, this.context)
     })
     this.queued = [...readers.toReversed(), ...this.queued]
     return readers
@@ -210,10 +231,12 @@ export class SourceOperator extends Operator {
   }
 
   private finish(reader: SplitReader): void {
-    if (!this.source.bounded) this.finished.push({ ...reader.state, position: undefined })
+    const { listsOwn } = this.lister
+    if (!this.source.bounded) this.finished.push(listsOwn ? reader.state : { ...reader.state, position: undefined })
     this.ownership.markEnded(reader.split)
-    // Its children may be unknown yet, and until they have times, its own must hold time back for them.
-    if (this.discovery && this.queued.length === 0) this.discovery.look(reader.time)
+    // Its children may be unknown yet, and until they have times, its own must hold time back for them. But a
+    // split that comes back whenever it has grown would have the source listed without a pause.
+    if (this.discovery && this.queued.length === 0 && !listsOwn) this.discovery.look(reader.time)
     else this.endTime(reader.time)
     this.startSplits()
   }
@@ -224,7 +247,7 @@ export class SourceOperator extends Operator {
       time.generator.onPeriodic?.(time)
       this.rest(time.watermarkMs)
     }
-    time.end()
+    this.assigner.endSplit(time)
   }
 
   /** Where time stands when nothing is being read. */
@@ -239,8 +262,7 @@ export class SourceOperator extends Operator {
     if (!this.ownership.takeNews() && !listing) return false
     if (listing) {
       const found = this.ownership.update(listing.splits)
-      this.finished = this.finished.filter(({ split }) => this.ownership.knows(split))
-      for (const { time } of this.enqueue(found.map((split) => this.unread(split, true)))) {
+      for (const { time } of this.enqueue([...this.relist(), ...found.map((split) => this.unread(split, true))])) {
         // A split holds time back only if it has caught up, and wakes an idle task only by a change.
         time.emitWatermark(this.assigner.watermarkMs)
         time.markIdle()
@@ -250,6 +272,18 @@ export class SourceOperator extends Operator {
     }
     this.startSplits()
     return true
+  }
+
+  /** Brings the splits up to the latest listing, and gives those that had finished and have more to read. */
+  private relist(): SplitState[] {
+    for (const reader of [...this.reading, ...this.queued])
+      reader.split = this.ownership.latest(reader.split) ?? reader.split
+    const states = this.finished.flatMap((state) => {
+      const split = this.ownership.latest(state.split)
+      return split ? relisted(state, split) : []
+    })
+    this.finished = states.filter(({ finished }) => finished)
+    return states.filter(({ finished }) => !finished)
   }
 
   /** True if that completed the reader's batch. */

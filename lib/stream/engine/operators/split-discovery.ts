@@ -1,8 +1,6 @@
-import { decodeValues, encodeValues } from '../../../core/codec/values.js'
 import { InputError } from '../../../core/protocol/failure.js'
-import { fromHost, preview } from '../../failure.js'
-import type { Source, Split } from '../api/source.js'
-import type { TaskContext } from '../api/task-context.js'
+import { preview } from '../../failure.js'
+import type { Split } from '../api/source.js'
 import type { SplitTime } from '../time/event-time-assigner.js'
 import type { OperatorContext } from './operator.js'
 
@@ -10,29 +8,6 @@ export interface SplitListing {
   splits: readonly Split[]
   /** Those of the splits that ended before this listing began. */
   endedTimes: SplitTime[]
-}
-
-async function listSplits(source: Source<unknown>, task: TaskContext): Promise<readonly Split[]> {
-  const splits = (await source.splits?.(task)) ?? [{ id: 'all' }]
-  const ids = new Set<string>()
-  for (const split of splits) {
-    if (typeof split?.id !== 'string' || ids.has(split.id)) {
-      throw new InputError(`Each split needs a string id of its own, but the source listed ${preview(split)}.`)
-    }
-    ids.add(split.id)
-  }
-  return splits
-}
-
-/** Subtasks may list at different moments, so at a start they all take the first list that any of them made. */
-export async function agreeOnSplits(
-  source: Source<unknown>,
-  { task, host }: OperatorContext,
-): Promise<readonly Split[]> {
-  const splits = await listSplits(source, task)
-  if (task.parallelism === 1) return splits
-  const name = `splits-${encodeURIComponent(task.uid)}`
-  return decodeValues(await fromHost(host.agree(name, encodeValues(splits)))) as Split[]
 }
 
 /** Lists a running source's splits again, one listing at a time. */
@@ -43,7 +18,7 @@ export class SplitDiscovery {
   private endedTimes: SplitTime[] = []
 
   constructor(
-    private readonly source: Source<unknown>,
+    private readonly list: () => Promise<readonly Split[]>,
     private readonly everyMs: number,
     private readonly context: OperatorContext,
   ) {
@@ -59,7 +34,7 @@ export class SplitDiscovery {
     if (this.dueMs === Number.POSITIVE_INFINITY) return
     this.dueMs = Number.POSITIVE_INFINITY
     const endedTimes = this.endedTimes.splice(0)
-    listSplits(this.source, this.context.task).then(
+    this.list().then(
       (splits) => {
         this.listing = { splits, endedTimes }
         this.context.wake()

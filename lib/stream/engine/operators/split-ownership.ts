@@ -23,6 +23,7 @@ export class SplitOwnership {
   /** Those of them that this subtask ended, in this epoch. */
   private readonly endedHere = new Set<string>()
   private hasNews = false
+  private ownsAll = false
 
   constructor(private readonly context: OperatorContext) {}
 
@@ -37,6 +38,14 @@ export class SplitOwnership {
     return all.filter(({ split }) => this.owners.get(split.id) === subtask)
   }
 
+  /** In place of `deal`, for a source that lists only this subtask's splits. */
+  takeAll(all: SplitState[]): SplitState[] {
+    this.ownsAll = true
+    this.known = new Map(all.map(({ split }) => [split.id, split]))
+    for (const { split, finished } of all) if (finished) this.ended.add(split.id)
+    return all
+  }
+
   /** Takes a later listing, and gives the splits in it that are new and are this subtask's. */
   update(splits: readonly Split[]): Split[] {
     const before = this.known
@@ -49,12 +58,13 @@ export class SplitOwnership {
     }
     const found = splits.filter(({ id }) => !before.has(id))
     // Subtasks find a split at different moments, so its owner cannot depend on whether its parents have ended.
-    for (const { id } of found) this.assign(id, () => true)
+    for (const { id } of this.ownsAll ? [] : found) this.assign(id, () => true)
     return found.filter(({ id }) => this.isOwn(id))
   }
 
-  knows({ id }: Split): boolean {
-    return this.known.has(id)
+  /** Undefined once it is forgotten. */
+  latest({ id }: Split): Split | undefined {
+    return this.known.get(id)
   }
 
   isReady({ parentIds = [] }: Split): boolean {
@@ -110,7 +120,7 @@ export class SplitOwnership {
   }
 
   private isOwn(id: string): boolean {
-    return this.owners.get(id) === this.context.task.subtask
+    return this.ownsAll || this.owners.get(id) === this.context.task.subtask
   }
 
   /** Gives a split to the owner of the first parent that `follows` accepts, and one with none to the hash of its id. */

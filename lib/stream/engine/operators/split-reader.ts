@@ -1,10 +1,12 @@
 import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
+import type { PassedOver } from '../../../core/protocol/passed-over.js'
 import { preview } from '../../failure.js'
-import type { Source, SourceBatch, Split } from '../api/source.js'
+import type { Omission, Source, SourceBatch, Split } from '../api/source.js'
 import type { SplitTime } from '../time/event-time-assigner.js'
 import { Silence } from '../time/silence.js'
 import type { OperatorContext } from './operator.js'
+import { addOmission, type PassedOverTally } from './passed-over-tally.js'
 
 /** What a checkpoint holds for each split. */
 export interface SplitState {
@@ -18,6 +20,12 @@ export interface SplitState {
   silentMs?: number
   /** Set if the split was not among those that the job first started with. */
   discovered?: boolean
+}
+
+/** A finished split that is listed with a higher revision is finished no more. */
+export function relisted(state: SplitState, split: Split): SplitState {
+  if (!state.finished || !((split.revision ?? 0) > (state.split.revision ?? 0))) return { ...state, split }
+  return { ...state, split, finished: false, silentMs: undefined }
 }
 
 type Batch = SourceBatch<unknown, unknown>
@@ -43,6 +51,8 @@ export class SplitReader {
   exhausted = false
   /** Records emitted in this epoch. */
   emittedRecords = 0
+  /** As it was last listed. A read that has begun goes on with the one that it was given. */
+  split: Split
   private silence: Silence | undefined
   private batches: AsyncGenerator<Batch> | undefined
   private position: unknown
@@ -50,24 +60,24 @@ export class SplitReader {
   private passed = 0
   /** Records beyond `position` that an earlier epoch emitted. */
   private emittedBefore: number
+  /** Beyond `position`. */
+  private passedOver: PassedOver[] = []
 
   constructor(
     private readonly source: Source<unknown>,
     private readonly restored: SplitState,
     readonly time: SplitTime,
+    private readonly tally: PassedOverTally,
     private readonly context: OperatorContext,
   ) {
+    this.split = restored.split
     this.position = restored.position
     this.emittedBefore = source.replayable ? restored.emitted : 0
   }
 
-  get split(): Split {
-    return this.restored.split
-  }
-
   get state(): SplitState {
     return {
-      split: this.restored.split,
+      split: this.split,
       position: this.position,
       emitted: this.source.replayable ? Math.max(this.emittedBefore, this.passed + this.cursor) : 0,
       watermarkMs: Math.max(this.time.watermarkMs, this.restored.watermarkMs),
@@ -84,9 +94,10 @@ export class SplitReader {
 
   start(): void {
     this.silence = new Silence(this.context.clock)
-    const { source } = this
-    const { split, discovered = false } = this.restored
-    const context = { ...this.context.task, split, discovered, position: copy(this.position) }
+    const { source, split } = this
+    const { discovered = false } = this.restored
+    const passOver = (omission: Omission): void => addOmission(this.passedOver, omission)
+    const context = { ...this.context.task, split, discovered, passOver, position: copy(this.position) }
     this.batches = (async function* () {
       yield* source.read(context)
     })()
@@ -103,6 +114,7 @@ export class SplitReader {
       this.emittedBefore = Math.max(this.emittedBefore - this.passed, 0)
       this.passed = 0
     }
+    if (position !== undefined || !this.source.replayable) this.countPassedOver()
     this.batch = undefined
     this.cursor = 0
   }
@@ -110,8 +122,10 @@ export class SplitReader {
   async fetch(): Promise<void> {
     try {
       const next = await (this.batches as AsyncGenerator<Batch>).next()
-      if (next.done) this.exhausted = true
-      else {
+      if (next.done) {
+        this.exhausted = true
+        this.countPassedOver()
+      } else {
         this.batch = checked(next.value)
         this.cursor = Math.min(Math.max(this.emittedBefore - this.passed, 0), this.batch.records.length)
       }
@@ -124,5 +138,9 @@ export class SplitReader {
   /** Not awaited: a source that ignores its signal would hold up the close for ever. */
   close(): void {
     this.batches?.return(undefined).catch(() => {})
+  }
+
+  private countPassedOver(): void {
+    if (this.passedOver.length > 0) this.tally.addRead(this.passedOver.splice(0))
   }
 }

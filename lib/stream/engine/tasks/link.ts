@@ -4,6 +4,7 @@ import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
 import type { Operator, Output } from '../operators/operator.js'
+import { SourceOperator } from '../operators/source.js'
 import type { StatePiece, StateQuery } from '../slot-host.js'
 import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 
@@ -139,9 +140,11 @@ export class Link implements Output {
 
   metrics(): OperatorMetrics {
     const watermarkMs = this.operator.reportedWatermarkMs
+    const passedOver = this.operator instanceof SourceOperator ? this.operator.passedOver : []
     return {
       nodeId: this.node.id,
       ...this.counts(),
+      ...(passedOver.length > 0 && { passedOver }),
       ...(Number.isFinite(watermarkMs) && { watermarkMs }),
       ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
     }

@@ -30,7 +30,6 @@ export class SplitTime implements WatermarkOutput {
   /** How long it has been silent, or −1 if a record has come since the last tick. */
   silentMs = -1
   idle = false
-  ended = false
 
   constructor(
     readonly generator: WatermarkGenerator<unknown>,
@@ -62,7 +61,6 @@ export class SplitTime implements WatermarkOutput {
 
   end(): void {
     this.reading = false
-    this.ended = true
     this.valve.watermark(END_OF_TIME)
   }
 }
@@ -71,7 +69,7 @@ export class SplitTime implements WatermarkOutput {
 export class EventTimeAssigner {
   nextTickMs = Number.POSITIVE_INFINITY
   readonly advance: WallClockAdvance | undefined
-  private readonly times: SplitTime[] = []
+  private readonly times = new Set<SplitTime>()
   private readonly idleAfterMs: number
   private readonly valve: WatermarkValve
   private readonly intervalMs: number
@@ -97,8 +95,14 @@ export class EventTimeAssigner {
 
   addSplit(): SplitTime {
     const time = new SplitTime(this.rules?.watermarks() ?? {}, this.valve.addInput(), this.operator.context.batch)
-    this.times.push(time)
+    this.times.add(time)
     return time
+  }
+
+  /** It is forgotten, since a file that is followed comes back as another each time that it grows. */
+  endSplit(time: SplitTime): void {
+    this.times.delete(time)
+    time.end()
   }
 
   /** Counts on from an earlier epoch, or an `idleAfter` longer than a lease would never be reached. */
@@ -153,7 +157,7 @@ export class EventTimeAssigner {
 
   /** The split goes idle again at once, so wherever another input is still active, that one goes on deciding. */
   private pulse(watermarkMs: number): void {
-    const time = this.times.find(({ idle, ended }) => idle && !ended)
+    const time = [...this.times].find(({ idle }) => idle)
     time?.emitWatermark(watermarkMs)
     time?.markIdle()
   }

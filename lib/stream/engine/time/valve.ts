@@ -9,7 +9,8 @@ interface ValveInput {
 
 /** Merges the watermarks of several channels or splits into one that only advances, by Flink's rules. */
 export class WatermarkValve {
-  private readonly inputs: ValveInput[] = []
+  /** Those that have ended are left out, or one of them beside an idle one would end time for both. */
+  private readonly inputs = new Set<ValveInput>()
   outputMs = START_OF_TIME
   private allIdle = false
 
@@ -18,13 +19,14 @@ export class WatermarkValve {
   /** Adds an input, which reports through the listener returned. */
   addInput(): TimeListener {
     const input: ValveInput = { watermarkMs: START_OF_TIME, idle: false, counted: this.outputMs === START_OF_TIME }
-    this.inputs.push(input)
+    this.inputs.add(input)
     return {
       watermark: (watermarkMs) => {
         if (watermarkMs <= input.watermarkMs || (input.idle && watermarkMs !== END_OF_TIME)) return
         const wasAhead = input.counted && input.watermarkMs > this.outputMs
         input.watermarkMs = watermarkMs
         input.counted = watermarkMs >= this.outputMs
+        if (watermarkMs === END_OF_TIME) this.inputs.delete(input)
         if (!wasAhead || watermarkMs === END_OF_TIME) this.update()
       },
       idle: (idle) => {
@@ -36,21 +38,17 @@ export class WatermarkValve {
     }
   }
 
-  /** Inputs that have ended are left out, or one of them beside an idle one would end time for both. */
   private update(): void {
-    let open = 0
     let active = 0
     let lowestMs = END_OF_TIME
     let highestMs = START_OF_TIME
     for (const { watermarkMs, idle, counted } of this.inputs) {
-      if (watermarkMs === END_OF_TIME) continue
-      open++
       if (!idle) active++
       if (counted) lowestMs = Math.min(lowestMs, watermarkMs)
       highestMs = Math.max(highestMs, watermarkMs)
     }
     if (active > 0) this.setIdle(false)
-    if (open === 0) this.advance(END_OF_TIME)
+    if (this.inputs.size === 0) this.advance(END_OF_TIME)
     else if (active === 0) {
       this.advance(highestMs)
       this.setIdle(true)

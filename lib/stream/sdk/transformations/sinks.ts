@@ -6,7 +6,11 @@ import { preview } from '../../failure.js'
 import { label } from '../checks.js'
 import type { Transformation } from '../graph-builder.js'
 
-export function sinkTransformation(sink: Sink<unknown>): Transformation {
+export interface SinkTransformation extends Transformation {
+  sink: Sink<unknown>
+}
+
+export function sinkTransformation(sink: Sink<unknown>): SinkTransformation {
   if (typeof sink?.open !== 'function') {
     throw new InputError(
       `to() takes a sink, such as files.jsonLinesSink(folder), not ${preview(sink)}. One of your own needs name and open.`,
@@ -18,6 +22,7 @@ export function sinkTransformation(sink: Sink<unknown>): Transformation {
     name: label(sink.name, "A sink's name"),
     state: sink.commit ? [`sink:${sink.name}`] : [],
     create: (context) => new SinkOperator(context, sink),
+    sink,
   }
 }
 
