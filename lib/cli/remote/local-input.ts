@@ -4,6 +4,7 @@ import { readdir, stat } from 'node:fs/promises'
 import { basename, join, resolve } from 'node:path'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits } from '../../core/protocol/limits.js'
+import { describePassedOver, sumPassedOver } from '../../core/protocol/passed-over.js'
 import { isHidden } from '../../stream/connectors/storage/storage.js'
 
 const MOST_FILES = 10_000
@@ -21,13 +22,15 @@ export interface LocalInput {
   given: string
   name: string
   files: InputFile[]
+  /** The hidden files and folders that are left out. */
+  hidden: string[]
 }
 
-async function* filesAt(path: string, name: string): AsyncGenerator<InputFile> {
+async function* filesAt(path: string, name: string, skip: (path: string) => boolean): AsyncGenerator<InputFile> {
   const stats = await stat(path)
   if (stats.isDirectory()) {
-    const entries = (await readdir(path)).filter((entry) => !isHidden(entry)).sort()
-    for (const entry of entries) yield* filesAt(join(path, entry), `${name}/${entry}`)
+    const entries = (await readdir(path)).filter((entry) => !skip(join(path, entry))).sort()
+    for (const entry of entries) yield* filesAt(join(path, entry), `${name}/${entry}`, skip)
   } else if (!stats.isFile()) {
     throw new InputError(`${path} is not a regular file, so it cannot be uploaded.`)
   } else if (stats.size > limits.inputFileBytes) {
@@ -46,18 +49,27 @@ function explain(given: string, error: NodeJS.ErrnoException): Error {
   return new InputError(`${given} cannot be read: ${error.message}.`)
 }
 
-export async function findInput(given: string): Promise<LocalInput> {
+export async function findInput(given: string, includeHidden = false): Promise<LocalInput> {
   const name = basename(resolve(given)) || 'root'
   const files: InputFile[] = []
+  const hidden: string[] = []
+  const skip = (path: string): boolean => !includeHidden && isHidden(basename(path)) && hidden.push(path) > 0
   try {
-    for await (const file of filesAt(resolve(given), name)) {
+    for await (const file of filesAt(resolve(given), name, skip)) {
       if (files.push(file) > MOST_FILES) throw new InputError(`${given} holds over ${MOST_FILES} files. ${INSTEAD}`)
     }
   } catch (error) {
     throw explain(given, error as NodeJS.ErrnoException)
   }
   if (files.length === 0) throw new InputError(`${given} holds no files to upload.`)
-  return { given, name, files }
+  return { given, name, files, hidden }
+}
+
+/** The job's source cannot count what was never uploaded. */
+export function describeHidden({ hidden }: LocalInput, remedy: string): string[] {
+  const reason = `Names that start with . or _ are hidden, and are not uploaded. ${remedy}`
+  const passedOver = sumPassedOver([{ reason, unit: 'path', count: hidden.length, examples: hidden }])
+  return hidden.length === 0 ? [] : passedOver.map((each) => `Passed over ${describePassedOver(each)}`)
 }
 
 /** Of the bytes that it had when it was found, so a file that grows is uploaded as it was. */

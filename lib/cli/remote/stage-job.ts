@@ -3,7 +3,7 @@ import type { PathUse } from '../../stream/connectors/storage/path-uses.js'
 import type { Connection } from '../cloud/connection.js'
 import { tell } from '../output.js'
 import { printable, size } from '../views/text.js'
-import { findInput } from './local-input.js'
+import { describeHidden, findInput } from './local-input.js'
 import { pathsToUpload, replacePaths } from './local-paths.js'
 import { Uploader } from './uploader.js'
 
@@ -30,13 +30,16 @@ export async function stageJob<Job extends Stageable>(
   const uploader = new Uploader(transport)
   const { sharedDisk, outputs } = await uploader.storage()
   if (sharedDisk) return { job, bundleHash: await api.uploadBundle(job.bundle) }
-  const inputs = await Promise.all(pathsToUpload(job.paths, job.args, outputs).map(findInput))
+  const readsHidden = (path: string): boolean => job.paths.some((use) => use.path === path && use.includeHidden)
+  const paths = pathsToUpload(job.paths, job.args, outputs)
+  const inputs = await Promise.all(paths.map((path) => findInput(path, readsHidden(path))))
   const locations = new Map<string, string>()
   for (const input of inputs) {
     const location = await uploader.input(input)
     locations.set(input.given, location)
     const amount = `${counted(input.files.length, 'file')}, ${size(input.files.reduce((sum, { bytes }) => sum + bytes, 0))}`
     await tell(printable(`Uploaded ${input.given} (${amount}) to ${location}.`))
+    for (const line of describeHidden(input, 'To read them, set includeHidden.')) await tell(printable(line))
   }
   const staged = (inputs.length > 0 && (await rebuild(replacePaths(job.args, locations)))) || job
   return { job: staged, bundleHash: await uploader.bundle(staged.bundle) }

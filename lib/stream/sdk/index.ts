@@ -6,7 +6,14 @@ export type { Duration } from '../../core/settings/units.js'
 export type { AwsOptions } from '../connectors/aws/options.js'
 export { type CsvReadOptions, type FilePaths, files, type JsonLinesOptions } from '../connectors/files/index.js'
 export type { FileSinkOptions } from '../connectors/files/sink.js'
-export type { FileSourceOptions } from '../connectors/files/source.js'
+export type { FileSource, FileSourceOptions } from '../connectors/files/source.js'
+export type {
+  PartitionsOf,
+  PartitionType,
+  PartitionTypes,
+  SourceFile,
+  WithFile,
+} from '../connectors/files/with-file.js'
 export type { BadRecord } from '../connectors/formats/bad-records.js'
 export type { CsvColumns, CsvColumnType, RowOf } from '../connectors/formats/csv-columns.js'
 export type { CsvWriteOptions } from '../connectors/formats/line-writers.js'
@@ -36,7 +43,15 @@ export type {
 } from '../engine/api/process.js'
 export { type SideOutput, sideOutput } from '../engine/api/side-output.js'
 export { defineSink, type Sink, type SinkWriter } from '../engine/api/sink.js'
-export { defineSource, type ReadContext, type Source, type SourceBatch, type Split } from '../engine/api/source.js'
+export {
+  defineSource,
+  type ListContext,
+  type Omission,
+  type ReadContext,
+  type Source,
+  type SourceBatch,
+  type Split,
+} from '../engine/api/source.js'
 export type {
   ListState,
   MapKey,

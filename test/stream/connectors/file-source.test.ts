@@ -263,7 +263,7 @@ describe('watching', () => {
     await until(job, 'the last file', () => job.collected().length >= 13)
     appendFileSync(join(folder, 'last'), '\n99')
     await until(job, 'a warning', () =>
-      job.warnings.some((warning) => warning.includes('last changed after it was read')),
+      job.warnings.some((warning) => warning.includes('last). It changed after it was read')),
     )
     await job.cancel()
     expect(ascending(job.collected())).toEqual(numbers(13, 1))

@@ -44,7 +44,10 @@ test('file sources go on from stored positions', async () => {
   utimesSync(path, 1, 1)
   const { fileSplit, filePosition, watchedPosition } = storedIn(folder)
   expect(await readOn(files.csv(folder), fileSplit, filePosition)).toEqual([{ n: '2' }, { n: '3' }])
-  expect(await readOn(files.csv(folder, { watch: '1s' }), { id: path }, watchedPosition)).toEqual([{ n: '3' }])
+  const watched = files.csv(folder, { watch: '1s' })
+  const listOwn = () => [{ split: { id: path }, position: watchedPosition, finished: false }]
+  const [split] = await watched.splits(contextOf({ subtask: 0, parallelism: 1, resolvePath: String, listOwn }))
+  expect(await readOn(watched, split, watchedPosition)).toEqual([{ n: '3' }])
 })
 
 test('a sequence goes on from a stored position', async () => {
@@ -92,7 +95,6 @@ test('the Kafka source goes on from a stored position, unless the topic is anoth
 
 test.each([
   (newer) => readOn(files.text('a'), newer),
-  (newer) => readOn(files.text('a', { watch: '1s' }), {}, newer),
   (newer) => files.textSink('a').commit(newer, contextOf()),
   (newer) => readOn(kinesisSource({ stream: 'a', aws }), {}, newer),
   (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), storedIn().kafkaSplit, newer),

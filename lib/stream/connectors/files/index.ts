@@ -1,5 +1,4 @@
 import type { Sink } from '../../engine/api/sink.js'
-import type { Source } from '../../engine/api/source.js'
 import { type CsvDialect, csvFormat } from '../formats/csv.js'
 import { type CsvColumns, columnsOf, type RowOf } from '../formats/csv-columns.js'
 import { jsonLinesFormat } from '../formats/json-lines.js'
@@ -9,7 +8,7 @@ import type { Schema } from '../formats/schema.js'
 import type { TimestampOptions } from '../formats/timestamps.js'
 import { checkOptions, requiredTexts } from '../options.js'
 import { FILE_SINK_OPTIONS, type FileSinkOptions, fileSink } from './sink.js'
-import { FILE_SOURCE_OPTIONS, type FileSourceOptions, fileSource } from './source.js'
+import { FILE_SOURCE_OPTIONS, type FileSource, type FileSourceOptions, fileSource } from './source.js'
 
 /** Files, folders or globs, on the worker's disk or as `s3://bucket/key`. */
 export type FilePaths = string | readonly string[]
@@ -29,13 +28,13 @@ const CSV_OPTIONS = ['columns', 'delimiter', 'header', 'skipLines', 'trim', 'dec
 const CSV_SINK_OPTIONS = ['columns', 'delimiter', 'header', 'byteOrderMark', 'escapeFormulas']
 
 /** Each line of the files, without its line break. */
-function text<T = string>(paths: FilePaths, options: FileSourceOptions<T> = {}): Source<T> {
+function text<T = string>(paths: FilePaths, options: FileSourceOptions<T> = {}): FileSource<T> {
   checkOptions(options, FILE_SOURCE_OPTIONS, 'files.text')
   return fileSource(paths, textFormat, options)
 }
 
 /** One JSON value from each line that is not blank. Only a `schema` checks that it is a `T`. */
-function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> = {}): Source<T> {
+function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> = {}): FileSource<T> {
   checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, 'timestamps'], 'files.jsonLines')
   const timestamps = options.timestamps?.length ? requiredTexts(options.timestamps, 'A field in timestamps') : []
   return fileSource(paths, jsonLinesFormat(timestamps, options), options)
@@ -47,15 +46,20 @@ function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> =
  * @example
  * files.csv('clicks.csv', { columns: { user: 'string', timestamp: 'timestamp', price: 'number?' } })
  */
-function csv<T>(paths: FilePaths, options: CsvReadOptions<T> & { schema: Schema<T> }): Source<T>
+function csv<T>(paths: FilePaths, options: CsvReadOptions<T> & { schema: Schema<T> }): FileSource<T>
 function csv<const C extends CsvColumns>(
   paths: FilePaths,
   options: CsvReadOptions<never> & { columns: C },
-): Source<RowOf<C>>
-function csv(paths: FilePaths, options?: CsvReadOptions<never>): Source<Record<string, string>>
-function csv(paths: FilePaths, options: CsvReadOptions<unknown> = {}): Source<unknown> {
+): FileSource<RowOf<C>>
+function csv(paths: FilePaths, options?: CsvReadOptions<never>): FileSource<Record<string, string>>
+function csv(paths: FilePaths, options: CsvReadOptions<unknown> = {}): FileSource<unknown> {
   checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, ...CSV_OPTIONS], 'files.csv')
-  return fileSource(paths, csvFormat(options.columns ?? columnsOf(options.schema), options), options)
+  return fileSource(
+    paths,
+    csvFormat(options.columns ?? columnsOf(options.schema), options),
+    options,
+    options.header !== false,
+  )
 }
 
 /** A line for each record: a string as it is, and anything else as JSON. */

@@ -6,7 +6,8 @@ import { type BadRecord, RecordError, type SetAside, setAside } from '../formats
 import { decodeLines } from '../formats/encoding.js'
 import { type LineFormat, type LineParser, NO_RECORD } from '../formats/line-format.js'
 import { LineTooLong } from '../formats/lines.js'
-import type { Storage, StoredFile } from '../storage/storage.js'
+import type { StoredFile } from '../storage/storage.js'
+import type { Contents } from './contents.js'
 import { TextFile, type TextOptions } from './text-file.js'
 
 export interface ReadPlan<T> extends TextOptions {
@@ -14,6 +15,8 @@ export interface ReadPlan<T> extends TextOptions {
   /** Absent if there is no schema. */
   validate: ((value: unknown) => T) | undefined
   badRecords: SideOutput<BadRecord> | undefined
+  /** Set by `withFile`. */
+  addFile?: (path: string) => (record: unknown) => unknown
 }
 
 /** The records that start from byte `start` up to but not including `end`. */
@@ -66,7 +69,8 @@ class RangeReader<T> {
       throw await this.located(this.linesRead, `It is longer than ${limit} bytes. If that is right, raise maxLineSize.`)
     }
     const { held } = this.parser
-    if (held.length === 0) return
+    // The quote may yet be closed.
+    if (held.length === 0 || (this.plan.follow && Number.isFinite(end))) return
     const reason = 'A quote opens here and is never closed.'
     await this.setAside({ linesBefore: this.linesRead - held.length, text: held.join('\n'), reason })
     yield this.batchUpTo(offset, [])
@@ -146,16 +150,15 @@ class RangeReader<T> {
 /** Reads a range from its start, or on from a place that an earlier batch gave. */
 export async function* readRange<T>(
   plan: ReadPlan<T>,
-  storage: Storage,
+  contents: Contents,
   { file, start, end }: FileRange,
   place: FilePosition | undefined,
   context: TaskContext,
 ): AsyncGenerator<SourceBatch<T, FilePosition>> {
   const { path } = file
-  const text = await TextFile.open(storage, file, plan, (message) => context.warn(message))
   // gzip under a name that did not show it: the first range takes it all.
-  const compressed = text.size !== file.size
-  if (compressed && start > 0) return
+  if (contents.packed && start > 0) return
+  const text = await TextFile.open(contents, path, plan, (message) => context.warn(message))
   const warned = new Set<string>()
   const warn = (topic: string, message: string): void => {
     if (!warned.has(topic)) context.warn(`${path} ${message}`)
@@ -164,6 +167,10 @@ export async function* readRange<T>(
   const parser = plan.format.open({ path, maxLineBytes: plan.maxLineBytes, warn }, () => text.headLines())
   const first: FilePosition = { offset: text.offsetAfter(parser.headerLines), lines: parser.headerLines }
   const from = place ?? (start <= first.offset ? first : { offset: await text.lineStart(start) })
-  const to = compressed || end >= file.size ? text.size : await text.lineStart(end)
-  if (from.offset < to) yield* new RangeReader(plan, path, text, parser, { ...from }, context).batches(to)
+  const to = contents.packed || end >= file.size ? text.size : await text.lineStart(end)
+  if (from.offset >= to) return
+  const addFile = plan.addFile?.(path)
+  for await (const batch of new RangeReader(plan, path, text, parser, { ...from }, context).batches(to)) {
+    yield addFile ? { ...batch, records: batch.records.map(addFile) as T[] } : batch
+  }
 }

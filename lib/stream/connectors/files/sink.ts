@@ -73,6 +73,7 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
 
   const sink: Sink<T, FileTransaction> = {
     name: 'files',
+    folder: { path: given, partitioned: partitionBy !== undefined },
 
     async open(context) {
       const folder = absolutePath(given, context)

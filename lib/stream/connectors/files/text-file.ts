@@ -1,9 +1,6 @@
-import { pipeline, Readable } from 'node:stream'
-import { createGunzip } from 'node:zlib'
-import { InputError } from '../../../core/protocol/failure.js'
 import { decodeLines, detectEncoding, type Encoding } from '../formats/encoding.js'
-import { BYTES, lastLineEnd, lineBlocks, lineEnd } from '../formats/lines.js'
-import type { Storage, StoredFile } from '../storage/storage.js'
+import { BYTES, lastLineEnd, lineBlocks, lineEnd, type Units } from '../formats/lines.js'
+import { bytesOf, type Contents } from './contents.js'
 
 /** How much of a file is evidence for its encoding and its header. */
 const HEAD_BYTES = 64 * 1024
@@ -11,25 +8,11 @@ const HEAD_BYTES = 64 * 1024
 export interface TextOptions {
   encoding: string | undefined
   maxLineBytes: number
+  /** Whether files are still being written, so that a last line with no line break is left for later. */
+  follow: boolean
 }
 
-type ReadBytes = (start: number, end: number) => AsyncIterable<Buffer>
-
-/** gzip cannot be entered in the middle, so all before `start` is unpacked and dropped. */
-async function* gunzipped(storage: Storage, file: StoredFile, start: number, end: number): AsyncGenerator<Buffer> {
-  const packed = Readable.from(storage.read(file, 0, file.size), { objectMode: false })
-  let offset = 0
-  try {
-    for await (const chunk of pipeline(packed, createGunzip({ chunkSize: HEAD_BYTES }), () => {})) {
-      if (offset + chunk.length > start) yield chunk.subarray(Math.max(start - offset, 0), end - offset)
-      offset += chunk.length
-      if (offset >= end) return
-    }
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException
-    throw code?.startsWith('Z_') ? new InputError(`${file.path} is damaged or cut short (gzip: ${message}).`) : error
-  }
-}
+type ReadBytes = Contents['read']
 
 /** At least one line, unless that is too long. */
 async function readHead(
@@ -48,7 +31,18 @@ async function readHead(
   return { bytes, whole: true }
 }
 
-/** A file's lines, whatever its compression and encoding. Offsets count the bytes after decompression. */
+/** Where the last whole line ends. If the line after it is too long already, the size, so that it is refused. */
+async function wholeLinesEnd(contents: Contents, units: Units, maxLineBytes: number): Promise<number> {
+  const { size } = contents
+  for (let length = 4096; ; length *= 16) {
+    const start = Math.max(size - (size % units.width) - length, 0)
+    const end = lastLineEnd(await bytesOf(contents, start, size), 0, units)
+    if (end > 0 || start === 0) return start + end
+    if (length > maxLineBytes) return size
+  }
+}
+
+/** A file's lines, whatever its encoding. Offsets count the bytes after decompression. */
 export class TextFile {
   private constructor(
     private readonly read: ReadBytes,
@@ -60,30 +54,27 @@ export class TextFile {
   ) {}
 
   static async open(
-    storage: Storage,
-    file: StoredFile,
+    contents: Contents,
+    path: string,
     options: TextOptions,
     warn: (message: string) => void,
   ): Promise<TextFile> {
-    let read: ReadBytes = (start, end) => storage.read(file, start, end)
-    let { size } = file
-    let head = await readHead(read(0, size), options.maxLineBytes)
-    if (head.bytes.toString('hex', 0, 2) === '1f8b') {
-      read = (start, end) => gunzipped(storage, file, start, end)
-      size = Number.POSITIVE_INFINITY
-      head = await readHead(read(0, size), options.maxLineBytes)
-    }
-    const { bytes, whole } = head
+    const { maxLineBytes } = options
+    const growing = options.follow && !contents.packed
+    let read: ReadBytes = (start, end) => contents.read(start, end)
+    const { bytes, whole } = await readHead(read(0, contents.size), maxLineBytes)
+    const complete = whole && !growing
     // The head may end inside a character, which is no evidence against UTF-8.
-    const evidence = whole ? bytes : bytes.subarray(0, lastLineEnd(bytes, 0, BYTES) || 4)
-    const encoding = detectEncoding(evidence, options.encoding, file.path, warn)
-    const lines = whole ? bytes : bytes.subarray(0, lastLineEnd(bytes, 0, encoding.units))
+    const evidence = complete ? bytes : bytes.subarray(0, lastLineEnd(bytes, 0, BYTES) || 4)
+    const encoding = detectEncoding(evidence, options.encoding, path, warn)
+    const lines = complete ? bytes : bytes.subarray(0, lastLineEnd(bytes, 0, encoding.units))
     if (whole) {
       read = async function* (start, end) {
         yield bytes.subarray(start, end)
       }
     }
-    return new TextFile(read, size, encoding, lines, options.maxLineBytes)
+    const size = growing ? await wholeLinesEnd(contents, encoding.units, maxLineBytes) : contents.size
+    return new TextFile(read, size, encoding, lines, maxLineBytes)
   }
 
   headLines(): string[] {

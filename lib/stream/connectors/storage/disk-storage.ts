@@ -1,48 +1,11 @@
-import { closeSync, constants, fstatSync, openSync, readSync, type Stats, writeFileSync } from 'node:fs'
-import { access, type FileHandle, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { closeSync, constants, openSync, writeFileSync } from 'node:fs'
+import { access, type FileHandle, mkdir, open, rename, rm, stat } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { InputError } from '../../../core/protocol/failure.js'
-import {
-  changedError,
-  type ListedFile,
-  type ListOptions,
-  type Storage,
-  type StoredFile,
-  type Upload,
-} from './storage.js'
-
-/**
- * Bulk reads and writes are synchronous. The slot has its thread to itself, and the page cache answers sooner than
- * the thread pool gets a core when every slot is busy.
- */
-const READ_BYTES = 256 * 1024
-
-const LASTING_PROBLEMS: Record<string, string> = {
-  EACCES: 'permission is denied',
-  EPERM: 'permission is denied',
-  EROFS: 'the file system is read-only',
-  EEXIST: 'a file is in the way of a folder',
-  ENOTDIR: 'a file is in the way of a folder',
-  ENAMETOOLONG: 'the name is too long',
-  ELOOP: 'its symbolic links form a loop',
-}
-
-function explained(verb: 'read' | 'write', path: string): (error: NodeJS.ErrnoException) => never {
-  return (error) => {
-    const problem = LASTING_PROBLEMS[error.code ?? '']
-    throw problem ? new InputError(`Cannot ${verb} ${path}: ${problem}.`) : error
-  }
-}
-
-function unlessMissing<T>(call: Promise<T>, path: string): Promise<T | undefined> {
-  return call.catch((error: NodeJS.ErrnoException) =>
-    error.code === 'ENOENT' || error.code === 'ENOTDIR' ? undefined : explained('read', path)(error),
-  )
-}
-
-function described(path: string, { size, mtimeMs }: Stats): Omit<ListedFile, 'name'> {
-  return { path, size, stamp: `${size}@${mtimeMs}`, modifiedMs: mtimeMs }
-}
+import { explained, unlessMissing } from './disk-errors.js'
+import { described, realPathOf, walk } from './disk-listing.js'
+import { holdFile, readUnchanged } from './disk-reading.js'
+import type { Storage, Upload } from './storage.js'
 
 async function withFile(
   path: string,
@@ -62,22 +25,7 @@ async function syncFolder(folder: string): Promise<void> {
   if (process.platform !== 'win32') await withFile(folder, 'r', (handle) => handle.sync())
 }
 
-async function* walk(folder: string, options: ListOptions, above: string[]): AsyncGenerator<ListedFile> {
-  const real = await unlessMissing(realpath(folder), folder)
-  if (real === undefined || above.includes(real)) return
-  for (const name of (await unlessMissing(readdir(folder), folder)) ?? []) {
-    if (options.skip(name) || !name.startsWith(options.prefix ?? '')) continue
-    const path = join(folder, name)
-    const found = await unlessMissing(stat(path), path)
-    if (found?.isFile()) yield { ...described(path, found), name }
-    if (!found?.isDirectory() || options.depth <= 1) continue
-    for await (const file of walk(path, { skip: options.skip, depth: options.depth - 1 }, [...above, real])) {
-      yield { ...file, name: `${name}/${file.name}` }
-    }
-  }
-}
-
-/** Holds no descriptor between calls, so a sink may write to any number of partitions. */
+/** Holds no descriptor between calls, so a sink may write to any number of partitions. Writes are synchronous, like reads. */
 function createUpload(path: string): Upload {
   // Never created twice: a file that someone deleted must not come back with its start missing.
   let flags: string | number = 'w'
@@ -107,7 +55,7 @@ export const diskStorage: Storage = {
   async stat(path) {
     const found = await unlessMissing(stat(path), path)
     if (!found || found.isDirectory()) return undefined
-    if (found.isFile()) return described(path, found)
+    if (found.isFile()) return described(path, await realPathOf(path), found)
     throw new InputError(
       `${path} is a pipe or a device, which cannot be read again after a restart. Save it to a file.`,
     )
@@ -115,23 +63,13 @@ export const diskStorage: Storage = {
 
   isFolder: async (path) => (await unlessMissing(stat(path), path))?.isDirectory() ?? false,
 
-  list: (folder, options) => walk(folder, options, []),
+  list: walk,
 
-  async *read(file: StoredFile, start: number, end: number) {
-    const handle = await unlessMissing(open(file.path), file.path)
-    if (!handle) throw changedError(file)
-    try {
-      for (let offset = start; offset < end; ) {
-        const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, end - offset))
-        const bytesRead = readSync(handle.fd, buffer, 0, buffer.length, offset)
-        if (bytesRead === 0 || described(file.path, fstatSync(handle.fd)).stamp !== file.stamp) throw changedError(file)
-        offset += bytesRead
-        yield buffer.subarray(0, bytesRead)
-      }
-    } finally {
-      await handle.close()
-    }
-  },
+  read: readUnchanged,
+
+  hold: holdFile,
+
+  realPath: realPathOf,
 
   async prepareFolder(folder) {
     await mkdir(folder, { recursive: true }).catch(explained('write', folder))

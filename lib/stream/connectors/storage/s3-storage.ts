@@ -1,15 +1,19 @@
-import type { CompletedPart, S3Client } from '@aws-sdk/client-s3'
+import type { _Object, CompletedPart, S3Client } from '@aws-sdk/client-s3'
 import { InputError } from '../../../core/protocol/failure.js'
 import { clientConfig } from '../aws/client-config.js'
 import { explainAwsError, statusOf } from '../aws/errors.js'
 import type { AwsOptions } from '../aws/options.js'
 import type * as S3Library from '../aws/s3-library.js'
 import {
-  changedError,
+  childPath,
+  FileChanged,
+  type FoundFile,
+  type HeldFile,
   type ListedFile,
   type ListOptions,
   type Storage,
   type StoredFile,
+  type Unlisted,
   type Upload,
 } from './storage.js'
 
@@ -33,6 +37,10 @@ function failed(path: string): (error: unknown) => never {
 
 function unlessMissing<T>(call: Promise<T>, path: string): Promise<T | undefined> {
   return call.catch((error: unknown) => (statusOf(error) === 404 ? undefined : failed(path)(error)))
+}
+
+function described(path: string, { Size = 0, ETag = '', LastModified }: _Object): FoundFile {
+  return { path, realPath: path, size: Size, stamp: ETag, modifiedMs: 0, changedMs: LastModified?.getTime() ?? 0 }
 }
 
 class S3Upload implements Upload {
@@ -109,11 +117,11 @@ export class S3Storage implements Storage {
     })
   }
 
-  async stat(path: string): Promise<Omit<ListedFile, 'name'> | undefined> {
+  async stat(path: string): Promise<FoundFile | undefined> {
     const address = s3Address(path)
     if (address.Key === '' || address.Key.endsWith('/')) return undefined
     const head = await unlessMissing(this.client.send(new this.s3.HeadObjectCommand(address)), path)
-    return head && { path, size: head.ContentLength ?? 0, stamp: head.ETag ?? '', modifiedMs: 0 }
+    return head && described(path, { ...head, Size: head.ContentLength })
   }
 
   async isFolder(path: string): Promise<boolean> {
@@ -123,20 +131,34 @@ export class S3Storage implements Storage {
     return Contents.length > 0 || Key === ''
   }
 
-  /** Objects appear whole, so none is ever too recently modified to read. */
-  async *list(folder: string, { depth, skip, prefix = '' }: ListOptions): AsyncGenerator<ListedFile> {
+  async *list(folder: string, { depth, skip, prefix = '', onUnlisted }: ListOptions): AsyncGenerator<ListedFile> {
     const { Bucket, Key } = s3Address(folder)
     const base = Key.replace(/[^/]$/, '$&/')
     const query = { Bucket, Prefix: base + prefix, Delimiter: depth === 1 ? '/' : undefined }
+    let lastUnlisted: string | undefined
+    // Keys come in order, so this names a folder once for all that is in it.
+    const leaveOut = (parts: string[], why: Unlisted): void => {
+      const path = childPath(folder, parts.join('/'))
+      if (path !== lastUnlisted) onUnlisted?.(path, why)
+      lastUnlisted = path
+    }
     let ContinuationToken: string | undefined
     do {
       const command = new this.s3.ListObjectsV2Command({ ...query, ContinuationToken })
       const page = await unlessMissing(this.client.send(command), folder)
-      for (const { Key: key = '', Size: size = 0, ETag: stamp = '' } of page?.Contents ?? []) {
-        const name = key.slice(base.length)
+      for (const { Prefix = '' } of page?.CommonPrefixes ?? []) {
+        const part = Prefix.slice(base.length, -1)
+        leaveOut([part], skip(part) ? 'skipped' : 'outside')
+      }
+      for (const object of page?.Contents ?? []) {
+        const name = (object.Key ?? '').slice(base.length)
         const parts = name.split('/')
-        if (parts.at(-1) === '' || parts.length > depth || parts.some(skip)) continue
-        yield { path: `s3://${Bucket}/${key}`, name, size, stamp, modifiedMs: 0 }
+        // A console shows an empty folder by such a key.
+        if (parts.at(-1) === '' && !object.Size) continue
+        const skipped = parts.slice(0, depth).findIndex(skip)
+        if (skipped >= 0) leaveOut(parts.slice(0, skipped + 1), 'skipped')
+        else if (parts.length > depth) leaveOut(parts.slice(0, depth), 'outside')
+        else yield { ...described(`s3://${Bucket}/${object.Key}`, object), name }
       }
       ContinuationToken = page?.NextContinuationToken
     } while (ContinuationToken)
@@ -149,13 +171,21 @@ export class S3Storage implements Storage {
       const Range = `bytes=${offset}-${Math.min(offset + rangeBytes, end) - 1}`
       const command = new this.s3.GetObjectCommand({ ...s3Address(file.path), Range, IfMatch: file.stamp })
       const { Body, ETag } = await this.client.send(command).catch((error: unknown) => {
-        throw [404, 412, 416].includes(statusOf(error) ?? 0) ? changedError(file) : explainAwsError(error, file.path)
+        throw [404, 412, 416].includes(statusOf(error) ?? 0) ? new FileChanged(file) : explainAwsError(error, file.path)
       })
       const bytes = await Body?.transformToByteArray().catch(failed(file.path))
-      if (ETag !== file.stamp || !bytes?.length) throw changedError(file)
+      if (ETag !== file.stamp || !bytes?.length) throw new FileChanged(file)
       offset += bytes.length
       yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
     }
+  }
+
+  async hold(file: StoredFile): Promise<HeldFile> {
+    return { size: file.size, read: (start, end) => this.read(file, start, end), close: async () => {} }
+  }
+
+  async realPath(path: string): Promise<string> {
+    return path
   }
 
   /** S3 has no folders, and only a write would show whether writing is allowed. */

@@ -31,17 +31,13 @@ export interface Omission {
   count?: number
 }
 
-/** @internal */
 export interface KnownSplit {
   readonly split: Split
   readonly position: unknown
   readonly finished: boolean
 }
 
-/**
- * A source of the job, and the sinks that its records reach.
- * @internal
- */
+/** A source of the job, and the sinks that its records reach. */
 export interface Flow {
   /** Whether it is the source that asks. */
   readonly own: boolean

@@ -1,0 +1,175 @@
+import type { FoundFile } from '../../storage/storage.js'
+import { readThrough } from '../contents.js'
+import { compare, type Likeness } from './fingerprint.js'
+import type { Inspector } from './inspector.js'
+import { mayRotateTo, type RotatedName, rotatedName } from './rotated-names.js'
+import { isSameVersion, isUnopened, type Sighting, type Tracked } from './stored.js'
+
+/** A copy is made before its original is truncated or removed. For so long, it is not taken for a file of its own. */
+const COPY_GRACE_MS = 5000
+
+export interface Successor {
+  file: FoundFile
+  strayed?: true
+  shortened?: true
+}
+
+/** What a listing found beyond the files of one lineage. */
+export interface Surroundings {
+  /** Whether there is a file at the path, whatever it holds. */
+  isOccupied(path: string): boolean
+  /** The files of the lineage that lie beside a split's own, are not listed, and may be what became of it. */
+  straysOf(tracked: Tracked): Promise<FoundFile[]>
+}
+
+/** A file changed while it was looked at. The next listing will tell. */
+export class Undecided extends Error {}
+
+const anchorOf = ({ identity, path }: Sighting): string => identity ?? path
+
+/** Works out which of the files of one lineage is which of its splits, and which are new. */
+export class Succession {
+  readonly successors = new Map<Tracked, Successor>()
+  private readonly taken = new Set<string>()
+  private readonly names = new Map<Sighting, RotatedName>()
+  private plainFiles: FoundFile[] | undefined
+
+  constructor(
+    private readonly files: FoundFile[],
+    private readonly surroundings: Surroundings,
+    private readonly inspector: Inspector,
+  ) {}
+
+  /** Tries the surest evidence first, for every split, since a later kind may fit a file that is another's. */
+  async settle(all: Tracked[]): Promise<void> {
+    const isMissing = ({ split }: Tracked): number => Number(split.missingSinceMs !== undefined)
+    let open = all.toSorted((a, b) => isMissing(a) - isMissing(b))
+    const byAnchor = new Map(this.files.map((file) => [anchorOf(file), file]))
+    const tryEach = async (find: (tracked: Tracked) => Promise<Successor | undefined>): Promise<void> => {
+      for (const tracked of open) {
+        const successor = await find(tracked)
+        if (!successor) continue
+        this.successors.set(tracked, successor)
+        this.taken.add(successor.file.path)
+      }
+      open = open.filter((tracked) => !this.successors.has(tracked))
+    }
+    await tryEach((tracked) => this.itself(tracked, byAnchor.get(anchorOf(tracked.split.file))))
+    const free = this.files.filter(({ path }) => !this.taken.has(path))
+    const strays = new Map<Tracked, FoundFile[]>()
+    for (const tracked of open) strays.set(tracked, tracked.split.gone ? [] : await this.surroundings.straysOf(tracked))
+    const candidates = (tracked: Tracked): FoundFile[] => [...free, ...(strays.get(tracked) ?? [])]
+    await tryEach((tracked) => {
+      const anchor = anchorOf(tracked.split.file)
+      return this.itself(
+        tracked,
+        strays.get(tracked)?.find((file) => anchorOf(file) === anchor),
+      )
+    })
+    await tryEach((tracked) => this.copy(tracked, candidates(tracked), ['same', 'longer']))
+    await tryEach((tracked) => this.replacement(tracked, free))
+    await tryEach(async (tracked) => {
+      if (tracked.split.gone || !this.surroundings.isOccupied(tracked.split.file.path)) return undefined
+      const successor = await this.copy(tracked, candidates(tracked), ['shorter'])
+      return successor && { ...successor, shortened: true }
+    })
+    for (const [tracked, successor] of this.successors) {
+      if (strays.get(tracked)?.includes(successor.file)) successor.strayed = true
+    }
+  }
+
+  /** The files that are no split's, less those that may yet turn out to be. */
+  async newFiles(): Promise<FoundFile[]> {
+    const files: FoundFile[] = []
+    for (const file of this.files) {
+      if (!this.taken.has(file.path) && !(await this.isCopyInTheMaking(file))) files.push(file)
+    }
+    return files
+  }
+
+  /** The same file on a disk, or the same key on S3, if it still starts as it did. */
+  private async itself(tracked: Tracked, file: FoundFile | undefined): Promise<Successor | undefined> {
+    if (!file || this.taken.has(file.path)) return undefined
+    const { split, position } = tracked
+    // What is put where a file was seen to be gone is new, unless a time of birth says otherwise.
+    if (split.gone && (!file.identity || file.identity.endsWith('@0'))) return undefined
+    if (split.shortened && isSameVersion(split.file, file)) return { file, shortened: true }
+    const likeness = await this.likeness(tracked, file)
+    // An object's ETag covers the bytes that a fingerprint does not.
+    const isOverwritten =
+      !file.identity && position && file.size === position.file.size && file.stamp !== position.file.stamp
+    return likeness === 'longer' || (likeness === 'same' && !isOverwritten) ? { file } : undefined
+  }
+
+  /** What copying or compression has made of it. */
+  private async copy(tracked: Tracked, files: FoundFile[], wanted: Likeness[]): Promise<Successor | undefined> {
+    const earlier = tracked.split.file
+    // On a disk, a rotation that neither renames nor compresses leaves the original there, truncated.
+    const mayBeCopied = !earlier.identity || this.surroundings.isOccupied(earlier.path)
+    for (const file of files) {
+      if (this.taken.has(file.path) || file.path === earlier.path) continue
+      const [from, to] = [this.nameOf(earlier), this.nameOf(file)]
+      const isRotated = mayRotateTo(from, to) && (mayBeCopied || from.compressed !== to.compressed)
+      // A move to another disk is a copy that keeps its name and its time.
+      const isMoved = from.plain === to.plain && file.identity !== undefined && isAsOld(earlier, file)
+      if ((isRotated || isMoved) && wanted.includes(await this.likeness(tracked, file))) return { file }
+    }
+    return undefined
+  }
+
+  /** Another file under its name, as rsync or an editor leaves one. If that is as long and is newer, it is a new file. */
+  private async replacement(tracked: Tracked, files: FoundFile[]): Promise<Successor | undefined> {
+    const { split } = tracked
+    const file = files.find(({ path }) => path === split.file.path)
+    if (!file?.identity || split.gone || this.taken.has(file.path)) return undefined
+    const likeness = await this.likeness(tracked, file)
+    return likeness === 'longer' || (likeness === 'same' && isAsOld(split.file, file)) ? { file } : undefined
+  }
+
+  /** Any file fits a split of which nothing has been read. */
+  private async likeness({ position }: Tracked, file: FoundFile): Promise<Likeness> {
+    if (!position || isUnopened(position)) return 'longer'
+    if (isSameVersion(position.file, file)) return 'same'
+    const { fingerprint } = position
+    if (!fingerprint)
+      return file.identity === position.file.identity && file.size === position.file.size ? 'same' : 'other'
+    const likeness = await this.inspector.look(file, (contents) => compare(contents, fingerprint))
+    if (likeness === 'changed' || likeness === 'forbidden') throw new Undecided()
+    return likeness === 'cut-short' || likeness === 'other-packing' ? 'other' : likeness
+  }
+
+  private async isCopyInTheMaking(file: FoundFile): Promise<boolean> {
+    if (this.files.length === 1) return false
+    const name = this.nameOf(file)
+    const isRecent = Math.abs(Date.now() - file.changedMs) < COPY_GRACE_MS
+    if (!isRecent && !(name.compressed && file.identity)) return false
+    this.plainFiles ??= this.files.filter((other) => !this.nameOf(other).compressed)
+    for (const other of this.plainFiles) {
+      if (!mayRotateTo(this.nameOf(other), name) || (!name.compressed && file.size > other.size)) continue
+      const original = await this.inspector.look(other, ({ head }) => head)
+      const isCopy = await this.inspector.look(file, async (contents) => {
+        const { head } = contents
+        if (typeof original === 'string') return isRecent
+        const length = Math.min(head.length, original.length)
+        if (head.compare(original, 0, length, 0, length) !== 0) return false
+        // A compression that has stalled shows by being cut short.
+        if (!isRecent) await readThrough(contents, 0)
+        return isRecent
+      })
+      if (isCopy !== false) return true
+    }
+    return false
+  }
+
+  private nameOf(file: Sighting): RotatedName {
+    const name = this.names.get(file) ?? rotatedName(file.realPath ?? file.path)
+    this.names.set(file, name)
+    return name
+  }
+}
+
+/** Some tools and disks keep only whole seconds of a time that they preserve. */
+function isAsOld(original: Sighting, copy: Sighting): boolean {
+  const [originalMs, copyMs] = [original.modifiedMs, copy.modifiedMs]
+  return Math.abs(originalMs - copyMs) < 1 || copyMs === Math.floor(originalMs / 1000) * 1000
+}
