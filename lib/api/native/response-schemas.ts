@@ -130,6 +130,16 @@ const checkpoints = z.object({
     }),
   ),
   retainedLocation: z.string().optional().describe('The last checkpoint of a job that failed or was cancelled.'),
+  damage: z
+    .object({
+      checkpointId: z.int(),
+      missingKey: z.string().optional(),
+      noticedAtMs: epochMs,
+      replacedBy: z.int().optional().describe('The whole checkpoint that the job wrote in its place.'),
+      fallbackLocation: z.string().optional().describe('The latest whole savepoint of a job that has ended.'),
+    })
+    .optional()
+    .describe('The latest checkpoint that was found damaged.'),
   restoredFrom: z.string().optional(),
 })
 

@@ -1,3 +1,4 @@
+import { resumeAdvice } from '../../core/diagnosis/checkpoints.js'
 import { counted, duration } from '../../core/figures.js'
 import type { FinalStatus } from '../../core/lifecycle/states.js'
 import type { ApplicationView, JobView } from '../../core/protocol/views.js'
@@ -63,8 +64,8 @@ function describe(
     if (stop) return `${subject} was stopped ${after}. Its savepoint is ${stop.location}`
     return `${subject} succeeded ${after}${job ? `, having read ${counted(recordsRead(job), 'record')}` : ''}.`
   }
-  const retained = job?.checkpoints.retainedLocation
-  const resume = retained ? `\nTo go on from its last checkpoint, run it with -s ${retained}` : ''
+  const advice = job && resumeAdvice(job)
+  const resume = advice ? `\n${advice}` : ''
   if (finalStatus === 'KILLED') return `${subject} was cancelled ${after}.${resume}`
   const cause = job?.rootCause ? describeCause(job.rootCause) : printableLines(ended.diagnostics)
   return `${subject} failed ${after}: ${cause}${resume}`

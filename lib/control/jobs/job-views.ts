@@ -1,5 +1,6 @@
 import { buildJobGraph } from '../../core/graph/job-graph.js'
 import { waitOf } from '../../core/lifecycle/capacity.js'
+import { standingDamage } from '../../core/lifecycle/checkpoint-damage.js'
 import { clusterWaitOf } from '../../core/lifecycle/dedicated-cluster.js'
 import { summarise } from '../../core/lifecycle/failover.js'
 import { outlineOf } from '../../core/lifecycle/job-list.js'
@@ -53,12 +54,21 @@ function checkpointsViewOf(bucketName: string, job: Job): CheckpointsView {
   const { checkpoints, restorePoint, restoredFrom } = job
   const pending = job.execution?.pending
   const isRetained = restorePoint?.foreign === false && (job.state === 'FAILED' || job.state === 'CANCELED')
+  const isWhole = !standingDamage(job) && job.failures.at(-1)?.kind !== 'damaged-checkpoint'
+  const { damage } = checkpoints
   return {
     completed: checkpoints.completed,
     failed: checkpoints.failed,
     inProgress: pending && { id: pending.request.id, triggeredAtMs: pending.triggeredAtMs },
     history: checkpoints.history,
-    retainedLocation: isRetained ? locationOf(bucketName, restorePoint.prefix) : undefined,
+    retainedLocation: isRetained && isWhole ? locationOf(bucketName, restorePoint.prefix) : undefined,
+    damage: damage && {
+      checkpointId: damage.checkpointId,
+      missingKey: damage.missing[0],
+      noticedAtMs: damage.noticedAtMs,
+      replacedBy: damage.replacedBy,
+      fallbackLocation: damage.fallbackPrefix && locationOf(bucketName, damage.fallbackPrefix),
+    },
     restoredFrom,
   }
 }

@@ -1,11 +1,14 @@
 import { counted, duration } from '../figures.js'
 import { barrierHolderAmong } from '../protocol/barrier.js'
+import type { JobView } from '../protocol/views.js'
 import type { Finding } from './finding.js'
 import type { RunningJob } from './running-job.js'
 
 /** A checkpoint is slow once it has taken this long, and this many times as long as any of the latest. */
 const SLOW_MS = 15_000
 const SLOW_RATIO = 3
+/** For how long damage that has been mended is still worth a warning. */
+const RECENT_MS = 300_000
 
 function explain(job: RunningJob, checkpointId: number): [cause: string, nextStep: string] {
   const { tasks } = job.view
@@ -52,4 +55,36 @@ export function checkpointFindings(job: RunningJob): Finding[] {
       nextStep: `${remedy} At execution.checkpointing.timeout the job restarts.`,
     },
   ]
+}
+
+/** How to go on from a job that failed or was cancelled, if there is more to say than to run it again. */
+export function resumeAdvice({
+  checkpoints: { retainedLocation, damage },
+  finishedAtMs,
+  state,
+}: JobView): string | undefined {
+  if (retainedLocation) return `To go on from its last checkpoint, run it with -s ${retainedLocation}`
+  if (!damage || damage.replacedBy !== undefined || finishedAtMs === undefined || state === 'FINISHED') return undefined
+  return damage.fallbackLocation
+    ? 'Its last checkpoint is damaged. To go on from an earlier savepoint, and write again what followed it, ' +
+        `run it with -s ${damage.fallbackLocation}`
+    : 'Its last checkpoint is damaged, and it has no whole savepoint. Run it afresh, which writes all its output again.'
+}
+
+export function damageFindings(job: JobView, nowMs: number): Finding[] {
+  const { damage } = job.checkpoints
+  if (!damage?.missingKey || job.state === 'FINISHED') return []
+  const { checkpointId, missingKey, noticedAtMs, replacedBy } = damage
+  const code = 'checkpoint-damaged'
+  const found = `The object ${missingKey} of checkpoint ${checkpointId} was found missing ${duration(nowMs - noticedAtMs)} ago.`
+  const cause = 'Find out what deletes objects from the bucket, such as a lifecycle rule or a clean-up script.'
+  if (replacedBy !== undefined) {
+    const summary = `${found} Checkpoint ${replacedBy} has replaced it, and no state was lost.`
+    return [{ code, severity: nowMs - noticedAtMs < RECENT_MS ? 'warning' : 'info', summary, nextStep: cause }]
+  }
+  if (job.finishedAtMs !== undefined) {
+    return [{ code, severity: 'error', summary: found, nextStep: job.rootCause ? cause : resumeAdvice(job) }]
+  }
+  const summary = `${found} The job cannot be restarted until it has written a whole checkpoint, which it does next.`
+  return [{ code, severity: 'error', summary, nextStep: cause }]
 }

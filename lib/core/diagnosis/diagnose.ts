@@ -1,7 +1,7 @@
 import { counted, duration, sumOf } from '../figures.js'
 import type { Plan } from '../graph/plan.js'
 import type { ApplicationView, JobView } from '../protocol/views.js'
-import { checkpointFindings } from './checkpoints.js'
+import { checkpointFindings, damageFindings } from './checkpoints.js'
 import { applicationFailureFindings, jobFailureFindings } from './failures.js'
 import type { Diagnosis, Finding, Severity } from './finding.js'
 import { loadFindings } from './load.js'
@@ -59,6 +59,7 @@ function jobFindings(job: JobView, { application, plans, nowMs }: Evidence, isHe
   const running = plan && new RunningJob(job, plan, nowMs)
   const findings = [
     ...jobFailureFindings(job, application, nowMs),
+    ...damageFindings(job, nowMs),
     ...(running ? [...loadFindings(running), ...checkpointFindings(running), ...watermarkFindings(running)] : []),
     ...timestampFindings(job, running),
   ]

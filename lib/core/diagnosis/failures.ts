@@ -1,6 +1,7 @@
 import { counted, duration } from '../figures.js'
 import type { FailureKind } from '../protocol/failure.js'
 import type { ApplicationView, ContainerView, FailureView, JobView } from '../protocol/views.js'
+import { resumeAdvice } from './checkpoints.js'
 import type { Finding } from './finding.js'
 import { describeLoss } from './starting.js'
 
@@ -55,9 +56,9 @@ function remedyFor(failure: FailureView): string {
 }
 
 function failureFinding(job: JobView, cause: FailureView, application: ApplicationView): Finding {
-  const { retainedLocation } = job.checkpoints
   const after = job.restarts > 0 ? ` after ${counted(job.restarts, 'restart')}` : ''
-  const resume = retainedLocation ? ` To go on from its last checkpoint, run it with -s ${retainedLocation}` : ''
+  const resume = resumeAdvice(job)
+  const remedy = cause.kind === 'damaged-checkpoint' && resume ? undefined : remedyFor(cause)
   return {
     code: 'job-failed',
     severity: 'error',
@@ -65,7 +66,7 @@ function failureFinding(job: JobView, cause: FailureView, application: Applicati
     nextStep:
       job.epoch === 0
         ? 'None of it ran. Change what the message names, and submit it again.'
-        : remedyFor(cause) + resume,
+        : [remedy, resume].filter(Boolean).join(' '),
   }
 }
 

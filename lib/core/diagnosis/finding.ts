@@ -18,6 +18,7 @@ export const FINDING_CODES = [
   'backpressure',
   'saturated',
   'skew',
+  'checkpoint-damaged',
   'checkpoint-slow',
   'checkpoint-timeout',
   'operation-failed',

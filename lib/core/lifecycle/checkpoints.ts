@@ -1,6 +1,7 @@
 import type { CheckpointPart, CheckpointPurpose } from '../protocol/checkpoint.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { DeploymentReport } from '../protocol/report.js'
+import { auditRestorePoint, noticeReplacement, standingDamage } from './checkpoint-damage.js'
 import type { Execution, Job, Member, PendingCheckpoint } from './model.js'
 import { activeOperation, endOperation, isStopping } from './operations.js'
 import { afterProgress } from './restart-strategy.js'
@@ -29,18 +30,22 @@ function nextCheckpoint(
   if (hasEnded) return { purpose: 'final' }
   // While the successors start. It saves the work if they come too late, and leaves little for the pause to write.
   if (handover && !handover.checkpointed) return { purpose: 'periodic' }
+  const damage = standingDamage(job)
+  if (damage && turn.due(damage.replaceAtMs)) return { purpose: 'periodic' }
   return job.checkpointIntervalMs > 0 && turn.due(nextAtMs) ? { purpose: 'periodic' } : undefined
 }
 
 /** One at a time, and only while every task runs. */
 export function triggerCheckpoint(turn: Turn, job: Job, execution: Execution): void {
-  if (execution.nextCheckpointAtMs === undefined || execution.pending || execution.closing || isStopping(job)) return
-  const next = nextCheckpoint(turn, job, execution, execution.nextCheckpointAtMs)
+  if (execution.nextCheckpointAtMs === undefined || execution.closing || isStopping(job)) return
+  const next = !execution.pending && nextCheckpoint(turn, job, execution, execution.nextCheckpointAtMs)
+  if (!next || job.handover) auditRestorePoint(turn, job)
   if (!next) return
   const id = job.checkpoints.nextId++
   // Checkpoint ids are never used twice, so no savepoint is ever written over.
   const savepointPrefix = next.savepoint && objectKeys.savepoint(`savepoint-${job.id.slice(0, 16)}-${id}`)
-  const full = next.savepoint ?? (job.checkpoints.completed + 1) % FULL_EVERY === 0
+  const full =
+    next.savepoint ?? (standingDamage(job) !== undefined || (job.checkpoints.completed + 1) % FULL_EVERY === 0)
   const request = { id, purpose: next.purpose, full, savepointPrefix }
   execution.pending = { request, triggeredAtMs: turn.nowMs, sourceRecords: 0 }
   execution.nextCheckpointAtMs = turn.nowMs + job.checkpointIntervalMs
@@ -104,6 +109,7 @@ export function completeCheckpoint(turn: Turn, job: Job, execution: Execution): 
   if (job.checkpoints.completed > 0 && purpose !== 'final') turn.emit({ type: 'prune-checkpoints', jobId: job.id })
   if (!execution.completed && execution.epoch > 1) turn.emit({ type: 'prune-scratch', jobId: job.id })
   recordCheckpoint(turn, job, pending, parts)
+  noticeReplacement(turn, job, id, parts)
   const prefix = objectKeys.checkpoints(turn.application.id, job.id)
   job.restorePoint = { prefix, checkpointId: id, parts, foreign: false, skippedUids: [] }
   job.missedLeases = 0

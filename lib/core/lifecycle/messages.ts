@@ -54,6 +54,15 @@ export type Event =
   | { type: 'lease-revoked'; containerId: string }
   | { type: 'capacity'; revision: number; answer: CapacityAnswer }
   | { type: 'manifest-stored'; jobId: string; prefix: string }
+  /** `missing` names objects under the prefix. */
+  | {
+      type: 'checkpoint-damaged'
+      jobId: string
+      prefix: string
+      checkpointId: number
+      missing: string[]
+      fallbackPrefix?: string
+    }
   | { type: 'cancel'; diagnostics?: string }
   | { type: 'stop-session' }
   | MasterEvent
@@ -81,7 +90,7 @@ export type Effect =
   /** Revokes the lease and deletes the inbox. */
   | { type: 'release'; containerId: string }
   | { type: 'store-manifest'; jobId: string; prefix: string; checkpointId: number; parts: CheckpointPart[] }
-  /** Deletes the objects that the job's latest checkpoint supersedes. */
+  /** Deletes the objects that the job's latest checkpoint supersedes, or else reports those that it lacks. */
   | { type: 'prune-checkpoints'; jobId: string }
   /** Deletes the scratch objects of earlier epochs, or all of them once the job is over. */
   | { type: 'prune-scratch'; jobId: string }

@@ -276,6 +276,20 @@ export interface CompletedCheckpoint {
   writtenBytes: number
 }
 
+/** What was found wrong with a restore point. */
+export interface CheckpointDamage {
+  checkpointId: number
+  /** The keys of a few of the objects that it lacks. Empty if a restore failed on what they hold. */
+  missing: string[]
+  noticedAtMs: number
+  /** When a whole checkpoint is due. */
+  replaceAtMs: number
+  /** The checkpoint that made up for it. */
+  replacedBy?: number
+  /** Once the job has ended: its latest savepoint that is whole. */
+  fallbackPrefix?: string
+}
+
 export interface RecordedFailure extends Failure {
   timeMs: number
   epoch: number
@@ -333,7 +347,16 @@ export interface Job {
   /** The latest completed checkpoint, or else the savepoint that the job started from. */
   restorePoint?: RestorePoint
   restoredFrom?: string
-  checkpoints: { nextId: number; completed: number; failed: number; history: CompletedCheckpoint[] }
+  checkpoints: {
+    nextId: number
+    completed: number
+    failed: number
+    history: CompletedCheckpoint[]
+    /** When the restore point was last looked for, between checkpoints. */
+    auditedAtMs?: number
+    /** The latest. */
+    damage?: CheckpointDamage
+  }
   /** The prefixes whose manifests are being written. The job does not end before they are. */
   storing: string[]
   restarts: number
@@ -354,6 +377,8 @@ export interface Job {
   lastHandoverPauseMs?: number
   operations: Operation[]
   totals: Totals[]
+  /** The nodes of its collect sinks, if it has any. */
+  collectNodeIds?: number[]
   startedAtMs?: number
   finishedAtMs?: number
 }

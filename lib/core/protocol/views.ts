@@ -172,6 +172,15 @@ export interface CheckpointsView {
   history: CheckpointView[]
   /** What `run -s` takes to go on from the last checkpoint of a job that failed or was cancelled. */
   retainedLocation?: string
+  /** The latest checkpoint that was found damaged. Unless it has been replaced, there is no `retainedLocation`. */
+  damage?: {
+    checkpointId: number
+    missingKey?: string
+    noticedAtMs: number
+    replacedBy?: number
+    /** What `run -s` takes instead: the job's latest savepoint that is whole. */
+    fallbackLocation?: string
+  }
   /** The savepoint or checkpoint that the job was started from. */
   restoredFrom?: string
 }
