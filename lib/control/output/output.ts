@@ -1,13 +1,14 @@
 import { isApplicationId } from '../../core/lifecycle/attempt.js'
+import { collectedBy } from '../../core/lifecycle/job-status.js'
 import type { Ports } from '../../core/ports/control.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { JobAddress } from '../../core/protocol/requests.js'
-import { unpackResults } from '../../core/protocol/stored-results.js'
+import { lossAmongResults, unpackResults } from '../../core/protocol/stored-results.js'
 import type { LogLine, Page, ResultBatch, Tail, TimelineEntry } from '../../core/protocol/views.js'
 import { MAX_PAGE } from '../applications/application-index.js'
 import { ApplicationStore } from '../applications/application-store.js'
-import { notFound } from '../errors.js'
+import { ConflictError, notFound } from '../errors.js'
 import type { Jobs } from '../jobs/jobs.js'
 import { ApplicationLog, LOG_GAP } from './application-log.js'
 import { readTimeline } from './timeline.js'
@@ -49,18 +50,29 @@ export class Output {
   /** By sink name, then transaction id. A page holds about 2 MB, or one larger batch. Whole once the job is over. */
   async results(address: JobAddress, after?: string): Promise<Page<ResultBatch>> {
     const { objects } = this.ports
-    const prefix = objectKeys.results(address.applicationId, (await this.jobs.load(address)).job.id)
+    const { job } = await this.jobs.load(address)
+    const prefix = objectKeys.results(address.applicationId, job.id)
+    const keys =
+      after === undefined ? await this.allResults(prefix, collectedBy(job)) : objects.list(prefix, prefix + after)
     const items: ResultBatch[] = []
     let size = 0
     let last = after
-    for await (const key of objects.list(prefix, after && prefix + after)) {
+    for await (const key of keys) {
       const bytes = await objects.get(key)
-      if (!bytes) continue
+      if (!bytes) throw new ConflictError(`The object ${key} was deleted while the results were being read.`)
       size += bytes.length
       if (items.length === MAX_PAGE || (items.length > 0 && size > RESULT_PAGE_BYTES)) return { items, next: last }
       last = key.slice(prefix.length)
       items.push({ sink: last.slice(0, last.lastIndexOf('/')), bytes: unpackResults(bytes) })
     }
     return { items }
+  }
+
+  private async allResults(prefix: string, collected: number | undefined): Promise<string[]> {
+    const keys: string[] = []
+    for await (const key of this.ports.objects.list(prefix)) keys.push(key)
+    const loss = lossAmongResults(keys, collected)
+    if (loss) throw new ConflictError(loss)
+    return keys
   }
 }

@@ -2,6 +2,7 @@ import { counted } from '../figures.js'
 import { type JobAnswer, type JobRequest, MAX_LIVE_JOBS } from '../protocol/container-process.js'
 import { isOpen } from './ending.js'
 import { cancelJob } from './job.js'
+import { collectedBy } from './job-status.js'
 import type { Application, EndedJob, Job, Master } from './model.js'
 import type { Turn } from './turn.js'
 
@@ -38,13 +39,15 @@ export function addJob(turn: Turn, job: Job, seenArchived: number): void {
   turn.note('job-submitted', `Submitted job "${job.name}", which needs ${counted(job.shape.slots, 'slot')}.`, job)
 }
 
-export function answerOf(key: string, { id: jobId, state, failures, finishedAtMs }: Job): JobAnswer {
+export function answerOf(key: string, job: Job): JobAnswer {
+  const { id: jobId, state, failures, finishedAtMs } = job
   const failure = failures.at(-1)
   if (state === 'FAILED' && failure) {
     const { timeMs, epoch, containerId, ...cause } = failure
     return { key, jobId, state, failure: cause }
   }
-  if (state === 'FINISHED' || (state === 'CANCELED' && finishedAtMs !== undefined)) return { key, jobId, state }
+  if (state === 'FINISHED') return { key, jobId, state, collected: collectedBy(job) }
+  if (state === 'CANCELED' && finishedAtMs !== undefined) return { key, jobId, state }
   return { key, jobId, state: state === 'CREATED' ? 'WAITING' : 'RUNNING' }
 }
 

@@ -15,3 +15,9 @@ export const holds = (execution: Execution | undefined, containerId: string): bo
 
 export const isPlacedIn = (job: Job, containerId: string): boolean =>
   executionsOf(job).some((execution) => holds(execution, containerId))
+
+/** How many records a job that ran to its end has left in its results. A stop may leave some in its savepoint. */
+export function collectedBy({ state, operations, totals, collectNodeIds }: Job): number | undefined {
+  if (state !== 'FINISHED' || !collectNodeIds || operations.some(({ kind }) => kind === 'stop')) return undefined
+  return totals.reduce((sum, { nodeId, recordsIn }) => sum + (collectNodeIds.includes(nodeId) ? recordsIn : 0), 0)
+}

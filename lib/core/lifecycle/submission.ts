@@ -53,6 +53,7 @@ export function newMaster(
 }
 
 export function newJob(id: string, { plan, settings, bundleHash, restore }: AdmittedJob, nowMs: number): Job {
+  const collectNodeIds = plan.streamGraph.nodes.flatMap(({ id, state }) => (state.includes('sink:collect') ? id : []))
   return {
     id,
     name: plan.name,
@@ -79,6 +80,7 @@ export function newJob(id: string, { plan, settings, bundleHash, restore }: Admi
     handovers: 0,
     operations: [],
     totals: [],
+    collectNodeIds: collectNodeIds.length > 0 ? collectNodeIds : undefined,
   }
 }
 

@@ -52,7 +52,9 @@ export interface JobRequest {
 
 /** A job that is on its way to failing or being cancelled still counts as RUNNING. */
 export type JobAnswer = { key: string } & (
-  | { state: 'WAITING' | 'RUNNING' | 'FINISHED' | 'CANCELED'; jobId: string }
+  | { state: 'WAITING' | 'RUNNING' | 'CANCELED'; jobId: string }
+  /** `collected` is the number of records in its results, if that is known. */
+  | { state: 'FINISHED'; jobId: string; collected?: number }
   | { state: 'FAILED'; jobId: string; failure: Failure }
   /** It could not be submitted, for a reason that the message gives. */
   | { state: 'REFUSED'; message: string }

@@ -1,3 +1,5 @@
+import { counted } from '../figures.js'
+
 /** An object of collected records is this byte, and then the records in the engine's encoding. */
 const VERSION = 1
 
@@ -12,5 +14,19 @@ export function unpackResults(stored: Uint8Array): Uint8Array {
   if (stored[0] === VERSION) return stored.subarray(1)
   throw new Error(
     `These results have format version ${stored[0]}, but this release reads ${VERSION}. Upgrade Millrace.`,
+  )
+}
+
+/** An object's name ends in its number of records, so that a listing shows whether any are missing. */
+export const resultId = (stem: string, records: number | undefined): string =>
+  records === undefined ? stem : `${stem}.${records}`
+
+/** What is lost, given the keys of all of a job's results. The first release's names do not tell. */
+export function lossAmongResults(keys: readonly string[], collected: number | undefined): string | undefined {
+  const stored = keys.reduce((sum, key) => sum + Number(/\.(\d+)$/.exec(key)?.[1]), 0)
+  if (collected === undefined || !(stored < collected)) return undefined
+  return (
+    `The job collected ${counted(collected, 'record')}, but the bucket has only ${stored.toLocaleString('en-US')} of ` +
+    'them: objects under its results/ were deleted. Put them back, or run the job again.'
   )
 }

@@ -2,7 +2,7 @@ import { fingerprint } from '../../core/graph/stream-graph.js'
 import type { ObjectStore } from '../../core/ports/worker.js'
 import type { DriverProgram, RequestedJob } from '../../core/protocol/container-process.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
-import { unpackResults } from '../../core/protocol/stored-results.js'
+import { lossAmongResults, unpackResults } from '../../core/protocol/stored-results.js'
 import type { JobOrder } from '../../stream/program/drive.js'
 import { describeMismatch, differenceBetween, type KeyedAsk } from '../../stream/program/execution-keys.js'
 import { retrying } from '../container/waiting.js'
@@ -24,8 +24,10 @@ export class DriverJournal {
     this.prefix = objectKeys.jobRequests(applicationId)
   }
 
-  earlier(): Promise<KeyedAsk[]> {
-    return this.readAll(this.prefix, (name, bytes) => this.parse(Buffer.from(name, 'hex').toString(), bytes))
+  async earlier(): Promise<KeyedAsk[]> {
+    return this.readAll(this.prefix, await this.list(this.prefix), (name, bytes) =>
+      this.parse(Buffer.from(name, 'hex').toString(), bytes),
+    )
   }
 
   /** The first order under a key stands, even one that a fenced attempt stored after `earlier` had looked. */
@@ -37,9 +39,12 @@ export class DriverJournal {
     return difference === undefined ? { objectKey } : { mismatch: describeMismatch(order.key, difference) }
   }
 
-  results(jobId: string): Promise<ResultChunk[]> {
+  async results(jobId: string, collected: number | undefined): Promise<ResultChunk[]> {
     const prefix = objectKeys.results(this.applicationId, jobId)
-    return this.readAll(prefix, (name, bytes) => ({
+    const keys = await this.list(prefix)
+    const loss = lossAmongResults(keys, collected)
+    if (loss) throw new JobFailure('input', loss)
+    return this.readAll(prefix, keys, (name, bytes) => ({
       sink: name.slice(0, name.indexOf('/')),
       bytes: unpackResults(bytes),
     }))
@@ -61,12 +66,19 @@ export class DriverJournal {
     return bytes
   }
 
-  private async readAll<Item>(prefix: string, make: (name: string, bytes: Uint8Array) => Item): Promise<Item[]> {
-    const keys = await retrying(async () => {
+  private list(prefix: string): Promise<string[]> {
+    return retrying(async () => {
       const listed: string[] = []
       for await (const key of this.objects.list(prefix)) listed.push(key)
       return listed
     }, this.signal)
+  }
+
+  private async readAll<Item>(
+    prefix: string,
+    keys: string[],
+    make: (name: string, bytes: Uint8Array) => Item,
+  ): Promise<Item[]> {
     const items: Item[] = []
     for (let start = 0; start < keys.length; start += READS_AT_ONCE) {
       const reads = keys

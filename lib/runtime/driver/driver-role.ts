@@ -99,6 +99,10 @@ export class DriverRole implements Role {
   private async endOf(answer: JobAnswer): Promise<JobEnd<ResultChunk[]>> {
     if (answer.state === 'FAILED' || answer.state === 'REFUSED') return answer
     if (answer.state !== 'FINISHED') return { state: 'CANCELED' }
-    return { state: 'FINISHED', jobId: answer.jobId, results: await this.journal.results(answer.jobId) }
+    return {
+      state: 'FINISHED',
+      jobId: answer.jobId,
+      results: await this.journal.results(answer.jobId, answer.collected),
+    }
   }
 }

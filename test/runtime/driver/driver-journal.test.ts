@@ -28,3 +28,14 @@ test('refuses a newer version', async () => {
   const journal = await journalWith(Buffer.from('{"version":2}'))
   await expect(journal.earlier()).rejects.toThrow('"count#1" has version 2')
 })
+
+test("a job's results are refused if an object is missing, unless their names are of the first release", async () => {
+  const objects = new MemoryObjects()
+  const journal = new DriverJournal(objects, 'a', program, new AbortController().signal)
+  for (const key of ['new/results/rows/1-0-0.3', 'new/results/rows/2-0-0.4', 'old/results/rows.9/1-0-0']) {
+    await objects.put(`applications/a/${key}`, Uint8Array.of(1))
+  }
+  expect(await journal.results('new', 7)).toHaveLength(2)
+  await expect(journal.results('new', 8)).rejects.toThrow('collected 8 records, but the bucket has only 7')
+  expect(await journal.results('old', 80)).toHaveLength(1)
+})
