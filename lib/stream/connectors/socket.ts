@@ -42,10 +42,12 @@ export function socket(address: string): Source<string> {
         }
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException
-        if (code === 'ENOTFOUND') throw new InputError(`Cannot connect to ${address}: there is no host "${host}".`)
-        if (code !== 'ECONNREFUSED') throw error
-        // After a restart the server may only be slow to listen again, which is worth another try.
-        const message = `Nothing is listening on ${address}. Start a server first, for example with: nc -lk ${port}`
+        if (code !== 'ECONNREFUSED' && code !== 'ENOTFOUND') throw error
+        const message =
+          code === 'ENOTFOUND'
+            ? `Cannot connect to ${address}: there is no host "${host}".`
+            : `Nothing is listening on ${address}. Start a server first, for example with: nc -lk ${port}`
+        // After a restart the server, or its name, may only be slow to come back, which is worth another try.
         throw epoch > 1 ? new Error(message) : new InputError(message)
       }
       rest += decoder.decode()
