@@ -10,7 +10,10 @@ export const objectKeys = {
   checkpoints: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/checkpoints/`,
   /** Collected records, as `<sink name>/<transaction id>`. */
   results: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/results/`,
-  /** What only a running job needs, as `<epoch>/...`: large exchange batches, and the splits its subtasks agreed on. */
+  /**
+   * What only a running job needs. Under `<epoch>/`, large exchange batches and the splits its subtasks agreed on.
+   * Under `agreed/`, which outlasts the epochs, where its sources began.
+   */
   scratch: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/scratch/`,
   /** Files that a submitter uploaded. The bucket itself deletes them after 30 days. */
   input: (hash: string): string => `inputs/${hash}/`,

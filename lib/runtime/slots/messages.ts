@@ -25,7 +25,7 @@ export interface StartOrder {
 /** What only the main thread can do for a slot. A call that fails is never answered: the job fails instead. */
 export interface HostCalls {
   loadState(queries: StateQuery[]): Promise<StatePiece[]>
-  agree(name: string, proposal: Uint8Array): Promise<Uint8Array>
+  agree(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array>
   print(lines: string): Promise<void>
   storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void>
 }

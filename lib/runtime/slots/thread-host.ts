@@ -37,8 +37,8 @@ export class ThreadHost implements SlotHost {
     return this.call({ method: 'loadState', args: [queries] })
   }
 
-  agree(name: string, proposal: Uint8Array): Promise<Uint8Array> {
-    return this.call({ method: 'agree', args: [name, proposal] })
+  agree(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array> {
+    return this.call({ method: 'agree', args: [name, proposal, scope] })
   }
 
   print(lines: string): Promise<void> {

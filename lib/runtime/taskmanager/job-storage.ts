@@ -24,8 +24,8 @@ export class JobStorage {
     this.scratchPrefix = `${objectKeys.scratch(applicationId, deployment.jobId)}${deployment.epoch}/`
   }
 
-  agree(name: string, proposal: Uint8Array): Promise<Uint8Array> {
-    const agreed = this.agreed.get(name) ?? this.propose(name, proposal)
+  agree(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array> {
+    const agreed = this.agreed.get(name) ?? this.propose(name, proposal, scope)
     this.agreed.set(name, agreed)
     return agreed
   }
@@ -37,10 +37,11 @@ export class JobStorage {
     await retrying(() => objects.put(key, packResults(bytes)), signal)
   }
 
-  private async propose(name: string, proposal: Uint8Array): Promise<Uint8Array> {
-    const { objects, deployment, signal } = this.options
-    if (new Set(deployment.slots.map((slot) => slot.containerId)).size === 1) return proposal
-    const key = `${this.scratchPrefix}agreed/${createHash('sha256').update(name).digest('hex')}`
+  private async propose(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array> {
+    const { objects, applicationId, deployment, signal } = this.options
+    if (scope !== 'job' && new Set(deployment.slots.map((slot) => slot.containerId)).size === 1) return proposal
+    const prefix = scope === 'job' ? objectKeys.scratch(applicationId, deployment.jobId) : this.scratchPrefix
+    const key = `${prefix}agreed/${createHash('sha256').update(name).digest('hex')}`
     if (await retrying(() => objects.putIfAbsent(key, proposal), signal)) return proposal
     const first = await retrying(() => objects.get(key), signal)
     if (!first) throw new Error(`the object ${key} is missing`)
