@@ -183,6 +183,10 @@ const task = z.object({
       watermarkMs: z.number().optional(),
       holder: watermarkHolderSchema.optional(),
       pending: pendingWorkSchema.optional(),
+      retrying: z
+        .object({ reason: z.string(), forMs: z.number() })
+        .optional()
+        .describe('A call that it keeps trying again.'),
     }),
   ),
 })

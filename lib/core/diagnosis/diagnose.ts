@@ -5,6 +5,7 @@ import { checkpointFindings, damageFindings } from './checkpoints.js'
 import { applicationFailureFindings, jobFailureFindings } from './failures.js'
 import type { Diagnosis, Finding, Severity } from './finding.js'
 import { loadFindings } from './load.js'
+import { retryFindings } from './retries.js'
 import { RunningJob } from './running-job.js'
 import { launchFindings, waitFindings } from './starting.js'
 import { timestampFindings } from './timestamps.js'
@@ -60,6 +61,7 @@ function jobFindings(job: JobView, { application, plans, nowMs }: Evidence, isHe
   const findings = [
     ...jobFailureFindings(job, application, nowMs),
     ...damageFindings(job, nowMs),
+    ...retryFindings(job),
     ...(running ? [...loadFindings(running), ...checkpointFindings(running), ...watermarkFindings(running)] : []),
     ...timestampFindings(job, running),
   ]

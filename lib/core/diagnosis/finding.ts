@@ -14,6 +14,7 @@ export const FINDING_CODES = [
   'job-failed',
   'restart',
   'outage',
+  'retrying',
   'thread-blocked',
   'backpressure',
   'saturated',

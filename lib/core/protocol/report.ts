@@ -27,6 +27,12 @@ export interface PendingWork {
   more?: true
 }
 
+/** Of the calls that an operator is trying again, the one that has failed for longest. */
+export interface RetriedCall {
+  reason: string
+  forMs: number
+}
+
 /** What a task did in the last 15 s or so. A wait that has not ended is included. */
 export interface RecentLoad {
   spanMs: number
@@ -54,6 +60,7 @@ export interface OperatorMetrics {
   watermarkMs?: number
   holder?: WatermarkHolder
   pending?: PendingWork
+  retrying?: RetriedCall
 }
 
 export interface TaskMetrics {

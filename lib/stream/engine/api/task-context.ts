@@ -16,6 +16,11 @@ export interface TaskContext {
   resolvePath(path: string): string
   /** Shows a warning to whoever runs the job. A subtask gives the same warning once. */
   warn(message: string): void
+  /**
+   * Says that a call has failed and is being tried again, so that the job is not called healthy meanwhile. Call what it
+   * returns when the call succeeds or is given up.
+   */
+  retrying(reason: string): () => void
 }
 
 export type Awaitable<T> = T | Promise<T>

@@ -15,6 +15,7 @@ import type { SlotHost } from '../slot-host.js'
 import type { Clock } from '../time/clock.js'
 import { Link } from './link.js'
 import { combineOutputs } from './outputs.js'
+import { Retries } from './retries.js'
 
 const MAX_WARNINGS = 20
 
@@ -41,7 +42,13 @@ export interface Chain {
   channels: OutputChannel[]
 }
 
-function taskContextOf(slot: SlotEnvironment, node: StreamNode, subtask: number, parallelism: number): TaskContext {
+function taskContextOf(
+  slot: SlotEnvironment,
+  node: StreamNode,
+  subtask: number,
+  parallelism: number,
+  retries: Retries,
+): TaskContext {
   const { jobId, epoch, restored, signal } = slot
   const warned = new Set<string>()
   return {
@@ -53,6 +60,7 @@ function taskContextOf(slot: SlotEnvironment, node: StreamNode, subtask: number,
     restored,
     signal,
     resolvePath: (path) => resolve(slot.workingDirectory, path),
+    retrying: (reason) => retries.begin(reason),
     warn(message) {
       if (warned.has(message) || warned.size > MAX_WARNINGS) return
       warned.add(message)
@@ -97,8 +105,9 @@ export function buildChain(
       else sides.set(sideOutput, [...(sides.get(sideOutput) ?? []), output])
     }
     const sideOutputs = new Map([...sides].map(([name, outputs]) => [name, combineOutputs(outputs)]))
+    const retries = new Retries(clock)
     const context: OperatorContext = {
-      task: taskContextOf(slot, node, subtask, vertex.parallelism),
+      task: taskContextOf(slot, node, subtask, vertex.parallelism, retries),
       settings,
       batch: plan.runtimeMode === 'BATCH',
       keysOnly: job.keysOnly.has(id),
@@ -120,7 +129,7 @@ export function buildChain(
       },
     }
     try {
-      links.set(id, new Link(node, (job.operators[id] as OperatorFactory)(context)))
+      links.set(id, new Link(node, (job.operators[id] as OperatorFactory)(context), retries))
     } catch (error) {
       throw context.fail(error)
     }

@@ -7,6 +7,7 @@ import type { Operator, Output } from '../operators/operator.js'
 import { SourceOperator } from '../operators/source.js'
 import type { StatePiece, StateQuery } from '../slot-host.js'
 import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
+import type { Retries } from './retries.js'
 
 /** The stored form of a `subtask` piece. */
 interface SubtaskRecord {
@@ -34,6 +35,7 @@ export class Link implements Output {
   constructor(
     readonly node: StreamNode,
     readonly operator: Operator,
+    private readonly retries: Retries,
   ) {
     this.encodes = operator.encodes
   }
@@ -140,12 +142,14 @@ export class Link implements Output {
 
   metrics(): OperatorMetrics {
     const watermarkMs = this.operator.reportedWatermarkMs
+    const retrying = this.retries.longest
     const passedOver = this.operator instanceof SourceOperator ? this.operator.passedOver : []
     return {
       nodeId: this.node.id,
       ...this.counts(),
       ...(passedOver.length > 0 && { passedOver }),
       ...(Number.isFinite(watermarkMs) && { watermarkMs }),
+      ...(retrying && { retrying }),
       ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
     }
   }
