@@ -33,6 +33,7 @@ export function described(path: string, realPath: string, stats: Stats): FoundFi
     changedMs: stats.ctimeMs,
     identity: identityOf(stats, () => statSync(path, { bigint: true, throwIfNoEntry: false })?.ino),
     device: stats.dev,
+    linked: stats.nlink > 1,
   }
 }
 

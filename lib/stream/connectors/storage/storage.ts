@@ -19,6 +19,8 @@ export interface FoundFile extends StoredFile {
   identity?: string
   /** Tells apart equal identities. It need not outlast a reboot. */
   device?: number
+  /** Whether hard links give it more than one name. */
+  linked?: boolean
 }
 
 export interface ListedFile extends FoundFile {

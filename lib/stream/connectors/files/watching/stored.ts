@@ -8,7 +8,7 @@ import type { Fingerprint } from './fingerprint.js'
 export const WATCHED_FORMAT: ConnectorFormat = { connector: 'the file source', version: 2 }
 
 /** A file as it was at one moment. `realPath` is left out where it is the `path`. */
-export type Sighting = Omit<FoundFile, 'realPath' | 'device'> & { realPath?: string }
+export type Sighting = Omit<FoundFile, 'realPath' | 'device' | 'linked'> & { realPath?: string }
 
 /** One file, through all its names and copies. The listing writes this, and the reader writes the position. */
 export interface WatchedSplit extends Split, Versioned {

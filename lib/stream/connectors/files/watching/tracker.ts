@@ -96,7 +96,11 @@ export class Tracker {
       }
     }
     this.lineages = survey.lineages
-    for (const [{ position }, split] of splits) this.count({ split, position }, context)
+    for (const [earlier, split] of splits) {
+      this.count({ split, position: earlier.position }, context)
+      // A file that is renamed while its folder is listed seems to have strayed, but only once.
+      for (const path of (earlier.split.strayed && split.missed) || []) context.passOver(omission('missed', path))
+    }
     return [
       ...splits.values(),
       ...files.flatMap(([file, { lineage, unripe }]) => (fresh.has(file) && !unripe ? newSplit(file, lineage) : [])),
@@ -163,8 +167,7 @@ export class Tracker {
 
   private count({ split, position }: Omit<Tracked, 'finished'>, context: ListContext): void {
     if (split.gone) return
-    const { file, revision, missed = [] } = split
-    for (const path of missed) context.passOver(omission('missed', path))
+    const { file, revision } = split
     const progress = position?.progress ?? 'reading'
     if (progress === 'reading') {
       const isRestless =
