@@ -93,13 +93,14 @@ export class Survey implements Surroundings {
     // Objects are mostly removed for good, and each look costs a request.
     if (isS3(file.path) && !split.strayed && !this.isOccupied(file.path)) return []
     const name = rotatedName(file.realPath ?? file.path)
+    const isReplaced = this.isOccupied(file.path) && this.listed.get(file.path)?.identity !== file.identity
     const strays: FoundFile[] = []
     for (const other of await this.neighboursOf(file)) {
       // It has not moved, so it is the job's paths that have.
       if (other.path === file.path && !split.strayed) continue
       const isItself = (other.identity ?? other.path) === (file.identity ?? file.path)
       // A file that is hidden, or renamed with none to take its place, has been taken out of the job's way.
-      const isKept = other.realPath === (file.realPath ?? file.path) || this.isOccupied(file.path)
+      const isKept = other.realPath === (file.realPath ?? file.path) || isReplaced
       const isRenamed = isItself && isKept && !isHidden(rotatedName(other.path).plain)
       if (!isRenamed && !mayRotateTo(name, rotatedName(other.realPath))) continue
       const found = await this.lineageOf(other)
