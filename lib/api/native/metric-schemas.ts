@@ -30,3 +30,12 @@ export const pendingWorkSchema = z
     more: z.literal(true).optional().describe('The count stopped short.'),
   })
   .describe('What waits for the watermark.')
+
+export const passedOverSchema = z
+  .object({
+    reason: z.string().describe('Why, and how to read it after all.'),
+    unit: z.string().describe('What is counted, such as `file` or `message`.'),
+    count: z.int(),
+    examples: z.array(z.string()).describe('The first few.'),
+  })
+  .describe('Input that a source did not turn into records, for one reason.')

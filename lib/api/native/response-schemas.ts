@@ -1,6 +1,6 @@
 import { z } from '@hono/zod-openapi'
 import { PLATFORM_NAMES, type PlatformName } from '../../core/settings/platforms.js'
-import { pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
+import { passedOverSchema, pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
 
@@ -164,6 +164,7 @@ const recordCounts = z.object({
   recordsOut: z.int(),
   lateRecords: z.int(),
   futureRecords: z.int(),
+  passedOver: z.array(passedOverSchema).optional(),
 })
 
 const task = z.object({

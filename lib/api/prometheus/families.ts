@@ -70,7 +70,7 @@ export function addOperators(out: Exposition, job: JobView): void {
   const ofJob = { job_id: job.id, job_name: job.name }
   const parts = job.tasks.flatMap(({ operators }) => operators)
   addVertices(out, job, ofJob)
-  for (const { nodeId, name, recordsIn, recordsOut, lateRecords, futureRecords } of job.operators) {
+  for (const { nodeId, name, recordsIn, recordsOut, lateRecords, futureRecords, passedOver = [] } of job.operators) {
     const labels = { ...ofJob, operator_id: nodeId, operator: name }
     const watermarks = parts.flatMap((part) => (part.nodeId === nodeId ? (part.watermarkMs ?? []) : []))
     const lowestMs = highestBy(watermarks, (watermarkMs) => -watermarkMs)
@@ -78,6 +78,10 @@ export function addOperators(out: Exposition, job: JobView): void {
     out.add('operator_records_out_total', 'Records given out.', labels, recordsOut)
     out.add('operator_late_records_total', 'Records dropped as late.', labels, lateRecords)
     out.add('operator_future_records_total', 'Records set aside by maxAhead.', labels, futureRecords)
+    for (const unit of new Set(passedOver.map((each) => each.unit))) {
+      const count = sumOf(passedOver, (each) => (each.unit === unit ? each.count : 0))
+      out.add('operator_passed_over', 'Input that a source did not read.', { ...labels, unit }, count)
+    }
     out.add('operator_watermark_timestamp_seconds', 'The lowest among its subtasks.', labels, seconds(lowestMs))
   }
 }

@@ -1,5 +1,6 @@
 import { PHASE_NAMES, phasesOf, totalsOf } from '../../core/diagnosis/phases.js'
 import { counted, duration } from '../../core/figures.js'
+import { describePassedOver } from '../../core/protocol/passed-over.js'
 import type {
   ApplicationKind,
   ApplicationView,
@@ -62,6 +63,12 @@ function drawJob(job: JobView): string[] {
       headedTable(
         ['NAME', 'IN', 'OUT'],
         job.operators.map(({ name, recordsIn, recordsOut }) => [name, recordsIn, recordsOut]),
+      ),
+    ),
+    ...section(
+      'Passed over',
+      job.operators.flatMap(({ name, passedOver = [] }) =>
+        passedOver.map((each) => printable(`${name}: ${describePassedOver(each)}`)),
       ),
     ),
     ...section(

@@ -1,6 +1,7 @@
 import type { CheckpointPart, CheckpointRequest, RestorePoint } from '../protocol/checkpoint.js'
 import type { JobAnswer, JobRequest } from '../protocol/container-process.js'
 import type { Failure } from '../protocol/failure.js'
+import type { PassedOver } from '../protocol/passed-over.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import type { Resources } from '../scheduler/resources.js'
 import type { Wait } from '../scheduler/wait.js'
@@ -243,6 +244,7 @@ export interface Totals {
   recordsOut: number
   lateRecords: number
   futureRecords: number
+  passedOver?: PassedOver[]
 }
 
 /** One epoch of a job, on a fixed set of containers. */

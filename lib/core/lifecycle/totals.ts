@@ -1,3 +1,4 @@
+import { sumPassedOver } from '../protocol/passed-over.js'
 import type { DeploymentReport, TaskMetrics } from '../protocol/report.js'
 import type { Lease } from './messages.js'
 import type { Job, Totals } from './model.js'
@@ -6,12 +7,14 @@ export function sumTasks(tasks: TaskMetrics[], earlier: Totals[] = []): Totals[]
   const sums = new Map<number, Totals>()
   for (const each of [...earlier, ...tasks.flatMap(({ operators }) => operators)]) {
     const sum = sums.get(each.nodeId)
+    const passedOver = sumPassedOver(sum?.passedOver, each.passedOver)
     sums.set(each.nodeId, {
       nodeId: each.nodeId,
       recordsIn: (sum?.recordsIn ?? 0) + each.recordsIn,
       recordsOut: (sum?.recordsOut ?? 0) + each.recordsOut,
       lateRecords: (sum?.lateRecords ?? 0) + each.lateRecords,
       futureRecords: (sum?.futureRecords ?? 0) + each.futureRecords,
+      ...(passedOver.length > 0 && { passedOver }),
     })
   }
   return [...sums.values()]

@@ -14,6 +14,7 @@ import type { Wait } from '../scheduler/wait.js'
 import type { ClusterAddress } from '../settings/platform-profile.js'
 import type { ByPlatform } from '../settings/platforms.js'
 import type { Failure } from './failure.js'
+import type { PassedOver } from './passed-over.js'
 import type { TaskMetrics } from './report.js'
 
 export type { ApplicationKind, Resources, Wait }
@@ -212,6 +213,8 @@ export interface OperatorTotals {
   recordsOut: number
   lateRecords: number
   futureRecords: number
+  /** Input that a source did not read, if there is any. */
+  passedOver?: PassedOver[]
 }
 
 export interface TaskView extends TaskMetrics {

@@ -244,6 +244,13 @@ const job = defineJob(
     is<{ user: string; price: number | undefined }>()(
       env.from(files.csv('a', { columns: { user: 'string', price: 'number?' } })),
     )
+    const partitioned = env.from(files.jsonLines<Click>('a').withFile({ year: 'number', to: 'string?', id: BigInt }))
+    is<Click>()(partitioned.map(({ record }) => record))
+    is<{ year: number; to: string | undefined; id: bigint }>()(partitioned.map(({ file }) => file.partitions))
+    partitioned.map(({ file }) => file.partitions.month) // refused
+    const rows = env.from(files.csv('a', { columns: { price: 'number' } }).withFile())
+    is<number>()(rows.map(({ record }) => record.price))
+    is<string | undefined>()(rows.map(({ file }) => file.partitions.month))
     is<string>()(
       env.from(
         defineSource({

@@ -1,4 +1,6 @@
 import type { VNode } from 'preact'
+import { counted } from '../../../core/figures.js'
+import type { PassedOver } from '../../../core/protocol/passed-over.js'
 import type { OperatorTotals } from '../../../core/protocol/views.js'
 import { Card } from '../../components/card.js'
 import { type Column, Table } from '../../components/table.js'
@@ -23,10 +25,31 @@ const COLUMNS: Column<OperatorTotals>[] = [
   { name: 'Too far ahead', kind: 'number', cell: ({ futureRecords }) => flagged(futureRecords) },
 ]
 
+const PASSED_OVER_COLUMNS: Column<PassedOver & Pick<OperatorTotals, 'nodeId' | 'name'>>[] = [
+  { name: 'Source', cell: ({ name }) => name },
+  { name: 'How many', kind: 'number', cell: ({ count, unit }) => counted(count, unit) },
+  { name: 'Why', kind: 'main', cell: ({ reason }) => reason },
+  { name: 'Such as', kind: 'main', cell: ({ examples }) => examples.join(', ') || NONE },
+]
+
 export function Operators({ operators }: { operators: OperatorTotals[] }): VNode {
+  const passedOver = operators.flatMap(({ nodeId, name, passedOver = [] }) =>
+    passedOver.map((each) => ({ ...each, nodeId, name })),
+  )
   return (
-    <Card title="Operators" aside="Totals over the job's whole life.">
-      <Table columns={COLUMNS} rows={operators} keyOf={({ nodeId }) => nodeId} />
-    </Card>
+    <>
+      <Card title="Operators" aside="Totals over the job's whole life.">
+        <Table columns={COLUMNS} rows={operators} keyOf={({ nodeId }) => nodeId} />
+      </Card>
+      {passedOver.length > 0 && (
+        <Card title="Passed over" aside="Input that gave no records.">
+          <Table
+            columns={PASSED_OVER_COLUMNS}
+            rows={passedOver}
+            keyOf={({ nodeId, unit, reason }) => `${nodeId} ${unit} ${reason}`}
+          />
+        </Card>
+      )}
+    </>
   )
 }
