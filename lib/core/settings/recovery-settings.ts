@@ -17,6 +17,13 @@ export const recoverySettings = {
     default: '10m',
     meaning: 'How long a checkpoint, and then its commit, may take before the job restarts.',
   },
+  alignedCheckpointTimeoutMs: {
+    key: 'execution.checkpointing.aligned-checkpoint-timeout',
+    type: types.durationMs(0),
+    default: '2s',
+    meaning:
+      'How long a checkpoint waits for a task to work off the records ahead of it, before it stores them instead.',
+  },
   savepointPath: {
     key: 'execution.state-recovery.path',
     aliases: ['execution.savepoint.path'],

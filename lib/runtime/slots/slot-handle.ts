@@ -5,6 +5,7 @@ import type { ContainerLog } from '../container/container-log.js'
 import { within } from '../container/waiting.js'
 import { messageOf } from '../taskmanager/job-failure.js'
 import type { FromSlot, SlotEvent, ToSlot } from './messages.js'
+import { sharedTicks } from './ticks.js'
 
 /** A thread that sits in a blocking system call cannot be ended until the call returns. */
 const TERMINATION_MS = 2_000
@@ -36,7 +37,7 @@ export class SlotHandle {
 
   constructor(private readonly options: SlotHandleOptions) {
     const resourceLimits = { maxOldGenerationSizeMb: options.heapMb, maxYoungGenerationSizeMb: youngMb(options.heapMb) }
-    this.worker = new Worker(options.threadUrl, { resourceLimits })
+    this.worker = new Worker(options.threadUrl, { resourceLimits, workerData: sharedTicks() })
     this.worker.on('message', (message: FromSlot) => this.receive(message))
     this.worker.on('error', (error) => {
       this.crash = this.describeCrash(error)

@@ -11,7 +11,10 @@ export class SlotRunner {
   private host: ThreadHost | undefined
   private slot: Slot | undefined
 
-  constructor(private readonly post: PostFromSlot) {}
+  constructor(
+    private readonly post: PostFromSlot,
+    private readonly ticks: Int32Array,
+  ) {}
 
   async handle(message: ToSlot): Promise<void> {
     switch (message.type) {
@@ -57,7 +60,18 @@ export class SlotRunner {
     const { jobId, epoch, program } = assignment
     const host = new ThreadHost(this.post, (message, transfer) => this.announce(message, transfer), peers)
     const { workingDirectory } = program
-    const slot = new Slot({ job, plan, settings, slot: assignment.slot, jobId, epoch, workingDirectory, restore, host })
+    const slot = new Slot({
+      job,
+      plan,
+      settings,
+      slot: assignment.slot,
+      jobId,
+      epoch,
+      workingDirectory,
+      restore,
+      host,
+      ticks: this.ticks,
+    })
     this.host = host
     this.slot = slot
     for (const port of peers.values()) {

@@ -1,5 +1,5 @@
 // The entry point of a slot's thread: the only place in a worker where a job's own code runs.
-import { parentPort } from 'node:worker_threads'
+import { parentPort, workerData } from 'node:worker_threads'
 import { captureConsole } from './console-capture.js'
 import type { PostFromSlot, ToSlot } from './messages.js'
 import { SlotRunner } from './slot-runner.js'
@@ -7,7 +7,7 @@ import { SlotRunner } from './slot-runner.js'
 if (!parentPort) throw new Error('This module runs only as a worker thread.')
 const port = parentPort
 const post: PostFromSlot = (message, transfer) => port.postMessage(message, transfer)
-const runner = new SlotRunner(post)
+const runner = new SlotRunner(post, workerData)
 
 captureConsole(post)
 process.on('uncaughtException', (error) => runner.fail(error, 'Uncaught exception'))

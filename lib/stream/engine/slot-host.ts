@@ -41,7 +41,7 @@ export interface SlotSnapshot {
 export interface SlotHost {
   /** Frames between subtasks of the same slot never come here. */
   send(frame: Frame): void
-  /** Called once, before any task starts, and only when the slot is restoring. Gives all that matches or rejects. */
+  /** Called before any task starts, and only when the slot is restoring. Gives all that matches or rejects. */
   loadState(queries: StateQuery[]): Promise<StatePiece[]>
   /** Resolves to the first proposal that any slot of this epoch made under this name. */
   agree(name: string, proposal: Uint8Array): Promise<Uint8Array>

@@ -7,12 +7,15 @@ import type { JobSettings } from '../../core/settings/job-settings.js'
 import { describeFailure, fromHost } from '../failure.js'
 import type { CompiledJob } from './compiled-job.js'
 import { FrameRouter } from './exchange/frame-router.js'
-import type { SlotHost, SlotSnapshot } from './slot-host.js'
+import { listPiece } from './in-flight/format.js'
+import { OrderGates } from './in-flight/order-gates.js'
+import { RestoredInFlight } from './in-flight/restore.js'
+import type { SlotHost } from './slot-host.js'
 import type { SlotEnvironment } from './tasks/chain.js'
 import { InputTask } from './tasks/input-task.js'
 import type { Link } from './tasks/link.js'
 import { SourceTask } from './tasks/source-task.js'
-import type { Task, TaskListener } from './tasks/task.js'
+import type { Task, TaskListener, TaskSnapshot } from './tasks/task.js'
 import { type Clock, systemClock } from './time/clock.js'
 
 export interface SlotOptions {
@@ -27,22 +30,42 @@ export interface SlotOptions {
   restore?: { foreign: boolean }
   host: SlotHost
   clock?: Clock
+  /** A counter that another thread raises every `TICK_MS`. Without it, code that blocks is interrupted less often. */
+  ticks?: Int32Array
 }
 
 /** The subtasks that share one slot, and so one thread, for one epoch. */
 export class Slot {
   private readonly stopping = new AbortController()
   private readonly router: FrameRouter
+  private readonly environment: SlotEnvironment
+  private readonly gates: OrderGates
   private tasks: Task[] = []
   /** Frames that came before the tasks were made. */
   private early: Uint8Array[] | undefined = []
   private endedTasks = 0
-  private snapshots: SlotSnapshot[] = []
+  private snapshots: TaskSnapshot[] = []
   /** The checkpoint after which nothing more is emitted. */
   private lastCheckpointId: number | undefined
 
   constructor(private readonly options: SlotOptions) {
-    this.router = new FrameRouter(options.plan, options.slot, options.host)
+    const { plan, slot, host, restore, clock = systemClock, ticks = new Int32Array(1) } = options
+    this.router = new FrameRouter(plan, slot, host)
+    const warned = new Set<string>()
+    this.environment = {
+      ...options,
+      restored: restore !== undefined,
+      clock,
+      ticks,
+      router: this.router,
+      signal: this.stopping.signal,
+      warnOnce(message) {
+        if (slot === 0 && !warned.has(message)) host.warn(message)
+        warned.add(message)
+      },
+      fail: (error) => this.fail(error),
+    }
+    this.gates = new OrderGates(this.environment, () => this.wakeTasks())
     // Every split and connection of the slot may listen to this one signal.
     setMaxListeners(0, this.stopping.signal)
   }
@@ -55,12 +78,13 @@ export class Slot {
       for (const bytes of this.early ?? []) this.router.deliver(bytes)
       this.early = undefined
       const pieces = restore ? await fromHost(host.loadState(this.links().map((link) => link.stateQuery))) : []
+      const inFlight = restore && (await this.loadInFlight(restore.foreign))
       await Promise.all(
         this.tasks.map(async ({ chain }) => {
           for (const link of chain.links.toReversed()) {
             if (this.stopped) return
             const own = pieces.filter((piece) => piece.uid === link.node.uid)
-            await link.guardAsync(() => link.open(own, restore?.foreign ?? false))
+            await link.guardAsync(() => link.open(own, restore?.foreign ?? false, inFlight?.elementsFor(link)))
           }
         }),
       )
@@ -77,6 +101,7 @@ export class Slot {
   }
 
   trigger(request: CheckpointRequest): void {
+    if (request.purpose === 'drain') this.gates.openAll()
     for (const task of this.tasks) if (task instanceof SourceTask) task.trigger(request)
   }
 
@@ -88,6 +113,7 @@ export class Slot {
       await link.guardAsync(() => link.operator.commit(checkpointId, last))
     }
     for (const link of last ? this.links() : []) await link.guardAsync(() => link.close())
+    if (!last) await this.gates.review(checkpointId).catch((error: unknown) => this.fail(error))
   }
 
   async close(): Promise<void> {
@@ -118,18 +144,18 @@ export class Slot {
     return this.tasks.flatMap((task) => task.chain.links)
   }
 
+  private async loadInFlight(foreign: boolean): Promise<RestoredInFlight> {
+    const inFlight = await RestoredInFlight.load(this.environment, this.links(), foreign)
+    this.router.withholdCredit(inFlight.backloggedNodeIds)
+    for (const nodeId of inFlight.displacedNodeIds) this.gates.protect(nodeId)
+    return inFlight
+  }
+
   private createTasks(): Task[] {
-    const { plan, slot, restore, clock = systemClock, host } = this.options
-    const environment: SlotEnvironment = {
-      ...this.options,
-      restored: restore !== undefined,
-      clock,
-      router: this.router,
-      signal: this.stopping.signal,
-      fail: (error) => this.fail(error),
-    }
+    const { plan, slot, host } = this.options
     const listener: TaskListener = {
-      snapshotted: (snapshot) => this.gather(snapshot),
+      snapshotted: (snapshot) => void this.gather(snapshot).catch((error: unknown) => this.fail(error)),
+      isGated: (nodeId) => this.gates.isClosed(nodeId),
       ended: () => {
         if (++this.endedTasks === this.tasks.length && !this.stopped) host.ended()
       },
@@ -137,20 +163,24 @@ export class Slot {
     return (plan.placement.slots[slot]?.subtasks ?? []).map(({ vertexId, subtask }) => {
       const vertex = plan.jobGraph.vertices[vertexId] as JobVertex
       const isSource = plan.streamGraph.nodes[vertex.nodeIds[0] as number]?.kind === 'source'
-      return new (isSource ? SourceTask : InputTask)(environment, vertex, subtask, listener)
+      return new (isSource ? SourceTask : InputTask)(this.environment, vertex, subtask, listener)
     })
   }
 
-  private gather(snapshot: SlotSnapshot): void {
+  private async gather(snapshot: TaskSnapshot): Promise<void> {
     if (this.snapshots.push(snapshot) < this.tasks.length || this.stopped) return
-    const all = this.snapshots
-    this.snapshots = []
-    if (snapshot.request.purpose !== 'periodic') this.lastCheckpointId = snapshot.request.id
-    this.options.host.snapshotted({
-      ...snapshot,
-      pieces: all.flatMap(({ pieces }) => pieces),
-      sourceRecords: all.reduce((sum, { sourceRecords }) => sum + sourceRecords, 0),
-    })
+    const { request, full } = snapshot
+    const all = this.snapshots.splice(0)
+    if (request.purpose !== 'periodic') this.lastCheckpointId = request.id
+    const pieces = all.flatMap((each) => each.pieces)
+    const queues = all.flatMap((each) => each.queues)
+    if (queues.length > 0) {
+      await this.gates.announce(request.id, queues)
+      if (this.stopped) return
+      pieces.push(listPiece(this.options.slot, queues))
+    }
+    const sourceRecords = all.reduce((sum, each) => sum + each.sourceRecords, 0)
+    this.options.host.snapshotted({ request, full, pieces, sourceRecords })
   }
 
   private fail(error: unknown): void {
@@ -161,6 +191,10 @@ export class Slot {
 
   private stop(): void {
     this.stopping.abort()
+    this.wakeTasks()
+  }
+
+  private wakeTasks(): void {
     for (const task of this.tasks) task.wake()
   }
 }

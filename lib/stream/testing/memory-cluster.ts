@@ -18,6 +18,7 @@ export interface MemoryClusterOptions {
   settings: JobSettings
   jobId: string
   clock: Clock
+  ticks?: Int32Array
   /** Stands between the slots, to delay, repeat or reorder their frames. */
   carry?: (frame: Frame, deliver: () => void) => void
 }
@@ -32,6 +33,8 @@ export class MemoryCluster {
   readonly warnings: string[] = []
   /** The latest complete checkpoint, by operator, scope and index. */
   stored: Map<string, StatePiece> | undefined
+  /** Whether another job wrote it. */
+  foreign = false
   /** What the latest checkpoint had to write. */
   written: StatePiece[] = []
   private readonly results = new Map<string, Map<string, Uint8Array>>()
@@ -49,16 +52,17 @@ export class MemoryCluster {
   /** Stops what runs, if anything, and starts a new epoch from the latest checkpoint. */
   async deploy(plan: Plan): Promise<void> {
     await this.close()
-    const { job, settings, jobId, clock } = this.options
+    const { job, settings, jobId, clock, ticks } = this.options
     const epoch = ++this.epoch
     this.snapshots = []
     this.endedSlots = 0
     this.failure = undefined
     const host = this.createHost()
-    const restore = this.stored && { foreign: false }
+    const restore = this.stored && { foreign: this.foreign }
     const workingDirectory = process.cwd()
     this.slots = plan.placement.slots.map(
-      ({ slot }) => new Slot({ job, plan, settings, slot, jobId, epoch, workingDirectory, restore, host, clock }),
+      ({ slot }) =>
+        new Slot({ job, plan, settings, slot, jobId, epoch, workingDirectory, restore, host, clock, ticks }),
     )
     await Promise.all(this.slots.map((slot) => slot.start()))
     await this.check()
@@ -77,10 +81,12 @@ export class MemoryCluster {
     const id = ++this.checkpointId
     for (const slot of this.slots) slot.trigger({ id, purpose, full: false })
     await this.until(() => this.snapshots.length === this.slots.length)
-    const stored = new Map(this.snapshots.some((snapshot) => snapshot.full) ? [] : this.stored)
+    const earlier = this.snapshots.some((snapshot) => snapshot.full) ? [] : [...(this.stored ?? [])]
+    const stored = new Map(earlier.filter(([, { scope }]) => scope === 'key-group'))
     this.written = this.snapshots.splice(0).flatMap((snapshot) => snapshot.pieces)
     for (const piece of this.written) stored.set(`${piece.scope} ${piece.index} ${piece.uid}`, piece)
     this.stored = stored
+    this.foreign = false
     return id
   }
 

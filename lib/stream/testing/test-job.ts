@@ -77,7 +77,12 @@ function launch(testable: TestableJob, options: RunOptions, clock: Clock): Launc
   replaceEnds(builder, options.replace ?? {})
   const job = builder.compile(definition.name)
   const given = parseJobSettings(options.settings ?? {})
-  const settings = { ...given, parallelism: wholeNumber(options.parallelism ?? given.parallelism, 'Parallelism') }
+  const settings = {
+    ...given,
+    parallelism: wholeNumber(options.parallelism ?? given.parallelism, 'Parallelism'),
+    // Only the test takes checkpoints, so the engine must wait for none.
+    checkpointIntervalMs: 0,
+  }
   let plan = planJob(job.graph, settings)
   const cluster = new MemoryCluster({ job, settings, jobId: randomBytes(16).toString('hex'), clock })
   return {

@@ -56,6 +56,15 @@ export class FrameRouter {
     })
   }
 
+  /** Nothing more is sent to these operators until they ask for it, or each restore would add to what they hold. */
+  withholdCredit(nodeIds: number[]): void {
+    const { edges, vertices } = this.plan.jobGraph
+    const leadsThere = ({ edge }: ChannelId): boolean =>
+      nodeIds.includes(vertices[edges[edge]?.to as number]?.nodeIds[0] as number)
+    for (const channel of this.outputs.values()) if (leadsThere(channel.id)) channel.awaitCredit()
+    for (const { channel } of this.inputs.values()) if (leadsThere(channel.id)) channel.withholdCredit()
+  }
+
   deliver(bytes: Uint8Array): void {
     const header = readHeader(bytes)
     const key = channelKey(header)

@@ -1,3 +1,6 @@
+import { decodeValues } from '../../../core/codec/values.js'
+import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
+
 /** One producer subtask's link to one consumer subtask, along one edge of the job graph. */
 export interface ChannelId {
   edge: number
@@ -14,6 +17,12 @@ export enum Element {
   watermark = 2,
   idle = 3,
   active = 4,
+}
+
+export interface Barrier {
+  request: CheckpointRequest
+  /** Whether it has overtaken records on its way here. */
+  hasOvertaken: boolean
 }
 
 export interface FrameHeader extends ChannelId {
@@ -56,6 +65,11 @@ export function readHeader(bytes: Uint8Array): FrameHeader {
     kind: view.getUint16(6),
     sequence: view.getFloat64(8),
   }
+}
+
+export function readBarrier(bytes: Uint8Array): Barrier {
+  const [request, hasOvertaken] = decodeValues(bytes.subarray(HEADER_BYTES)) as [CheckpointRequest, boolean]
+  return { request, hasOvertaken }
 }
 
 export type SendFrame = (bytes: Uint8Array<ArrayBuffer>, urgent: boolean) => void

@@ -17,6 +17,12 @@ export function creditWindowBytes(credit: Uint8Array): number {
 export class InputChannel {
   private readonly arrived = new Map<number, ReceivedFrame>()
   private nextSequence = 0
+  /** Every frame before this one has come. */
+  private gapSequence = 0
+  /** The next barrier, once every frame before it has come. */
+  barrier: Uint8Array | undefined
+  private owesFirstCredit = false
+  private hasSetAside = false
   private usedBytes = 0
   private usedAtLastCredit = 0
   private windowBytes = MIN_WINDOW_BYTES
@@ -38,27 +44,60 @@ export class InputChannel {
   receive(kind: number, sequence: number, bytes: Uint8Array): void {
     if (sequence < this.nextSequence || this.arrived.has(sequence)) return
     this.arrived.set(sequence, { kind, bytes })
-    if (sequence === this.nextSequence) this.workingSinceMs = performance.now()
+    if (sequence === this.nextSequence && !this.hasSetAside) this.workingSinceMs = performance.now()
+    for (let frame = this.arrived.get(this.gapSequence); frame; frame = this.arrived.get(++this.gapSequence)) {
+      if (frame.kind === FrameKind.barrier) this.barrier = frame.bytes
+    }
   }
 
   /** Drops the head, which has been used. */
   advance(): void {
+    if (this.head?.kind === FrameKind.barrier) this.barrier = undefined
+    this.dropHead()
+    if (this.isCreditDue) this.giveCredit(this.windowBytes / 2)
+  }
+
+  /** Drops the head, whose records are still to be worked off. Until `settleCredit`, the sender gets nothing for it. */
+  setAside(): void {
+    this.dropHead()
+    this.hasSetAside = true
+  }
+
+  /** The other half of `OutputChannel.awaitCredit`. */
+  withholdCredit(): void {
+    this.owesFirstCredit = true
+  }
+
+  /** What was set aside or restored has been worked off. */
+  settleCredit(): void {
+    if (this.hasSetAside) this.noteWork()
+    this.hasSetAside = false
+    if (this.owesFirstCredit || this.isCreditDue) this.giveCredit(MIN_WINDOW_BYTES)
+    this.owesFirstCredit = false
+  }
+
+  private get isCreditDue(): boolean {
+    return !this.hasSetAside && this.usedBytes - this.usedAtLastCredit >= this.windowBytes / 2
+  }
+
+  private dropHead(): void {
     const { kind, bytes } = this.head as ReceivedFrame
     this.arrived.delete(this.nextSequence++)
+    if (kind === FrameKind.data) this.usedBytes += bytes.length
+    if (kind === FrameKind.data || this.hasSetAside) this.noteWork()
+    else this.workingSinceMs = performance.now()
+  }
+
+  private noteWork(): void {
     const nowMs = performance.now()
-    if (kind === FrameKind.data) {
-      this.workedMs += nowMs - this.workingSinceMs
-      this.usedBytes += bytes.length
-      if (this.usedBytes - this.usedAtLastCredit >= this.windowBytes / 2) this.giveCredit()
-    }
+    this.workedMs += nowMs - this.workingSinceMs
     this.workingSinceMs = nowMs
   }
 
-  private giveCredit(): void {
-    const wantedBytes = ((this.usedBytes - this.usedAtLastCredit) / this.workedMs) * TARGET_BACKLOG_MS
-    const leastBytes = Math.max(this.windowBytes / 2, MIN_WINDOW_BYTES)
+  private giveCredit(leastBytes: number): void {
+    const wantedBytes = ((this.usedBytes - this.usedAtLastCredit) / this.workedMs) * TARGET_BACKLOG_MS || 0
     this.windowBytes = Math.floor(
-      Math.min(Math.max(wantedBytes, leastBytes), this.windowBytes * 4, this.maxWindowBytes),
+      Math.min(Math.max(wantedBytes, leastBytes, MIN_WINDOW_BYTES), this.windowBytes * 4, this.maxWindowBytes),
     )
     this.usedAtLastCredit = this.usedBytes
     this.workedMs = 0

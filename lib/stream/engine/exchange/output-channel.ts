@@ -1,7 +1,7 @@
 import { ValueWriter } from '../../../core/codec/value-writer.js'
-import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 import {
+  type Barrier,
   type ChannelId,
   Element,
   FrameKind,
@@ -22,6 +22,7 @@ export class OutputChannel {
   private sequence = 0
   private sentBytes = 0
   private allowedBytes = MIN_WINDOW_BYTES
+  private credited = false
   private batchBytes = MIN_WINDOW_BYTES / 4
   /** Of watermarks with no record between them, only the last is sent. */
   private pendingWatermarkMs = START_OF_TIME
@@ -51,9 +52,10 @@ export class OutputChannel {
     this.writer.writeByte(idle ? Element.idle : Element.active)
   }
 
-  barrier(request: CheckpointRequest): void {
+  barrier({ request, hasOvertaken }: Barrier): void {
     this.flush(false)
     this.writer.write(request)
+    this.writer.write(hasOvertaken)
     this.send(stampFrame(this.writer.finish(HEADER_BYTES), this.id, FrameKind.barrier, this.sequence++), true)
   }
 
@@ -69,8 +71,16 @@ export class OutputChannel {
     this.send(bytes, urgent || (full && hadCredit))
   }
 
+  /** Gives up the first window, for a consumer that has restored records to work off. */
+  awaitCredit(): void {
+    if (this.credited) return
+    this.allowedBytes = 0
+    this.setFull(true)
+  }
+
   /** Credits are running totals, so a late or doubled one changes nothing. */
   credit(allowedBytes: number, windowBytes: number): void {
+    this.credited = true
     if (allowedBytes <= this.allowedBytes) return
     this.allowedBytes = allowedBytes
     this.batchBytes = Math.min(windowBytes / 4, MAX_BATCH_BYTES)

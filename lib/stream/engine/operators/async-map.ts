@@ -1,4 +1,5 @@
-import { Operator, type OperatorContext } from './operator.js'
+import { spareCopy } from '../spare-copy.js'
+import { Operator, type OperatorContext, type Unfinished } from './operator.js'
 
 export interface AsyncMapPlan {
   apply(record: unknown, call: { readonly signal: AbortSignal }): unknown
@@ -12,13 +13,17 @@ class Call {
   result: unknown
   settled = false
   deadlineMs = 0
+  /** The function may change its record, and a checkpoint needs it as it came. */
+  readonly spare: unknown
   private controller: AbortController | undefined
 
   constructor(
     readonly record: unknown,
     readonly timestampMs: number,
     readonly segment: Segment,
-  ) {}
+  ) {
+    this.spare = spareCopy(record)
+  }
 
   /** Made on demand, as it costs more than the rest of the call. */
   get signal(): AbortSignal {
@@ -31,24 +36,23 @@ class Call {
   }
 }
 
+type Mark = { watermarkMs: number } | { idle: boolean }
+
 /** The calls between two marks of time. No result may cross a mark, whether or not results keep their order. */
 interface Segment {
   /** Those whose results have not been emitted, in the order of arrival. */
   calls: Set<Call>
-  /** Passes on the watermark or idleness that closed the segment. */
-  close?: () => void
+  /** The watermark or idleness that closed it. */
+  mark?: Mark
 }
 
-/** A checkpoint waits for the calls in flight, so they are not state, and records need not be storable. */
+/** Calls are not state. A checkpoint waits for them, or stores their records, for the next epoch to call again. */
 export class AsyncMapOperator extends Operator {
   private readonly segments: Segment[] = []
-  /** Over the limit, because the rest of an input record in hand may still arrive. */
-  private readonly waiting = new Set<Call>()
   /** In the order in which they started, which is that of their deadlines. */
   private readonly running = new Set<Call>()
   private held = 0
   private cancelTimer: (() => void) | undefined
-  private drained: (() => void) | undefined
   private readonly setFull = this.context.backpressure.addOutput()
 
   constructor(
@@ -62,28 +66,30 @@ export class AsyncMapOperator extends Operator {
     const call = new Call(record, timestampMs, this.openSegment())
     call.segment.calls.add(call)
     this.setFull(++this.held >= this.plan.concurrency)
-    if (this.running.size < this.plan.concurrency) this.start(call)
-    else this.waiting.add(call)
+    this.start(call)
   }
 
   override onWatermark(): void {
-    const { watermarkMs } = this
-    this.mark(() => this.context.output.watermark(watermarkMs))
+    this.mark({ watermarkMs: this.watermarkMs })
   }
 
   override onIdle(idle: boolean): void {
-    this.mark(() => this.context.output.idle(idle))
+    this.mark({ idle })
   }
 
   override get full(): boolean {
     return this.held >= this.plan.concurrency
   }
 
-  override drain(): Promise<void> | void {
-    if (this.held === 0) return
-    return new Promise((resolve) => {
-      this.drained = resolve
-    })
+  override get busy(): boolean {
+    return this.held > 0
+  }
+
+  override unfinished(): Unfinished[] {
+    return this.segments.flatMap(({ calls, mark }) => [
+      ...Array.from(calls, ({ spare, timestampMs }) => ({ record: spare, timestampMs })),
+      ...(mark && 'watermarkMs' in mark ? [mark] : []),
+    ])
   }
 
   override close(): void {
@@ -92,26 +98,39 @@ export class AsyncMapOperator extends Operator {
   }
 
   private openSegment(): Segment {
-    if (this.segments.length === 0 || this.segments.at(-1)?.close) this.segments.push({ calls: new Set() })
+    if (this.segments.length === 0 || this.segments.at(-1)?.mark) this.segments.push({ calls: new Set() })
     return this.segments.at(-1) as Segment
   }
 
-  private mark(pass: () => void): void {
-    if (this.held === 0) pass()
-    else this.openSegment().close = pass
+  private mark(mark: Mark): void {
+    if (this.held === 0) this.pass(mark)
+    else this.openSegment().mark = mark
+  }
+
+  private pass(mark: Mark): void {
+    if ('idle' in mark) this.context.output.idle(mark.idle)
+    else this.context.output.watermark(mark.watermarkMs)
   }
 
   private start(call: Call): void {
     call.deadlineMs = this.context.clock.nowMs() + this.plan.timeoutMs
     this.running.add(call)
     this.cancelTimer ??= this.context.clock.callAt(call.deadlineMs, () => this.expire())
-    new Promise((resolve) => resolve(this.plan.apply(call.record, call))).then(
+    this.invoke(call).then(
       (result) => this.settle(call, () => result),
       (error: unknown) =>
         this.settle(call, () => {
           throw error
         }),
     )
+  }
+
+  private invoke(call: Call): Promise<unknown> {
+    try {
+      return Promise.resolve(this.plan.apply(call.record, call))
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   private expire(): void {
@@ -135,15 +154,11 @@ export class AsyncMapOperator extends Operator {
       call.settled = true
       if (!this.plan.ordered && call.segment === this.segments[0]) this.emit(call)
       this.emitReady()
+      this.setFull(this.full)
+      this.context.takeMore()
     } catch (error) {
       this.context.fail(error, call)
-      return
     }
-    const [next] = this.waiting
-    if (next && this.waiting.delete(next)) this.start(next)
-    this.setFull(this.held >= this.plan.concurrency)
-    if (this.held === 0) this.drained?.()
-    this.context.wake()
   }
 
   private emitReady(): void {
@@ -155,7 +170,7 @@ export class AsyncMapOperator extends Operator {
       }
       if (head.calls.size > 0) return
       this.segments.shift()
-      head.close?.()
+      if (head.mark) this.pass(head.mark)
       newHead = true
     }
   }

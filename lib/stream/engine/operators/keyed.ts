@@ -25,6 +25,7 @@ function checkedTime(timeMs: number): number {
 /** An operator with keyed state and timers. `Owner` is the part of a key's state that a timer belongs to. */
 export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operator {
   override readonly store: KeyedStore<V> = new KeyedStore(this.context)
+  override readonly storesBacklog = true
   protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>('event')
   protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>('processing')
 

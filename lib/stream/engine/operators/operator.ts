@@ -34,11 +34,16 @@ export interface OperatorContext {
   readonly sideOutputs: ReadonlyMap<string, Output>
   /** Tells the task that something happened outside its own turn. */
   wake(): void
+  /** Says that a call has returned outside the task's turn. What waits for the operator may reach it at once. */
+  takeMore(): void
   /** Fails the job in this operator's name, and returns the error to throw. */
   fail(error: unknown, inHand?: { record: unknown }): Error
 }
 
 export type TimeMetrics = Pick<OperatorMetrics, 'holder' | 'pending'>
+
+/** A record that an operator has taken and not passed on, or a watermark that waits behind one. */
+export type Unfinished = { record: unknown; timestampMs: number } | { watermarkMs: number }
 
 export type OperatorFactory = (context: OperatorContext) => Operator
 
@@ -53,8 +58,10 @@ export abstract class Operator {
   readonly stateVersion: number = 1
   /** As in `Output`. */
   readonly encodes: boolean = false
-  /** Work that backpressure cut short. The task takes no input until it is done. */
+  /** Work that backpressure cut short. The operator is given nothing until it is done. */
   backlog: Iterator<void> | undefined
+  /** Whether a snapshot may be taken in the midst of a backlog, because the same watermark or time would finish it. */
+  readonly storesBacklog: boolean = false
 
   constructor(readonly context: OperatorContext) {}
 
@@ -74,7 +81,7 @@ export abstract class Operator {
     return {}
   }
 
-  /** Whether its own unfinished calls keep the task from taking input. */
+  /** Whether its own unfinished calls keep it from taking a record. */
   get full(): boolean {
     return false
   }
@@ -95,8 +102,13 @@ export abstract class Operator {
 
   onClock(_nowMs: number): void {}
 
-  /** Resolves when every record taken so far has been passed on. */
-  drain(): Awaitable<void> {}
+  /** Whether a record that it has taken is yet to be passed on, or written. */
+  get busy(): boolean {
+    return false
+  }
+
+  /** What keeps it `busy`, as it came, for a checkpoint to store. Without this method, a checkpoint waits. */
+  unfinished?(): Unfinished[]
 
   /** The subtask's state apart from `store`, as plain data. */
   snapshot(_request: CheckpointRequest): Awaitable<unknown> {

@@ -19,6 +19,7 @@ const unset = (): unknown => UNSET
 /** A rolling aggregate. It emits after every record, or in BATCH mode once for each key at the end. */
 export class ReduceOperator extends Operator {
   override readonly store: KeyedStore<unknown> = new KeyedStore(this.context)
+  override readonly storesBacklog = this.context.batch
   /** What the results of BATCH mode are stamped with. */
   private latestMs = NO_TIMESTAMP
 

@@ -19,9 +19,7 @@ export class SinkOperator extends Operator {
   override readonly encodes: boolean
   private writer: SinkWriter<unknown, unknown> | undefined
   private pending: PendingTransaction[] = []
-  /** Set while a write is under way. The rest of the input record in hand may still arrive, and waits here. */
-  private writing: Promise<void> | undefined
-  private waiting: { record: unknown; timestampMs: number }[] = []
+  private writing = false
   private readonly setFull = this.context.backpressure.addOutput()
 
   constructor(
@@ -43,20 +41,16 @@ export class SinkOperator extends Operator {
   }
 
   process(record: unknown, timestampMs: number): void {
-    if (this.writing) {
-      this.waiting.push({ record: this.encodes ? copy(record) : record, timestampMs })
-      return
-    }
     const written = this.writer?.write(record, publicTimestamp(timestampMs))
-    if (isThenable(written)) this.writing = this.keepWriting(written, record)
+    if (isThenable(written)) void this.awaitWrite(written, record)
   }
 
   override get full(): boolean {
-    return this.writing !== undefined
+    return this.writing
   }
 
-  override async drain(): Promise<void> {
-    await this.writing
+  override get busy(): boolean {
+    return this.writing
   }
 
   override async snapshot(request: CheckpointRequest): Promise<PendingTransaction[] | undefined> {
@@ -86,20 +80,14 @@ export class SinkOperator extends Operator {
     return this.writer?.close?.()
   }
 
-  private async keepWriting(first: PromiseLike<unknown>, firstRecord: unknown): Promise<void> {
-    let record = firstRecord
+  private async awaitWrite(written: PromiseLike<unknown>, record: unknown): Promise<void> {
+    this.writing = true
     this.setFull(true)
     try {
-      await first
-      for (const next of this.waiting) {
-        if (this.context.task.signal.aborted) return
-        record = next.record
-        const written = this.writer?.write(record, publicTimestamp(next.timestampMs))
-        if (isThenable(written)) await written
-      }
-      this.waiting = []
-      this.writing = undefined
+      await written
+      this.writing = false
       this.setFull(false)
+      this.context.takeMore()
     } catch (error) {
       this.context.fail(error, { record })
     }

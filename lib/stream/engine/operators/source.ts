@@ -46,6 +46,8 @@ export class SourceOperator extends Operator {
   private reading: SplitReader[] = []
   /** The splits that wait for their turn or their parents, last first. */
   private queued: SplitReader[] = []
+  /** Those whose batch a barrier forced out. They fetch once there is room, or each checkpoint would add a batch. */
+  private readonly forced: SplitReader[] = []
   /** Finished splits that an unbounded source still lists, and that must not be read again. */
   private finished: SplitState[] = []
 
@@ -87,6 +89,7 @@ export class SourceOperator extends Operator {
 
   /** Emits up to `limit` records from the next split that has any. False if there is nothing to do for now. */
   emit(limit: number): boolean {
+    while (this.forced.length > 0) void this.forced.pop()?.fetch()
     if (this.takeNews()) return true
     for (let turns = this.reading.length; turns > 0; turns--) {
       const reader = this.reading.shift() as SplitReader
@@ -104,11 +107,11 @@ export class SourceOperator extends Operator {
     return false
   }
 
-  /** What a source cannot read again must be emitted ahead of the barrier. `more` is false if it is the last. */
-  emitUnrepeatable(more: boolean): void {
+  /** What a source cannot read again must be emitted ahead of the barrier. */
+  emitUnrepeatable(): void {
     if (this.source.replayable) return
     for (const reader of this.reading) {
-      if (reader.batch && this.emitFrom(reader, Number.POSITIVE_INFINITY, true) && more) void reader.fetch()
+      if (reader.batch && this.emitFrom(reader, Number.POSITIVE_INFINITY, true)) this.forced.push(reader)
     }
   }
 

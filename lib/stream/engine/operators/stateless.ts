@@ -26,14 +26,7 @@ export class FilterOperator extends StatelessOperator {
 
 /** An iterable other than an array may be of any length, so it is paused while the task is backpressured. */
 export class FlatMapOperator extends StatelessOperator {
-  /** The paused work, and all that has come since, which must not overtake it. */
-  private readonly waiting: (() => Iterable<void> | undefined)[] = []
-
   process(record: unknown, timestampMs: number): void {
-    if (this.backlog) {
-      this.waiting.push(() => this.emitRest(record, timestampMs))
-      return
-    }
     const { output } = this.context
     const results = emitted(this.apply(record), 'flatMap')
     if (Array.isArray(results)) {
@@ -41,20 +34,7 @@ export class FlatMapOperator extends StatelessOperator {
       return
     }
     const rest = results[Symbol.iterator]()
-    if (this.emitSome(rest, timestampMs)) return
-    this.waiting.push(() => this.emitRest(record, timestampMs, rest))
-    this.backlog = this.catchUp()
-  }
-
-  override onWatermark(): void {
-    const { watermarkMs } = this
-    if (this.backlog) this.waiting.push(() => void this.context.output.watermark(watermarkMs))
-    else super.onWatermark()
-  }
-
-  override onIdle(idle: boolean): void {
-    if (this.backlog) this.waiting.push(() => void this.context.output.idle(idle))
-    else super.onIdle(idle)
+    if (!this.emitSome(rest, timestampMs)) this.backlog = this.emitRest(record, timestampMs, rest)
   }
 
   /** False if backpressure stopped it. */
@@ -67,16 +47,11 @@ export class FlatMapOperator extends StatelessOperator {
     return true
   }
 
-  private *emitRest(record: unknown, timestampMs: number, begun?: Iterator<unknown>): Generator<void> {
+  private *emitRest(record: unknown, timestampMs: number, rest: Iterator<unknown>): Generator<void> {
     try {
-      const rest = begun ?? emitted(this.apply(record), 'flatMap')[Symbol.iterator]()
       while (!this.emitSome(rest, timestampMs)) yield
     } catch (error) {
       throw this.context.fail(error, { record })
     }
-  }
-
-  private *catchUp(): Generator<void> {
-    while (this.waiting.length > 0) for (const work of this.waiting.splice(0)) yield* work() ?? []
   }
 }

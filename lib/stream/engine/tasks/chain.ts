@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import type { JobVertex } from '../../../core/graph/job-graph.js'
 import type { Plan } from '../../../core/graph/plan.js'
-import type { StreamNode } from '../../../core/graph/stream-graph.js'
+import type { Partitioning, StreamNode } from '../../../core/graph/stream-graph.js'
 import type { JobSettings } from '../../../core/settings/job-settings.js'
 import { OperatorError, preview } from '../../failure.js'
 import type { TaskContext } from '../api/task-context.js'
@@ -10,12 +10,14 @@ import type { CompiledJob } from '../compiled-job.js'
 import type { FrameRouter } from '../exchange/frame-router.js'
 import type { OutputChannel } from '../exchange/output-channel.js'
 import { createPartitioner } from '../exchange/partitioner.js'
+import { inputsOf } from '../in-flight/topology.js'
 import type { OperatorContext, OperatorFactory, Output } from '../operators/operator.js'
 import type { SlotHost } from '../slot-host.js'
 import type { Clock } from '../time/clock.js'
 import { Link } from './link.js'
 import { combineOutputs } from './outputs.js'
 import { Retries } from './retries.js'
+import type { TimeSlice } from './time-slice.js'
 
 const MAX_WARNINGS = 20
 
@@ -30,8 +32,12 @@ export interface SlotEnvironment {
   restored: boolean
   host: SlotHost
   clock: Clock
+  /** See `TimeSlice`. */
+  ticks: Int32Array
   router: FrameRouter
   signal: AbortSignal
+  /** For what every slot finds alike. Only the first says it. */
+  warnOnce(message: string): void
   /** Stops the slot. Only the first call counts. */
   fail(error: unknown): void
 }
@@ -69,12 +75,17 @@ function taskContextOf(
   }
 }
 
+function partitioningOf(plan: Plan, nodeId: number): Partitioning {
+  const [only = 'forward', ...others] = new Set(inputsOf(plan, nodeId).map(({ partitioning }) => partitioning))
+  return others.length === 0 ? only : 'forward'
+}
+
 /** Makes one subtask's operators, from the last to the first, and joins each to what it feeds. */
 export function buildChain(
   slot: SlotEnvironment,
   vertex: JobVertex,
   subtask: number,
-  task: { backpressure: Backpressure; wake(): void },
+  task: { backpressure: Backpressure; slice: TimeSlice; wake(): void },
 ): Chain {
   const { job, plan, settings, clock, host } = slot
   const links = new Map<number, Link>()
@@ -118,6 +129,10 @@ export function buildChain(
       output: combineOutputs(main, [...sideOutputs.values()]),
       sideOutputs,
       wake: () => task.wake(),
+      takeMore() {
+        links.get(id)?.workOff()
+        task.wake()
+      },
       // The slot hears at once, so that a catch in the user's code further up the chain cannot hide the failure.
       fail(error, inHand) {
         const blamed =
@@ -128,8 +143,9 @@ export function buildChain(
         return blamed
       },
     }
+    const intake = { slice: task.slice, partitioning: partitioningOf(plan, id), isLast: node.kind === 'sink' }
     try {
-      links.set(id, new Link(node, (job.operators[id] as OperatorFactory)(context), retries))
+      links.set(id, new Link(node, (job.operators[id] as OperatorFactory)(context), intake, retries))
     } catch (error) {
       throw context.fail(error)
     }

@@ -1,9 +1,8 @@
 import { performance } from 'node:perf_hooks'
 import { ValueReader } from '../../../core/codec/value-reader.js'
 import type { JobEdge, JobVertex } from '../../../core/graph/job-graph.js'
-import type { StreamEdge } from '../../../core/graph/stream-graph.js'
-import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
-import { Element, FrameKind, HEADER_BYTES } from '../exchange/frame.js'
+import type { Partitioning, StreamEdge } from '../../../core/graph/stream-graph.js'
+import { type Barrier, Element, FrameKind, HEADER_BYTES, readBarrier } from '../exchange/frame.js'
 import type { InputChannel } from '../exchange/input-channel.js'
 import { WatermarkValve } from '../time/valve.js'
 import { NO_TIMESTAMP, type TimeListener } from '../time/watermark.js'
@@ -14,18 +13,23 @@ interface Input {
   channel: InputChannel
   /** Which input of the head operator it feeds. */
   side: number
+  partitioning: Partitioning
   time: TimeListener
-  /** Its barrier has come, and it waits for the others'. */
-  blocked: boolean
 }
 
-/** A task that reads from other tasks. It takes its channels in turn, a frame at a time, and aligns their barriers. */
+interface OpenFrame {
+  input: Input
+  reader: ValueReader
+}
+
+/** A task that reads from other tasks. It takes its channels in turn, a frame at a time, each as far as its barrier. */
 export class InputTask extends Task {
   private readonly inputs: Input[]
   private nextInput = 0
-  private blockedInputs = 0
   /** A frame that is partly read. */
-  private open: { input: Input; reader: ValueReader } | undefined
+  private open: OpenFrame | undefined
+  /** Senders get no credit while records that were set aside, or restored, wait in the first link's queue. */
+  private owesCredit = true
 
   constructor(slot: SlotEnvironment, vertex: JobVertex, subtask: number, listener: TaskListener) {
     super(slot, vertex, subtask, listener)
@@ -33,61 +37,75 @@ export class InputTask extends Task {
     this.inputs = slot.router
       .openInputs(vertex.id, subtask, () => this.wake())
       .map((channel) => {
-        const { streamEdge } = slot.plan.jobGraph.edges[channel.id.edge] as JobEdge
+        const { streamEdge, partitioning } = slot.plan.jobGraph.edges[channel.id.edge] as JobEdge
         const side = (slot.job.graph.edges[streamEdge] as StreamEdge).input
-        return { channel, side, time: valve.addInput(), blocked: false }
+        return { channel, side, partitioning, time: valve.addInput() }
       })
   }
 
   protected feed(deadlineMs: number): boolean {
+    if (this.owesCredit) for (const { channel } of this.inputs) channel.settleCredit()
+    this.owesCredit = false
     let worked = false
-    while (!this.barrier && !this.head.operator.backlog) {
-      if (this.open === undefined) {
-        if (!this.takeFrame()) break
-      } else if (this.backpressure.on) break
-      else this.read(this.open.input, this.open.reader)
+    while (!this.backpressure.on) {
+      this.open ??= this.takeFrame()
+      if (!this.open) break
+      this.read(this.open)
       worked = true
       if (performance.now() >= deadlineMs) break
     }
     return worked
   }
 
-  private takeFrame(): boolean {
+  protected findBarrier(): Barrier | undefined {
+    if (!this.inputs.every(({ channel }) => channel.barrier)) return undefined
+    const barriers = this.inputs.map(({ channel }) => readBarrier(channel.barrier as Uint8Array))
+    return barriers.find(({ hasOvertaken }) => hasOvertaken) ?? barriers[0]
+  }
+
+  protected get atBarrier(): boolean {
+    return this.head.queue.length === 0 && this.inputs.every(({ channel }) => channel.head?.kind === FrameKind.barrier)
+  }
+
+  protected override setInputAside(): void {
+    for (let frame = this.open ?? this.takeFrame(); frame; frame = this.takeFrame()) {
+      while (!frame.reader.done) this.readElement(frame.input, frame.reader)
+      frame.input.channel.setAside()
+      this.owesCredit = true
+    }
+    this.open = undefined
+  }
+
+  protected override passBarrier(): void {
+    for (const { channel } of this.inputs) channel.advance()
+  }
+
+  private takeFrame(): OpenFrame | undefined {
     for (let turns = this.inputs.length; turns > 0; turns--) {
       const input = this.inputs[this.nextInput] as Input
       this.nextInput = (this.nextInput + 1) % this.inputs.length
-      const frame = input.blocked ? undefined : input.channel.head
-      if (!frame) continue
-      const reader = new ValueReader(frame.bytes.subarray(HEADER_BYTES))
-      if (frame.kind === FrameKind.barrier) this.align(input, reader.read() as CheckpointRequest)
-      else this.open = { input, reader }
-      return true
+      const frame = input.channel.head
+      if (frame?.kind === FrameKind.data) return { input, reader: new ValueReader(frame.bytes.subarray(HEADER_BYTES)) }
     }
-    return false
+    return undefined
   }
 
-  private align(input: Input, request: CheckpointRequest): void {
-    input.channel.advance()
-    input.blocked = true
-    if (++this.blockedInputs < this.inputs.length) return
-    for (const aligned of this.inputs) aligned.blocked = false
-    this.blockedInputs = 0
-    this.barrier = request
-  }
-
-  private read({ channel, side, time }: Input, reader: ValueReader): void {
-    const { head, backpressure } = this
+  private read({ input, reader }: OpenFrame): void {
+    const { backpressure } = this
     for (let left = RECORDS_PER_LOOK; left > 0 && !reader.done && !backpressure.on; left--) {
-      const element = reader.readByte()
-      if (element === Element.record) head.collect(reader.read(), NO_TIMESTAMP, side)
-      else if (element === Element.timedRecord) {
-        const timestampMs = reader.readFloat()
-        head.collect(reader.read(), timestampMs, side)
-      } else if (element === Element.watermark) time.watermark(reader.readFloat())
-      else time.idle(element === Element.idle)
+      this.readElement(input, reader)
     }
     if (!reader.done) return
     this.open = undefined
-    channel.advance()
+    input.channel.advance()
+  }
+
+  private readElement(input: Input, reader: ValueReader): void {
+    const element = reader.readByte()
+    if (element === Element.record || element === Element.timedRecord) {
+      const timestampMs = element === Element.record ? NO_TIMESTAMP : reader.readFloat()
+      this.head.collect(reader.read(), timestampMs, input.side, input.partitioning)
+    } else if (element === Element.watermark) input.time.watermark(reader.readFloat())
+    else input.time.idle(element === Element.idle)
   }
 }

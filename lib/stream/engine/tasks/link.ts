@@ -3,10 +3,12 @@ import type { StreamNode } from '../../../core/graph/stream-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
-import type { Operator, Output } from '../operators/operator.js'
+import type { StoredElement } from '../in-flight/element-queue.js'
+import type { Operator } from '../operators/operator.js'
 import { SourceOperator } from '../operators/source.js'
 import type { StatePiece, StateQuery } from '../slot-host.js'
-import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
+import { END_OF_TIME } from '../time/watermark.js'
+import { type Intake, OperatorInput } from './operator-input.js'
 import type { Retries } from './retries.js'
 
 /** The stored form of a `subtask` piece. */
@@ -22,61 +24,37 @@ interface SubtaskRecord {
   state: unknown
 }
 
-/** One operator's place in a chain. It counts what passes, blames what is thrown, and stores and restores the state. */
-export class Link implements Output {
-  records = 0
-  readonly encodes: boolean
+/** One operator's place in a chain. It counts what passes, and stores and restores the state. */
+export class Link extends OperatorInput {
   private readonly earlier = { recordsIn: 0, recordsOut: 0 }
-  private finiteWatermarkMs = START_OF_TIME
+  /** How many records the queue had from the checkpoint. */
+  private restoredRecords = 0
   /** How far every subtask had come at the checkpoint. Infinite if there is nothing to repeat. */
   private passedOnMs = END_OF_TIME
   private opened = false
 
   constructor(
     readonly node: StreamNode,
-    readonly operator: Operator,
+    operator: Operator,
+    intake: Intake,
     private readonly retries: Retries,
   ) {
-    this.encodes = operator.encodes
+    super(operator, intake)
   }
 
-  collect(record: unknown, timestampMs: number, input = 0): void {
-    this.records++
-    try {
-      this.operator.process(record, timestampMs, input)
-    } catch (error) {
-      throw this.operator.context.fail(error, { record })
-    }
+  /** How many records the operator has been given in this epoch. */
+  get takenRecords(): number {
+    return this.restoredRecords + this.records - this.queue.records
   }
 
-  watermark(watermarkMs: number): void {
-    const { operator } = this
-    if (watermarkMs <= operator.watermarkMs) return
-    operator.watermarkMs = watermarkMs
-    if (watermarkMs !== END_OF_TIME) this.finiteWatermarkMs = watermarkMs
-    try {
-      operator.onWatermark()
-    } catch (error) {
-      throw operator.context.fail(error)
-    }
+  /** How many of the restored records it is done with. */
+  get workedOffRecords(): number {
+    return Math.min(this.restoredRecords, this.takenRecords - this.unfinishedRecords)
   }
 
   /** Passes on a restored watermark. The input repeats it in vain, and may not move beyond it for long. */
   repeatWatermark(): void {
     if (Number.isFinite(this.passedOnMs)) this.operator.context.output.watermark(this.passedOnMs)
-  }
-
-  idle(idle: boolean): void {
-    this.operator.onIdle(idle)
-  }
-
-  /** Runs something of the operator's, and fails the job in its name if that throws. */
-  guard<T>(action: () => T): T {
-    try {
-      return action()
-    } catch (error) {
-      throw this.operator.context.fail(error)
-    }
   }
 
   async guardAsync<T>(action: () => T | Promise<T>): Promise<T> {
@@ -91,8 +69,11 @@ export class Link implements Output {
     return { uid: this.node.uid, keyGroups: this.operator.store?.range }
   }
 
-  /** `foreign` state was written by another job, whose counts are not this one's. */
-  async open(pieces: StatePiece[], foreign: boolean): Promise<void> {
+  /**
+   * `foreign` state was written by another job, whose counts are not this one's. `inFlight` is this subtask's share, if
+   * the checkpoint has any for the operator.
+   */
+  async open(pieces: StatePiece[], foreign: boolean, inFlight?: StoredElement[]): Promise<void> {
     const { operator } = this
     const { subtask, parallelism } = operator.context.task
     const states: unknown[] = []
@@ -115,6 +96,8 @@ export class Link implements Output {
     for (const { scope, index, bytes } of inOrder) {
       if (scope === 'key-group' && bytes.length > 0) operator.store?.restore(index, bytes)
     }
+    if (inFlight) this.requeue(inFlight)
+    this.earlierWatermarkMs = this.finiteWatermarkMs
     operator.watermarkMs = this.finiteWatermarkMs
     this.opened = true
     await operator.open(states)
@@ -124,8 +107,11 @@ export class Link implements Output {
     const { operator } = this
     const { uid } = this.node
     const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
-    const state = await operator.snapshot(request)
-    const stored: SubtaskRecord = { ...this.counts(), watermarkMs: this.finiteWatermarkMs, state }
+    const counts = this.counts()
+    counts.recordsIn -= this.unfinishedRecords
+    // A watermark whose work is half done is stored in flight, to be given again.
+    const watermarkMs = operator.backlog ? this.earlierWatermarkMs : this.finiteWatermarkMs
+    const stored: SubtaskRecord = { ...counts, watermarkMs, state: await operator.snapshot(request) }
     if (operator.stateVersion > 1) stored.version = operator.stateVersion
     return [
       { uid, scope: 'subtask', index: operator.context.task.subtask, bytes: encodeValues([stored]) },
@@ -154,6 +140,19 @@ export class Link implements Output {
     }
   }
 
+  private get unfinishedRecords(): number {
+    return this.operator.unfinished?.().filter((each) => 'record' in each).length ?? 0
+  }
+
+  private requeue(elements: StoredElement[]): void {
+    for (const element of elements) this.queue.push(element)
+    this.restoredRecords = this.queue.records
+    if (this.passedOnMs === END_OF_TIME) return
+    // The subtasks stood at different times. Time starts from the earliest, or a queued record could turn late.
+    this.queue.push({ watermarkMs: this.finiteWatermarkMs })
+    this.finiteWatermarkMs = this.passedOnMs
+  }
+
   private checkVersion({ version = 1 }: SubtaskRecord): void {
     if (version <= this.operator.stateVersion) return
     throw new InputError(
@@ -165,7 +164,7 @@ export class Link implements Output {
   private counts(): Omit<OperatorMetrics, 'nodeId' | 'watermarkMs'> {
     const { context, lateRecords, futureRecords } = this.operator
     return {
-      recordsIn: this.earlier.recordsIn + this.records,
+      recordsIn: this.earlier.recordsIn + this.takenRecords,
       recordsOut: this.earlier.recordsOut + context.output.records,
       lateRecords,
       futureRecords,

@@ -1,10 +1,12 @@
 import { performance } from 'node:perf_hooks'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
+import type { Barrier } from '../exchange/frame.js'
 import type { SourceOperator } from '../operators/source.js'
 import { RECORDS_PER_LOOK, Task } from './task.js'
 
 /** A task whose chain starts at a source. Barriers start here, whether or not it is backpressured. */
 export class SourceTask extends Task {
+  protected readonly atBarrier = true
   private readonly source = this.head.operator as SourceOperator
   private requested: CheckpointRequest | undefined
 
@@ -13,17 +15,29 @@ export class SourceTask extends Task {
     this.wake()
   }
 
-  override run(): Promise<void> {
-    this.head.guard(() => this.source.start())
-    return super.run()
-  }
-
   protected override get sourceRecords(): number {
     return this.source.emittedRecords
   }
 
+  protected override openInput(): void {
+    if (this.mayEmit) this.head.guard(() => this.source.start())
+  }
+
   protected feed(deadlineMs: number): boolean {
-    return this.head.guard(() => (this.requested ? this.startBarrier(this.requested) : this.read(deadlineMs)))
+    return this.head.guard(() => this.read(deadlineMs))
+  }
+
+  protected findBarrier(): Barrier | undefined {
+    const request = this.requested
+    if (!request) return undefined
+    this.requested = undefined
+    if (this.mayEmit) {
+      this.head.guard(() => {
+        this.source.emitUnrepeatable()
+        if (request.purpose === 'drain') this.source.end()
+      })
+    }
+    return { request, hasOvertaken: false }
   }
 
   private read(deadlineMs: number): boolean {
@@ -33,15 +47,5 @@ export class SourceTask extends Task {
       if (performance.now() >= deadlineMs) break
     }
     return worked
-  }
-
-  private startBarrier(request: CheckpointRequest): boolean {
-    if (this.mayEmit) {
-      this.source.emitUnrepeatable(request.purpose === 'periodic')
-      if (request.purpose === 'drain') this.source.end()
-    }
-    this.barrier = request
-    this.requested = undefined
-    return true
   }
 }

@@ -4,11 +4,15 @@ import type { JobVertex } from '../../../core/graph/job-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { TaskMetrics } from '../../../core/protocol/report.js'
 import { Backpressure } from '../backpressure.js'
-import type { SlotSnapshot } from '../slot-host.js'
+import type { Barrier } from '../exchange/frame.js'
+import type { StoredQueue } from '../in-flight/format.js'
+import type { SlotSnapshot, StatePiece } from '../slot-host.js'
 import { END_OF_TIME } from '../time/watermark.js'
+import { type Overtaken, WaitingBarrier } from './barrier.js'
 import { buildChain, type Chain, type SlotEnvironment } from './chain.js'
 import type { Link } from './link.js'
 import { LoadHistory, type LoadSample } from './recent-load.js'
+import { TimeSlice } from './time-slice.js'
 
 /** How long a task keeps the thread before the slot's other tasks, and its messages, get a turn. */
 const TURN_MS = 10
@@ -16,8 +20,14 @@ const TURN_MS = 10
 /** How many records pass between two looks at the time. */
 export const RECORDS_PER_LOOK = 128
 
+export interface TaskSnapshot extends SlotSnapshot {
+  queues: StoredQueue[]
+}
+
 export interface TaskListener {
-  snapshotted(snapshot: SlotSnapshot): void
+  snapshotted(snapshot: TaskSnapshot): void
+  /** Whether the task must not begin on its input yet. See `OrderGates`. */
+  isGated(nodeId: number): boolean
   ended(): void
 }
 
@@ -27,20 +37,22 @@ export interface TaskListener {
  */
 export abstract class Task {
   readonly backpressure = new Backpressure(() => {
-    if (!this.draining) this.endHold()
+    this.endHold()
     this.wake()
   })
+  readonly slice: TimeSlice
   readonly chain: Chain
   protected readonly head: Link
-  /** Set by a subclass when the barrier has come as far as this task. */
-  protected barrier: CheckpointRequest | undefined
+  /** The last first, since those before an operator would only add to its work. */
+  private readonly tail: Link[]
+  private barrier: WaitingBarrier | undefined
   /** After a barrier that ends the epoch, nothing more may be emitted. */
-  protected halted = false
+  private halted = false
+  private inputOpen = false
   private state: TaskMetrics['state'] = 'INITIALIZING'
   private snapshots = 0
   private woken = false
   private resume: (() => void) | undefined
-  private draining = false
   private flushedAtMs = 0
   private busyMs = 0
   private backpressuredMs = 0
@@ -48,8 +60,8 @@ export abstract class Task {
   private heldSinceMs: number | undefined
   private readonly load = new LoadHistory()
   private checkpointId: number | undefined
-  /** The operators that a checkpoint, or the end of input, is waiting for. */
-  private readonly awaited = new Set<Link>()
+  /** The operators whose snapshots are under way. */
+  private readonly snapshotting = new Set<Link>()
 
   constructor(
     protected readonly slot: SlotEnvironment,
@@ -57,24 +69,40 @@ export abstract class Task {
     private readonly subtask: number,
     private readonly listener: TaskListener,
   ) {
+    this.slice = new TimeSlice(slot.ticks, this.backpressure)
     this.chain = buildChain(slot, vertex, subtask, this)
     this.head = this.chain.links[0] as Link
+    this.tail = this.chain.links.slice(1).reverse()
   }
 
   /** Feeds the chain until the deadline, a barrier or backpressure. False if there was nothing to feed it. */
   protected abstract feed(deadlineMs: number): boolean
+
+  /** The next barrier, once it has come on every input, however much lies before it. */
+  protected abstract findBarrier(): Barrier | undefined
+
+  /** Whether all input before the barrier that was found has been fed. */
+  protected abstract get atBarrier(): boolean
+
+  /** Called once, when the chain is first ready for input. */
+  protected openInput(): void {}
+
+  /** Gives all input before the barrier to the first link, which is paused. */
+  protected setInputAside(): void {}
+
+  protected passBarrier(): void {}
 
   protected get sourceRecords(): number {
     return 0
   }
 
   protected get mayEmit(): boolean {
-    return !this.halted && this.head.operator.watermarkMs !== END_OF_TIME
+    return !this.halted && !this.atEnd
   }
 
   /** Whether it can do no more until something outside it happens. */
   get waiting(): boolean {
-    return this.resume !== undefined || this.draining
+    return this.resume !== undefined
   }
 
   wake(): void {
@@ -86,24 +114,28 @@ export abstract class Task {
     const { signal, settings } = this.slot
     this.state = 'RUNNING'
     this.load.add(this.sample())
+    for (const link of this.tail) link.paused = false
+    this.slice.renew()
     this.head.repeatWatermark()
     while (!signal.aborted) {
+      this.slice.renew()
       this.woken = false
       const startedMs = performance.now()
       let worked = this.turn(startedMs + TURN_MS)
+      this.slice.renew()
       this.busyMs += performance.now() - startedMs
-      if (this.state === 'RUNNING' && this.head.operator.watermarkMs === END_OF_TIME && !this.behind) {
-        await this.drain()
+      if (this.state === 'RUNNING' && this.atEnd && this.idle && !this.halted) {
         this.state = 'FINISHED'
         this.listener.ended()
       }
-      if (this.barrier) {
-        await this.checkpoint(this.barrier)
+      const overtaken = this.settleBarrier()
+      if (overtaken) {
+        await this.checkpoint(this.barrier as WaitingBarrier, overtaken)
         worked = true
       }
       if (!worked || startedMs - this.flushedAtMs >= settings.bufferTimeoutMs) this.flush()
       // A mere yield counts too: a slow task on the same thread does its work during it.
-      if (this.backpressure.on) this.heldSinceMs = performance.now()
+      if (this.backpressure.on || this.awaited) this.heldSinceMs = performance.now()
       await (worked || this.woken ? nextTurn() : this.sleep())
       this.endHold()
     }
@@ -112,7 +144,7 @@ export abstract class Task {
   metrics(): TaskMetrics {
     const { checkpointId } = this
     const sample = this.sample()
-    const [holder] = this.awaited
+    const holder = this.awaited
     return {
       vertexId: this.vertex.id,
       subtask: this.subtask,
@@ -128,14 +160,15 @@ export abstract class Task {
 
   private sample(): LoadSample {
     const { links } = this.chain
+    const { awaited } = this
     const atMs = performance.now()
     return {
       atMs,
       busyMs: this.busyMs,
       backpressuredMs: this.backpressuredMs + atMs - (this.heldSinceMs ?? atMs),
-      records: this.head.records + this.sourceRecords,
+      records: this.head.takenRecords + this.sourceRecords,
       lateRecords: links.reduce((sum, { operator }) => sum + operator.lateRecords, 0),
-      waitingOn: links.findLast((link) => link.operator.full || this.awaited.has(link))?.node.name,
+      waitingOn: links.findLast((link) => link.operator.full || link === awaited)?.node.name,
     }
   }
 
@@ -144,31 +177,55 @@ export abstract class Task {
     this.heldSinceMs = undefined
   }
 
-  /** The last operator with a backlog, since those before it would only add to that. */
-  private get behind(): Link | undefined {
-    return this.chain.links.findLast(({ operator }) => operator.backlog)
+  private get atEnd(): boolean {
+    return this.head.operator.watermarkMs === END_OF_TIME
   }
 
-  private workOff(link: Link): boolean {
-    if (this.backpressure.on) return false
-    link.guard(() => link.operator.workOn(link.operator.backlog as Iterator<void>))
-    return true
+  /** Whether every record that the chain was fed has left it. */
+  private get idle(): boolean {
+    return this.chain.links.every((link) => !link.behind && !link.operator.busy)
+  }
+
+  /** The operator that a checkpoint, or the end of input, is waiting for. */
+  private get awaited(): Link | undefined {
+    const [snapshotting] = this.snapshotting
+    const isLeft = this.atEnd || (this.barrier && (this.barrier.overdue || this.atBarrier))
+    return snapshotting ?? (isLeft ? this.chain.links.findLast(({ operator }) => operator.busy) : undefined)
+  }
+
+  /** Whether the chain may be given more, by its input or by its timers, backpressure permitting. */
+  private get takesInput(): boolean {
+    const { head, tail, barrier } = this
+    return !head.paused && !head.operator.backlog && !tail.some((link) => link.behind) && !(barrier && this.atBarrier)
   }
 
   private turn(deadlineMs: number): boolean {
-    if (this.behind) return this.workOff(this.behind)
+    const { head, backpressure } = this
+    head.paused = this.halted || this.barrier?.overdue === true || this.listener.isGated(head.node.id)
+    let worked = false
+    for (const link of this.tail) if (link.workOff() > 0) worked = true
+    if (head.operator.backlog && head.workOff() > 0) worked = true
+    backpressure.congested = backpressure.on || head.paused || this.chain.links.some((link) => link.behind)
+    if (!this.inputOpen && this.takesInput && !backpressure.on) {
+      this.inputOpen = true
+      this.openInput()
+    }
+    const found = this.barrier ? undefined : this.findBarrier()
+    if (found) this.barrier = new WaitingBarrier(found, this.slot, this.chain.links, () => this.setInputAside())
+    if (!this.inputOpen || !this.takesInput) return worked
+
     const nowMs = this.slot.clock.nowMs()
-    if (this.nextClockMs() > nowMs) return this.feed(deadlineMs)
-    for (const link of this.chain.links) {
+    const isDue = this.nextClockMs() <= nowMs
+    for (const link of isDue ? this.chain.links : []) {
       if (link.operator.nextClockMs <= nowMs) link.guard(() => link.operator.onClock(nowMs))
     }
-    this.feed(deadlineMs)
-    return true
+    if (head.workOff() > 0) worked = true
+    return (!head.behind && this.feed(deadlineMs)) || worked || isDue
   }
 
   /** Timers wait while the task is backpressured, since they too may emit. */
   private nextClockMs(): number {
-    if (!this.mayEmit || this.backpressure.on) return Number.POSITIVE_INFINITY
+    if (!this.mayEmit || this.backpressure.on || !this.inputOpen || !this.takesInput) return Number.POSITIVE_INFINITY
     return Math.min(...this.chain.links.map((link) => link.operator.nextClockMs))
   }
 
@@ -178,7 +235,7 @@ export abstract class Task {
   }
 
   private async sleep(): Promise<void> {
-    const dueMs = this.nextClockMs()
+    const dueMs = Math.min(this.nextClockMs(), this.barrier?.dueMs ?? Number.POSITIVE_INFINITY)
     const cancel = Number.isFinite(dueMs) ? this.slot.clock.callAt(dueMs, () => this.wake()) : undefined
     await new Promise<void>((resolve) => {
       this.resume = () => {
@@ -191,39 +248,35 @@ export abstract class Task {
     await nextTurn()
   }
 
-  private async drain(): Promise<void> {
-    for (const link of this.chain.links) {
-      while (this.behind && !this.slot.signal.aborted) if (!this.workOff(this.behind)) await this.sleep()
-      const drained = link.operator.drain()
-      if (!drained) continue
-      this.draining = true
-      this.heldSinceMs = performance.now()
-      await this.waitFor(link, drained)
-      this.endHold()
-      this.draining = false
-    }
+  /** Undefined unless a barrier can pass now. */
+  private settleBarrier(): Overtaken | undefined {
+    if (!this.barrier || this.slot.signal.aborted) return undefined
+    return this.atBarrier && this.idle ? { queues: [], pieces: [] } : this.barrier.overtake()
   }
 
-  private async waitFor<T>(link: Link, work: T | PromiseLike<T>): Promise<T> {
-    this.awaited.add(link)
+  private async snapshotOf(link: Link, request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
+    this.snapshotting.add(link)
     try {
-      return await work
+      return await link.guardAsync(() => link.snapshot(request, full))
     } finally {
-      this.awaited.delete(link)
+      this.snapshotting.delete(link)
     }
   }
 
-  private async checkpoint(request: CheckpointRequest): Promise<void> {
+  private async checkpoint(barrier: WaitingBarrier, { queues, pieces }: Overtaken): Promise<void> {
+    const { request } = barrier
+    const { links, channels } = this.chain
     this.barrier = undefined
-    await this.drain()
-    if (this.slot.signal.aborted) return
+    this.passBarrier()
     if (request.purpose !== 'periodic') this.halted = true
-    for (const channel of this.chain.channels) channel.barrier(request)
+    const hasOvertaken = barrier.hasOvertaken || queues.some(({ records }) => records > 0)
+    for (const channel of channels) channel.barrier({ request, hasOvertaken })
     const full = this.snapshots++ === 0 || request.full || request.purpose === 'final'
-    const pieces = await Promise.all(
-      this.chain.links.map((link) => link.guardAsync(() => this.waitFor(link, link.snapshot(request, full)))),
-    )
+    // Working off restored records is progress, as reading is.
+    const sourceRecords = links.reduce((sum, link) => sum + link.workedOffRecords, this.sourceRecords)
+    const state = await Promise.all(links.map((link) => this.snapshotOf(link, request, full)))
+    if (!this.halted) barrier.thaw()
     this.checkpointId = request.id
-    this.listener.snapshotted({ request, full, pieces: pieces.flat(), sourceRecords: this.sourceRecords })
+    this.listener.snapshotted({ request, full, pieces: [...state.flat(), ...pieces], queues, sourceRecords })
   }
 }

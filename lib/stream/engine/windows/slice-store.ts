@@ -44,7 +44,7 @@ export class SliceStore extends KeyedState {
   readonly slices = new Timeline<Slice>()
   /** Every window that was due by then has fired. */
   firedThroughMs = START_OF_TIME
-  /** The same for each restored key group. They may come from subtasks whose clocks stood at different times. */
+  /** The same for each restored key group. They may come from subtasks whose time stood at different points. */
   readonly restoredThroughMs = new Map<number, number>()
   private readonly changed = new Uint8Array(this.groupCount)
   private recent: Slice | undefined
@@ -95,7 +95,7 @@ export class SliceStore extends KeyedState {
         if (!writer) {
           writer = new ValueWriter()
           writers.set(group, writer)
-          writer.write(this.firedThroughMs)
+          writer.write(Math.max(this.firedThroughMs, this.restoredThroughMs.get(group) ?? START_OF_TIME))
         }
         writer.write(start)
         writer.write(key)

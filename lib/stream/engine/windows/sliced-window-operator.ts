@@ -8,12 +8,19 @@ import { alignDown, greatestCommonDivisor } from './arithmetic.js'
 import { type Share, Slice, SliceStore } from './slice-store.js'
 import { emitWindow, type WindowPlan } from './window-plan.js'
 
+/** A window that a snapshot found in the midst of firing, and the identities of the keys that it had fired for. */
+type PartlyFired = [start: number, identities: Set<unknown>]
+
 /**
  * Tumbling and sliding windows under their default trigger. Time is cut wherever a window starts or ends, a record goes
  * into one slice however many windows hold it, and a window fires for all its keys at once, from its slices.
  */
 export class SlicedWindowOperator extends Operator {
   override readonly store: SliceStore = new SliceStore(this.context)
+  override readonly storesBacklog = true
+  private readonly partlyFired = new Map<number, Set<unknown>>()
+  /** The window that is firing, and how many of its shares it has emitted. */
+  private firing: { start: number; shares: Share[]; next: number } | undefined
   private readonly sliceMs: number
   private readonly byEventTime: boolean
 
@@ -27,10 +34,14 @@ export class SlicedWindowOperator extends Operator {
     this.byEventTime = assigner.time === 'event'
   }
 
-  override open(): void {
+  override open(states: unknown[]): void {
     const { store } = this
+    for (const [start, identities] of (states as PartlyFired[][]).flat()) this.noteFired(start, identities)
     const restoredMs = [...store.restoredThroughMs.values()]
-    const passedMs = Math.max(...restoredMs, this.byEventTime ? this.watermarkMs : START_OF_TIME)
+    // Event time catches up with the key groups that are ahead by the watermarks among the restored records.
+    const passedMs = this.byEventTime
+      ? this.watermarkMs
+      : Math.max(...restoredMs, ...Array.from(this.partlyFired.keys(), (start) => this.dueMs(start)))
     store.firedThroughMs = Math.min(...restoredMs, passedMs)
     if (store.firedThroughMs < passedMs) this.backlog = this.fireThrough(passedMs)
   }
@@ -56,6 +67,13 @@ export class SlicedWindowOperator extends Operator {
 
   override onClock(nowMs: number): void {
     this.workOn(this.fireThrough(nowMs))
+  }
+
+  override snapshot(): PartlyFired[] | undefined {
+    const { start, shares = [], next } = this.firing ?? {}
+    const identities = shares.slice(0, next).map(({ identity }) => identity)
+    if (start !== undefined) this.noteFired(start, identities)
+    return this.partlyFired.size > 0 ? [...this.partlyFired] : undefined
   }
 
   override timeMetrics(): TimeMetrics {
@@ -125,21 +143,41 @@ export class SlicedWindowOperator extends Operator {
     let start = this.nextWindowAfter(store.firedThroughMs)
     for (; start < END_OF_TIME && this.dueMs(start) <= passedMs; start = this.nextWindowAfter(this.dueMs(start))) {
       const shares = this.merged(this.slicesOf(start), (slice) => this.unfired(slice.shares, start))
-      for (let next = 0; next < shares.length; ) {
-        next = this.emitUntilBackpressure(shares, next, start)
+      const firing = { start, shares, next: 0 }
+      this.firing = firing
+      while (firing.next < shares.length) {
+        firing.next = this.emitUntilBackpressure(shares, firing.next, start)
         if (this.context.backpressure.on) yield
       }
+      this.firing = undefined
+      store.firedThroughMs = this.dueMs(start)
+      // From here on it is their key groups that must say that those keys have fired.
+      if (this.partlyFired.has(start))
+        for (const slice of this.slicesOf(start)) slice.shares.forEach(store.touch, store)
+      this.partlyFired.delete(start)
     }
     store.firedThroughMs = passedMs
-    store.restoredThroughMs.clear()
+    for (const [group, throughMs] of store.restoredThroughMs)
+      if (throughMs <= passedMs) store.restoredThroughMs.delete(group)
+    for (const partly of this.partlyFired.keys()) if (this.dueMs(partly) <= passedMs) this.partlyFired.delete(partly)
     store.dropBefore(this.startAfter(passedMs - this.plan.latenessMs))
   }
 
-  /** Leaves out the key groups for which the window fired before they were restored. */
+  private noteFired(start: number, identities: Iterable<unknown>): void {
+    const fired = this.partlyFired.get(start) ?? new Set()
+    for (const identity of identities) fired.add(identity)
+    this.partlyFired.set(start, fired)
+  }
+
+  /** Leaves out the key groups and the keys for which the window fired before they were restored. */
   private unfired(shares: Share[], start: number): Share[] {
     const { restoredThroughMs } = this.store
-    if (restoredThroughMs.size === 0) return shares
-    return shares.filter(({ group }) => (restoredThroughMs.get(group) ?? START_OF_TIME) < this.dueMs(start))
+    const fired = this.partlyFired.get(start)
+    if (restoredThroughMs.size === 0 && !fired) return shares
+    return shares.filter(
+      ({ group, identity }) =>
+        (restoredThroughMs.get(group) ?? START_OF_TIME) < this.dueMs(start) && !fired?.has(identity),
+    )
   }
 
   private slicesOf(start: number): Slice[] {
