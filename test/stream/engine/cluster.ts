@@ -10,7 +10,8 @@ export function clusterOf(build, { carry, settings: given = {} } = {}) {
   const job = compileJob(defineJob('test', build), [])
   const settings = parseJobSettings(given)
   const clock = new ManualClock(0)
-  const cluster = new MemoryCluster({ job, settings, jobId: 'job', clock, carry })
+  const ticks = new Int32Array(1)
+  const cluster = new MemoryCluster({ job, settings, jobId: 'job', clock, ticks, carry })
   const deploy = (parallelism) => cluster.deploy(planJob(job.graph, settings, { parallelism, maxParallelism: 128 }))
-  return { cluster, clock, deploy, job }
+  return { cluster, clock, ticks, deploy, job }
 }

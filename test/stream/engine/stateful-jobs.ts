@@ -35,13 +35,13 @@ export const statefulJobs = {
 }
 
 /** Feeds both inputs of such a job from one source, so that the order of their records is fixed. */
-export function buildStateful(env, source, name) {
+export function buildStateful(env, source, name, end = (results) => results.collect(name)) {
   const rows = env.from(source).uid('rows')
   const half = (parity) => rows.filter(({ n }) => n % 2 === parity).setParallelism(1)
   const keyed = (stream) => stream.keyBy(({ key }) => key)
   const job = statefulJobs[name]
   const results = job.length === 2 ? job(keyed(half(0)), keyed(half(1))) : job(keyed(rows))
-  results.uid(name).collect(name)
+  end(results.uid(name))
 }
 
 export const inAnyOrder = (records) => records.map((record) => JSON.stringify(record)).sort()

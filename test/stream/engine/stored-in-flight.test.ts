@@ -1,0 +1,144 @@
+import { readFileSync } from 'node:fs'
+import { sequence } from 'millrace'
+import { describe, expect, test } from 'vitest'
+import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
+import { inFlightJob } from './in-flight-job.js'
+import { slowClusterOf } from './slow-cluster.js'
+
+const range = (count) => Array.from({ length: count }, (_, n) => n)
+const ascending = (numbers) => numbers.toSorted((a, b) => a - b)
+
+describe('the records in flight of version 1', () => {
+  // The fixture is never written again: a change that fails here needs a new version and a migration.
+  const FIXTURE = new URL('../../fixtures/formats/in-flight-v1.json', import.meta.url)
+  const { pieces } = JSON.parse(readFileSync(FIXTURE, 'utf8'))
+
+  function restored() {
+    const job = slowClusterOf(inFlightJob, { ms: 0 })
+    job.cluster.stored = new Map(
+      pieces.map((piece, index) => [index, { ...piece, bytes: Buffer.from(piece.bytes, 'base64') }]),
+    )
+    job.cluster.checkpointId = 1
+    return job
+  }
+
+  test.each([1, 2, 3])('still restore, at parallelism %d', async (parallelism) => {
+    const job = restored()
+    await job.deploy(parallelism)
+    await job.finish()
+    expect(job.output.toSorted()).toEqual(range(40).map((n) => `${n >> 3} ${n % 8} 2`))
+  })
+
+  test('are refused if a later release wrote them', async () => {
+    const job = restored()
+    const list = [...job.cluster.stored.values()].find(({ uid }) => uid === '(in flight)')
+    list.bytes = encodeValues(decodeValues(list.bytes).with(0, 99))
+    await expect(job.deploy(2)).rejects.toThrow('The stored records in flight have version 99')
+  })
+})
+
+describe('another job that starts from records in flight', () => {
+  const source = (env) => env.from(sequence(0, 49)).uid('numbers')
+  const end = (stream, slow) => stream.mapAsync(slow.call, { concurrency: 1 }).to(slow.fastSink()).uid('out')
+  const original = (env, slow) => end(source(env).rebalance(), slow)
+
+  async function upgrade(build, { from = original, parallelism = 1, settings } = {}) {
+    const earlier = slowClusterOf(from)
+    await earlier.deploy(2)
+    await earlier.runFor(1000)
+    await earlier.checkpoint('suspend')
+    const job = slowClusterOf(build, { settings })
+    Object.assign(job.cluster, { stored: earlier.cluster.stored, foreign: true, checkpointId: 1, epoch: 1 })
+    await job.deploy(parallelism)
+    await job.finish()
+    return job
+  }
+
+  test.each([
+    ['chains what was an exchange', (env, slow) => end(source(env), slow)],
+    ['partitions by key', (env, slow) => end(source(env).keyBy(Number), slow)],
+    [
+      'has another branch',
+      (env, slow) => {
+        original(env, slow)
+        env.from(sequence(0, 1)).keyBy(Number).reduce(Math.max).print()
+      },
+    ],
+  ])('takes them over if it %s', async (_change, build) => {
+    const job = await upgrade(build, { parallelism: 3 })
+    expect([ascending(job.output), job.cluster.warnings]).toEqual([range(50), []])
+  })
+
+  test('routes them by its own keys', async () => {
+    const keyedBy = (keyOf) => (env, slow) =>
+      source(env)
+        .keyBy(keyOf)
+        .process({ onRecord: (n) => [n] })
+        .to(slow.sink())
+    const job = await upgrade(keyedBy(String), { from: keyedBy(Number), parallelism: 3 })
+    expect(ascending(job.output)).toEqual(range(50))
+  })
+
+  const withMap = (env, slow) => end(source(env).map(Number).rebalance(), slow)
+
+  test.each([
+    ['they would skip a new operator', withMap, 'but the operators around it have changed'],
+    ['their operator is gone', (env, slow) => source(env).to(slow.fastSink()).uid('out'), 'which is not in the job'],
+  ])('is refused if %s', (_change, build, cause) =>
+    expect(upgrade(build)).rejects.toThrow(new RegExp(`has 4\\d records on the way to "mapAsync" .*${cause}`)),
+  )
+
+  test('drops them if told to, and says how many', async () => {
+    const job = await upgrade(withMap, { settings: { 'execution.state-recovery.ignore-unclaimed-state': 'true' } })
+    const dropped = job.cluster.warnings.map((warning) => Number(/has (\d+) record.*are dropped/.exec(warning)[1]))
+    expect(job.output.length).toBeLessThan(10)
+    expect(dropped.reduce((sum, count) => sum + count, job.output.length)).toBe(50)
+  })
+
+  test('warns if it cannot keep their order', async () => {
+    const chained = (env, slow) =>
+      end(
+        source(env).flatMap((n) => range(10).map((i) => n * 10 + i)),
+        slow,
+      )
+    const settings = { 'execution.checkpointing.interval': '0' }
+    const job = await upgrade(chained, { from: chained, parallelism: 3, settings })
+    expect(ascending(job.output)).toEqual(range(500))
+    expect(job.cluster.warnings).toEqual([expect.stringContaining('because the job takes no periodic checkpoints')])
+  })
+})
+
+test('a drain does not wait for the checkpoint that would restore their order', async () => {
+  const job = slowClusterOf((env, slow) =>
+    env
+      .from(sequence(0, 9))
+      .keyBy(Number)
+      .flatMap((n) => range(10).map((i) => n * 10 + i))
+      .to(slow.sink()),
+  )
+  await job.deploy(2)
+  await job.runFor(1000)
+  await job.checkpoint('suspend')
+  await job.deploy(3)
+  await job.checkpoint('drain', 200_000)
+  expect(ascending(job.output)).toEqual(range(100))
+  expect(job.cluster.warnings).toEqual([expect.stringContaining('because the job is being drained')])
+})
+
+test('records that were spread by a key that is never the same twice come back once', async () => {
+  let key = 0
+  const job = slowClusterOf((env, slow) =>
+    env
+      .from(sequence(0, 99))
+      .keyBy(() => key++)
+      .to(slow.sink()),
+  )
+  for (const parallelism of [2, 3, 5]) {
+    await job.deploy(parallelism)
+    await job.runFor(1000)
+    await job.checkpoint('suspend')
+  }
+  await job.deploy(2)
+  await job.finish()
+  expect(ascending(job.output)).toEqual(range(100))
+})
