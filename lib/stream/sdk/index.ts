@@ -15,6 +15,7 @@ export type {
   WithFile,
 } from '../connectors/files/with-file.js'
 export type { BadRecord } from '../connectors/formats/bad-records.js'
+export type { BigIntegers } from '../connectors/formats/big-integers.js'
 export type { CsvColumns, CsvColumnType, RowOf } from '../connectors/formats/csv-columns.js'
 export type { CsvWriteOptions } from '../connectors/formats/line-writers.js'
 export type { DecimalMark } from '../connectors/formats/numbers.js'

@@ -108,7 +108,8 @@ describe('what is ambiguous or wrong is named', () => {
     ['a,n\nx,1\n"y,2\nz,3', number, 'line 3: A quote opens here and is never closed'],
     [`a,n\n"${'y\n'.repeat(20)}`, { ...number, maxLineSize: 10, badRecords }, 'line 2: A quote is still open after 10'],
     ['a,n\n"x\ny",1', { ...number, quotedLineBreaks: false, badRecords }, 'line 2: A quote is still open at the end'],
-    ['t\n01/02/2024', time, 'not an ISO 8601 time'],
+    ['t\n01/02/2024', time, 'may have the day or the month first'],
+    ['t\nyesterday', time, 'not an ISO 8601 time'],
     ['t\n2023-02-30T00:00Z', time, 'not a real date'],
     ['t\n1.43186E+12', time, 'lost digits'],
   ])('%j', (text, options, message) => expect(readAll(files.csv(fileOf(text), options))).rejects.toThrow(message))

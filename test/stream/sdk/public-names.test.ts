@@ -16,7 +16,7 @@ test.each([
       'sequence sideOutput socket state triggers watermarks windows',
   ],
   [sdk.arg, 'choice custom duration flag integer number path string'],
-  [sdk.files, 'csv csvSink jsonLines jsonLinesSink text textSink'],
+  [sdk.files, 'csv csvSink json jsonLines jsonLinesSink text textSink'],
   [sdk.state, 'list map value'],
   [sdk.triggers, 'count eventTime every processingTime purging'],
   [sdk.watermarks, 'boundedOutOfOrder none punctuated'],

@@ -1,30 +1,25 @@
 import type { Sink } from '../../engine/api/sink.js'
-import { type CsvDialect, csvFormat } from '../formats/csv.js'
+import type { BigIntegers } from '../formats/big-integers.js'
+import { CSV_OPTIONS, type CsvDialect, csvFormat } from '../formats/csv.js'
 import { type CsvColumns, columnsOf, type RowOf } from '../formats/csv-columns.js'
-import { jsonLinesFormat } from '../formats/json-lines.js'
+import { JSON_OPTIONS, type JsonDialect, jsonFormat, jsonLinesFormat } from '../formats/json-formats.js'
 import { textFormat } from '../formats/line-format.js'
 import { type CsvWriteOptions, csvOutput, jsonLinesOutput, textOutput } from '../formats/line-writers.js'
 import type { Schema } from '../formats/schema.js'
-import type { TimestampOptions } from '../formats/timestamps.js'
-import { checkOptions, requiredTexts } from '../options.js'
+import { checkOptions } from '../options.js'
 import { FILE_SINK_OPTIONS, type FileSinkOptions, fileSink } from './sink.js'
 import { FILE_SOURCE_OPTIONS, type FileSource, type FileSourceOptions, fileSource } from './source.js'
 
 /** Files, folders or globs, on the worker's disk or as `s3://bucket/key`. */
 export type FilePaths = string | readonly string[]
 
-export interface JsonLinesOptions<T> extends FileSourceOptions<T>, TimestampOptions {
-  /** Fields that hold ISO 8601 times or epoch numbers, to be turned into epoch milliseconds. */
-  timestamps?: readonly string[]
-}
+export interface JsonLinesOptions<T> extends FileSourceOptions<T>, JsonDialect {}
 
 export interface CsvReadOptions<T> extends FileSourceOptions<T>, CsvDialect {
   /** The columns to read, and their types. Names match in any case, and with any spaces, `_` or `-`. */
   columns?: CsvColumns
 }
 
-const TIMESTAMP_OPTIONS = ['timeZone', 'epochUnit']
-const CSV_OPTIONS = ['columns', 'delimiter', 'header', 'skipLines', 'trim', 'decimal', 'quotedLineBreaks']
 const CSV_SINK_OPTIONS = ['columns', 'delimiter', 'header', 'byteOrderMark', 'escapeFormulas']
 
 /** Each line of the files, without its line break. */
@@ -33,11 +28,22 @@ function text<T = string>(paths: FilePaths, options: FileSourceOptions<T> = {}):
   return fileSource(paths, textFormat, options)
 }
 
-/** One JSON value from each line that is not blank. Only a `schema` checks that it is a `T`. */
+/**
+ * One JSON value from each line that is not blank, or each object if they are back to back or indented. Only a
+ * `schema` checks that it is a `T`.
+ */
 function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> = {}): FileSource<T> {
-  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, 'timestamps'], 'files.jsonLines')
-  const timestamps = options.timestamps?.length ? requiredTexts(options.timestamps, 'A field in timestamps') : []
-  return fileSource(paths, jsonLinesFormat(timestamps, options), options)
+  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...JSON_OPTIONS], 'files.jsonLines')
+  return fileSource(paths, jsonLinesFormat(options), options)
+}
+
+/**
+ * Each item of a JSON array, or each value of a file that has one or more in any other layout. The file may be of any
+ * size. Only a `schema` checks that a record is a `T`.
+ */
+function json<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> = {}): FileSource<T> {
+  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...JSON_OPTIONS], 'files.json')
+  return fileSource(paths, jsonFormat(options), options)
 }
 
 /**
@@ -47,13 +53,17 @@ function jsonLines<T = unknown>(paths: FilePaths, options: JsonLinesOptions<T> =
  * files.csv('clicks.csv', { columns: { user: 'string', timestamp: 'timestamp', price: 'number?' } })
  */
 function csv<T>(paths: FilePaths, options: CsvReadOptions<T> & { schema: Schema<T> }): FileSource<T>
+function csv<const C extends CsvColumns, Big extends BigIntegers>(
+  paths: FilePaths,
+  options: CsvReadOptions<never> & { columns: C; bigIntegers: Big },
+): FileSource<RowOf<C, Big extends 'string' ? string : bigint>>
 function csv<const C extends CsvColumns>(
   paths: FilePaths,
   options: CsvReadOptions<never> & { columns: C },
 ): FileSource<RowOf<C>>
 function csv(paths: FilePaths, options?: CsvReadOptions<never>): FileSource<Record<string, string>>
 function csv(paths: FilePaths, options: CsvReadOptions<unknown> = {}): FileSource<unknown> {
-  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...TIMESTAMP_OPTIONS, ...CSV_OPTIONS], 'files.csv')
+  checkOptions(options, [...FILE_SOURCE_OPTIONS, ...CSV_OPTIONS], 'files.csv')
   return fileSource(
     paths,
     csvFormat(options.columns ?? columnsOf(options.schema), options),
@@ -90,4 +100,4 @@ function csvSink<T extends object>(
  * @example
  * env.from(files.jsonLines('s3://logs/2024/*.jsonl.gz')).to(files.csvSink('out'))
  */
-export const files = { text, jsonLines, csv, textSink, jsonLinesSink, csvSink }
+export const files = { text, json, jsonLines, csv, textSink, jsonLinesSink, csvSink }

@@ -83,7 +83,13 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
         await warnOfEarlierResults(storage, folder, partitionBy ? Number.POSITIVE_INFINITY : 1, context)
       }
       const nextName = namer(context, format.extension + (gzip ? '.gz' : ''))
-      return new FileWriter(plan, format.createWriter(), storage, folder, nextName)
+      return new FileWriter(
+        plan,
+        format.createWriter((message) => context.warn(message)),
+        storage,
+        folder,
+        nextName,
+      )
     },
 
     async commit(transaction, context) {

@@ -1,5 +1,6 @@
 import { decodeLines, detectEncoding, type Encoding } from '../formats/encoding.js'
-import { BYTES, lastLineEnd, lineBlocks, lineEnd, type Units } from '../formats/lines.js'
+import { BYTES, lastLineEnd, lineEnd, type Units } from '../formats/lines.js'
+import type { TextInput } from '../formats/text-input.js'
 import { bytesOf, type Contents } from './contents.js'
 
 /** How much of a file is evidence for its encoding and its header. */
@@ -43,14 +44,13 @@ async function wholeLinesEnd(contents: Contents, units: Units, maxLineBytes: num
 }
 
 /** A file's lines, whatever its encoding. Offsets count the bytes after decompression. */
-export class TextFile {
+export class TextFile implements TextInput {
   private constructor(
-    private readonly read: ReadBytes,
-    /** Infinity for a compressed file. */
+    readonly read: ReadBytes,
     readonly size: number,
+    readonly growing: boolean,
     readonly encoding: Encoding,
     private readonly head: Buffer,
-    private readonly maxLineBytes: number,
   ) {}
 
   static async open(
@@ -74,14 +74,13 @@ export class TextFile {
       }
     }
     const size = growing ? await wholeLinesEnd(contents, encoding.units, maxLineBytes) : contents.size
-    return new TextFile(read, size, encoding, lines, maxLineBytes)
+    return new TextFile(read, size, growing, encoding, lines)
   }
 
   headLines(): string[] {
     return decodeLines(this.head.subarray(this.encoding.markBytes), this.encoding).lines
   }
 
-  /** The offset after the byte-order mark and `count` lines of the head. */
   offsetAfter(count: number): number {
     let offset = this.encoding.markBytes
     for (let line = 0; line < count; line++) offset = lineEnd(this.head, offset, this.encoding.units)
@@ -104,20 +103,5 @@ export class TextFile {
       from += passed
     }
     return this.size
-  }
-
-  /** Both offsets are the starts of lines. */
-  blocks(start: number, end: number): AsyncIterable<Buffer> {
-    return lineBlocks(this.read(start, end), this.encoding.units, this.maxLineBytes)
-  }
-
-  /** Reads all before the offset, so it is only for a message that needs a line number. */
-  async linesBefore(offset: number): Promise<number> {
-    const { markBytes, units } = this.encoding
-    let count = 0
-    for await (const block of lineBlocks(this.read(markBytes, offset), units, Number.POSITIVE_INFINITY)) {
-      for (let start = 0; start < block.length; start = lineEnd(block, start, units)) count++
-    }
-    return count
   }
 }

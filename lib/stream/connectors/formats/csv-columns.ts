@@ -1,12 +1,15 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { RecordError } from './bad-records.js'
-import { type DecimalMark, parseNumber } from './numbers.js'
+import { isRounded } from './big-integers.js'
+import type { FieldReader, FileContext } from './line-format.js'
+import { type NumberStyle, numberReader, readBigint } from './numbers.js'
 import type { Schema } from './schema.js'
 
 interface CellTypes {
   string: string
   number: number
+  bigint: bigint
   boolean: boolean
   /** Epoch milliseconds. */
   timestamp: number
@@ -25,12 +28,16 @@ type CellOf<Type> = Type extends keyof CellTypes
       ? Value
       : never
 
-export type RowOf<Declared extends CsvColumns> = { -readonly [Name in keyof Declared]: CellOf<Declared[Name]> }
+/** `Big` is what else a `'number'` column may hold, because of `bigIntegers`. */
+export type RowOf<Declared extends CsvColumns, Big = never> = {
+  -readonly [Name in keyof Declared]:
+    | CellOf<Declared[Name]>
+    | (Declared[Name] extends 'number' | 'number?' ? Big : never)
+}
 
-export interface CellContext {
-  decimal: DecimalMark | undefined
-  delimiter: string
-  parseTimestamp(value: unknown, field: string): number
+export interface CellContext extends NumberStyle {
+  file: FileContext
+  timestampReader(field: string, file: FileContext): FieldReader
 }
 
 export function isOptional(type: CsvColumnType): boolean {
@@ -50,9 +57,9 @@ export function checkColumns(columns: CsvColumns): void {
     throw new InputError(`columns must be like { user: 'string', age: 'number?' }, not ${preview(columns)}.`)
   }
   for (const [name, type] of Object.entries(columns)) {
-    if (typeof type === 'function' || /^(string|number|boolean|timestamp)\??$/.test(type)) continue
+    if (typeof type === 'function' || /^(string|number|bigint|boolean|timestamp)\??$/.test(type)) continue
     throw new InputError(
-      `Column "${name}" must be 'string', 'number', 'boolean', 'timestamp' or a function, not ${preview(type)}.`,
+      `Column "${name}" must be 'string', 'number', 'bigint', 'boolean', 'timestamp' or a function, not ${preview(type)}.`,
     )
   }
 }
@@ -85,26 +92,40 @@ export function columnsOf(schema: Schema<unknown> | undefined): CsvColumns | und
 }
 
 function parseBoolean(cell: string, field: string): boolean {
-  if (/^(true|yes|1)$/i.test(cell)) return true
-  if (/^(false|no|0)$/i.test(cell)) return false
+  if (/^(true|t|yes|y|on|1)$/i.test(cell)) return true
+  if (/^(false|f|no|n|off|0)$/i.test(cell)) return false
   throw new RecordError(`${field} is ${preview(cell)}, not true or false.`)
 }
 
-export function cellParser(field: string, type: CsvColumnType, context: CellContext): (cell: string) => unknown {
-  if (typeof type === 'function') {
-    return (cell) => {
+/** A function such as `Number` rounds a long id, which is as bad for a key as if a source had. */
+function functionReader(field: string, convert: (cell: string) => unknown, file: FileContext): FieldReader<string> {
+  return {
+    read(cell) {
+      let value: unknown
       try {
-        return type(cell)
+        value = convert(cell)
       } catch (error) {
         throw new RecordError(`${field} is ${preview(cell)}, which its function refuses (${String(error)}).`)
       }
-    }
+      if (cell.length > 15 && value === Number(cell) && /^-?\d+$/.test(cell) && isRounded(value as number, cell)) {
+        file.warnOfRecord(`rounded ${field}`, () => `${field} is rounded by its function. Read it as a 'bigint'.`)
+        file.noteRounded(value as number)
+      }
+      return value
+    },
   }
-  const parse = {
-    string: (cell: string) => cell,
-    number: (cell: string) => parseNumber(cell, field, context.decimal, context.delimiter === ';'),
-    boolean: (cell: string) => parseBoolean(cell.trim(), field),
-    timestamp: (cell: string) => context.parseTimestamp(cell, field),
-  }[type.replace('?', '') as keyof CellTypes]
-  return isOptional(type) ? (cell) => (cell === '' ? undefined : parse(cell)) : parse
+}
+
+export function cellReader(field: string, type: CsvColumnType, context: CellContext): FieldReader<string> {
+  const { file } = context
+  if (typeof type === 'function') return functionReader(field, type, file)
+  const readers: Record<keyof CellTypes, () => FieldReader<string>> = {
+    string: () => ({ read: (cell) => cell }),
+    number: () => numberReader(field, context, file),
+    bigint: () => ({ read: (cell) => readBigint(cell, field) }),
+    boolean: () => ({ read: (cell) => parseBoolean(cell.trim(), field) }),
+    timestamp: () => context.timestampReader(field, file),
+  }
+  const { read, clueIn } = readers[type.replace('?', '') as keyof CellTypes]()
+  return { read: isOptional(type) ? (cell) => (cell === '' ? undefined : read(cell)) : read, clueIn }
 }

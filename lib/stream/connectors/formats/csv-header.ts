@@ -1,7 +1,7 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { type CsvColumns, comparableName, isOptional } from './csv-columns.js'
-import { isBlankRow, RowSplitter } from './csv-rows.js'
+import { isBlankRow, type Quote, RowSplitter } from './csv-rows.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 /** How far down a header is looked for, and how many rows are evidence for a delimiter. */
@@ -11,6 +11,7 @@ export interface HeaderOptions {
   columns: CsvColumns | undefined
   delimiter: string | undefined
   header: boolean
+  quote: Quote
   skipLines: number | undefined
 }
 
@@ -19,8 +20,10 @@ export interface Header {
   names: string[]
   /** The number of lines before the first record. */
   lines: number
-  /** The first row that was passed over as a title. */
-  title?: string
+  /** The header's last line, as it is written. */
+  text?: string
+  /** The first of the rows that were passed over as a title, and how many lines they have. */
+  title?: { text: string; lines: number }
 }
 
 interface Row {
@@ -38,8 +41,8 @@ interface Reading {
   first: number
 }
 
-function sampleRows(lines: string[], from: number, delimiter: string): Row[] {
-  const splitter = new RowSplitter(delimiter, true)
+function sampleRows(lines: string[], from: number, delimiter: string, quote: Quote): Row[] {
+  const splitter = new RowSplitter(delimiter, true, quote)
   const rows: Row[] = []
   for (let index = from; index < lines.length && rows.length < SAMPLE_ROWS; index++) {
     const cells = splitter.push(lines[index] as string)
@@ -63,7 +66,7 @@ function regularity({ rows, first }: Reading): number {
 
 function readWith(delimiter: string, lines: string[], from: number, options: HeaderOptions): Reading {
   const { columns, header, skipLines } = options
-  const rows = sampleRows(lines, from, delimiter)
+  const rows = sampleRows(lines, from, delimiter, options.quote)
   const isFirst = ({ cells }: Row, index: number): boolean => {
     if (columns && header) return missingColumns(columns, cells).length === 0
     if (columns) return cells.length === Object.keys(columns).length
@@ -122,5 +125,7 @@ export function findHeader(lines: string[], options: HeaderOptions, path: string
   const { delimiter, rows, first } = chosen ?? { ...plain, first: 0 }
   if (!header) return { delimiter, names: Object.keys(columns ?? {}), lines: from }
   const { cells, lastLine } = rows[first] as Row
-  return { delimiter, names: cells, lines: lastLine, title: first > 0 ? rows[0]?.cells.join(delimiter) : undefined }
+  const above = rows[first - 1]
+  const title = above && { text: (rows[0] as Row).cells.join(delimiter), lines: above.lastLine - from }
+  return { delimiter, names: cells, lines: lastLine, text: lines[lastLine - 1], title }
 }

@@ -2,7 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import { BYTES, lineEnd, splitLines, type Units, wideUnits } from './lines.js'
-import { decodeWindows1252, looksWestern } from './windows-1252.js'
+import { decodeWindows1252, hasUtf8, looksWestern } from './windows-1252.js'
 
 /** How one file's bytes become text. */
 export interface Encoding {
@@ -16,6 +16,8 @@ export interface Encoding {
   /** Of whole lines. Undefined if any byte is invalid. */
   decode(bytes: Buffer): string | undefined
   decodeLoosely(bytes: Buffer): string
+  /** One byte for each code unit, which is ASCII only where the text is. The bytes start with a whole character. */
+  outline(bytes: Buffer): Uint8Array
 }
 
 export interface DecodedLines {
@@ -64,10 +66,44 @@ function strictDecoder(name: string): Encoding['decode'] {
   }
 }
 
+const NOT_ASCII = 0x80
+/** What a byte-order mark of UTF-16 is in an outline. */
+export const WIDE_MARK = 0xff
+
+function isWideMark(bytes: Buffer, index: number): boolean {
+  const unit = bytes.readUInt16LE(index)
+  return unit === 0xfeff || unit === 0xfffe
+}
+
+/** In these encodings, the second byte of a character may look like a backslash or a bracket. */
+const LEAD_BYTES: Record<string, (byte: number) => boolean> = {
+  gbk: (byte) => byte > 0x80,
+  gb18030: (byte) => byte > 0x80,
+  big5: (byte) => byte > 0x80,
+  shift_jis: (byte) => byte > 0x80 && (byte < 0xa0 || byte >= 0xe0),
+}
+
+function outliner(name: string, { width, at }: Units): Encoding['outline'] {
+  const isLead = LEAD_BYTES[name]
+  if (width === 1 && !isLead) return (bytes) => bytes
+  return (bytes) => {
+    const outline = new Uint8Array(Math.floor(bytes.length / width)).fill(NOT_ASCII)
+    for (let index = 0; index < outline.length; index++) {
+      const unit = at(bytes, index * width) ?? NOT_ASCII
+      if (unit < NOT_ASCII) outline[index] = unit
+      else if (isLead?.(unit)) index++
+      else if (width === 2 && isWideMark(bytes, index * width)) outline[index] = WIDE_MARK
+    }
+    return outline
+  }
+}
+
 function named(name: string, markBytes = 0): Encoding {
   const loose = new TextDecoder(name, { ignoreBOM: true })
+  const units = name.startsWith('utf-16') ? wideUnits(name === 'utf-16be') : BYTES
   return {
-    units: name.startsWith('utf-16') ? wideUnits(name === 'utf-16be') : BYTES,
+    units,
+    outline: outliner(name, units),
     utf8: name === 'utf-8',
     markBytes,
     complaint: `It is not valid ${name.toUpperCase()}.${markBytes > 0 ? '' : ` ${ADVICE}`}`,
@@ -76,7 +112,7 @@ function named(name: string, markBytes = 0): Encoding {
   }
 }
 
-function* byteLines(bytes: Buffer, units: Units): Generator<Buffer> {
+export function* byteLines(bytes: Buffer, units: Units): Generator<Buffer> {
   for (let start = 0; start < bytes.length; ) {
     const end = lineEnd(bytes, start, units)
     yield bytes.subarray(start, end)
@@ -93,11 +129,16 @@ function unmarkedUtf16(head: Buffer): string | undefined {
   return odd > even ? 'utf-16le' : 'utf-16be'
 }
 
+/** Text may have a stray zero byte, but not runs of them, nor other control codes beside it. */
+function looksBinary(head: Buffer): boolean {
+  return head.includes(0) && (!isUtf8(head) || head.includes('\0\0\0\0') || head.some((byte) => byte > 0 && byte < 8))
+}
+
 /** Each line is judged alone, so that it reads the same wherever a split or a restart begins. */
 function unmarked(head: Buffer, path: string, warn: (message: string) => void): Encoding {
   const utf8 = named('utf-8')
   const beyondAscii = isAscii(head) ? [] : [...byteLines(head, BYTES)].filter((line) => !isAscii(line))
-  const invalid = beyondAscii.filter((line) => !isUtf8(line))
+  const invalid = beyondAscii.filter((line) => !isUtf8(line) && !hasUtf8(line))
   if (beyondAscii.length > 0 && invalid.length <= beyondAscii.length / 2) return utf8
   if (!invalid.every(looksWestern)) {
     const line = [...byteLines(head, BYTES)].findIndex((each) => !isUtf8(each)) + 1
@@ -114,6 +155,12 @@ function unmarked(head: Buffer, path: string, warn: (message: string) => void): 
   }
 }
 
+/** Whether a UTF-8 file that starts with this text would be taken for something else. */
+export function isMistakableStart(text: string): boolean {
+  const start = Buffer.from(text.slice(0, 8)).toString('hex')
+  return text.startsWith('\uFEFF') || text.includes('\0') || OTHER_FORMATS.some(([pattern]) => pattern.test(start))
+}
+
 /** `head` is the start of the file. A byte-order mark counts for more than the name that the job `gives`. */
 export function detectEncoding(
   head: Buffer,
@@ -128,7 +175,7 @@ export function detectEncoding(
   if (mark) return named(mark[1], mark[0].length / 2)
   const name = given ?? unmarkedUtf16(head)
   if (name !== undefined) return named(name)
-  if (head.includes(0)) {
+  if (looksBinary(head)) {
     throw new InputError(`${path} has zero bytes, so it does not look like text. If it is, set the encoding option.`)
   }
   return unmarked(head, path, warn)

@@ -26,11 +26,12 @@ const MAX_SHAPES = 256
 /** With `MAX_DEPTH`, this bounds how often a line is read over when a guess is wrong. */
 const MAX_RIVAL_SHAPES = 4
 const MAX_DEPTH = 5
-/** Longer whole numbers may be rounded, which the general parser warns of. */
+/** Longer whole numbers may not fit a JavaScript number. */
 const MAX_DIGITS = 15
 const BLOCKS_TO_SIT_OUT = 50
 
 const NUMBER = /-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d+)?/y
+const LONG_INTEGER = /-?[1-9]\d{15,}(?![\d.eE])/y
 const WORDS: [text: string, value: boolean | null][] = [
   ['true', true],
   ['false', false],
@@ -81,13 +82,22 @@ export class JsonScanner implements JsonCursor {
   private readonly shapes: ShapeReader[][] = Array.from({ length: 256 }, () => [])
   private readonly learnt = new Set<string>()
   private blocksToSitOut = 0
+  private readLongInteger: ((digits: string) => unknown) | undefined
 
-  /** A value for each line. Undefined if the block is not UTF-8 with LF or CRLF, or if most lines have been misses. */
-  scan(block: Uint8Array, parseLine: (line: string) => unknown): unknown[] | undefined {
+  /**
+   * A value for each line. Undefined if the block is not UTF-8 with LF or CRLF, or if most lines have been misses.
+   * Without `longInteger`, a line with a whole number of over 15 digits is a miss.
+   */
+  scan(
+    block: Uint8Array,
+    parseLine: (line: string) => unknown,
+    longInteger?: (digits: string) => unknown,
+  ): unknown[] | undefined {
     const { bytes } = this
     const end = block.length
     if (this.blocksToSitOut-- > 0 || end > MAX_BLOCK_BYTES || block.at(-1) !== LF || !isUtf8(block)) return undefined
     bytes.set(block)
+    this.readLongInteger = longInteger
     this.text = bytes.toString('latin1', 0, end)
     const values: unknown[] = []
     let misses = 0
@@ -153,7 +163,7 @@ export class JsonScanner implements JsonCursor {
     }
   }
 
-  private wholeNumber(): number | undefined {
+  private wholeNumber(): unknown {
     const { bytes } = this
     let { at } = this
     let value = 0
@@ -165,13 +175,20 @@ export class JsonScanner implements JsonCursor {
     return value <= 0x3fffffff ? value | 0 : value
   }
 
-  /** A number that it reads only a part of is a miss later, since no digit can follow a value. */
-  private anyNumber(): number | undefined {
+  private anyNumber(): unknown {
     const start = this.at
     NUMBER.lastIndex = start
     if (!NUMBER.test(this.text)) return undefined
     this.at = NUMBER.lastIndex
-    return Number(this.text.substring(start, this.at))
+    const next = this.bytes[this.at] as number
+    return next >= ZERO && next <= ZERO + 9 ? this.longInteger(start) : Number(this.text.substring(start, this.at))
+  }
+
+  private longInteger(start: number): unknown {
+    LONG_INTEGER.lastIndex = start
+    if (!LONG_INTEGER.test(this.text)) return undefined
+    this.at = LONG_INTEGER.lastIndex
+    return this.readLongInteger?.(this.text.substring(start, this.at))
   }
 
   private word(): boolean | null | undefined {

@@ -16,6 +16,9 @@ export function wideUnits(bigEndian: boolean): Units {
 
 export class LineTooLong extends Error {}
 
+/** Gives the indexes at which the records of a line start, of which it may be given only the first part. */
+export type LineCutter = (line: Buffer) => number[]
+
 /** The index after the first LF, CRLF or CR from `start` on, or else the length. */
 export function lineEnd(bytes: Buffer, start: number, { width, at }: Units): number {
   for (let index = start; index < bytes.length; index += width) {
@@ -55,18 +58,60 @@ function endOfShortLines(block: Buffer, units: Units, maxLineBytes: number): num
 }
 
 /** Strings of this size stay in the young heap, and a batch of them is soon emitted. */
-const BLOCK_BYTES = 64 * 1024
+export const BLOCK_BYTES = 64 * 1024
 
-/** Cuts bytes into blocks of whole lines. `LineTooLong` is thrown after all the lines before the long one. */
+/** The number of line breaks in some bytes, however they are cut into chunks. */
+export async function countLineBreaks(chunks: AsyncIterable<Buffer>, { width, at }: Units): Promise<number> {
+  let count = 0
+  let previous: number | undefined
+  let odd: Buffer = Buffer.alloc(0)
+  for await (const chunk of chunks) {
+    const bytes = odd.length === 0 ? chunk : Buffer.concat([odd, chunk])
+    const end = bytes.length - (bytes.length % width)
+    for (let index = 0; index < end; index += width) {
+      const unit = at(bytes, index)
+      if (unit === CR || (unit === LF && previous !== CR)) count++
+      previous = unit
+    }
+    odd = bytes.subarray(end)
+  }
+  return count
+}
+
+/** Yields a long line's records up to the last one, which may be unfinished, and returns where that starts. */
+function* partsOfLine(line: Buffer, maxLineBytes: number, cutLine: LineCutter | undefined): Generator<Buffer, number> {
+  let start = 0
+  let end = 0
+  for (const next of cutLine?.(line) ?? []) {
+    if (next - start > BLOCK_BYTES && end > start) {
+      yield line.subarray(start, end)
+      start = end
+    }
+    if (next - end > maxLineBytes) break
+    end = next
+  }
+  if (end > start) yield line.subarray(start, end)
+  if (end === 0) throw new LineTooLong()
+  return end
+}
+
+/**
+ * Cuts bytes into blocks of whole lines. A line over the limit comes in parts, each a block of its own, if `cutLine`
+ * finds any. If not, `LineTooLong` is thrown after all the lines before it.
+ */
 export async function* lineBlocks(
   chunks: AsyncIterable<Buffer>,
   units: Units,
   maxLineBytes: number,
+  cutLine?: LineCutter,
 ): AsyncGenerator<Buffer> {
   function* checked(block: Buffer): Generator<Buffer> {
-    const end = endOfShortLines(block, units, maxLineBytes)
-    if (end > 0) yield block.subarray(0, end)
-    if (end < block.length) throw new LineTooLong()
+    for (let left = block; left.length > 0; ) {
+      let end = endOfShortLines(left, units, maxLineBytes)
+      if (end > 0) yield left.subarray(0, end)
+      else end = yield* partsOfLine(left.subarray(0, lineEnd(left, 0, units)), maxLineBytes, cutLine)
+      left = left.subarray(end)
+    }
   }
   // The start of a line. Its pieces are joined only when it may end, or a long one would be copied over and over.
   let rest: Buffer[] = []
@@ -89,7 +134,12 @@ export async function* lineBlocks(
       restBytes = unended.length
       mayHaveEnded = unended.subarray(-2 * units.width).some((byte) => byte === CR || byte === LF)
     } else restBytes += chunk.length
-    if (restBytes > maxLineBytes + 2 * units.width) throw new LineTooLong()
+    while (restBytes > maxLineBytes + 2 * units.width) {
+      const line = Buffer.concat(rest)
+      const cut = yield* partsOfLine(line, maxLineBytes, cutLine)
+      rest = [line.subarray(cut)]
+      restBytes -= cut
+    }
   }
   yield* checked(Buffer.concat(rest))
 }

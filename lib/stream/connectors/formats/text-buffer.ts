@@ -30,6 +30,8 @@ const labels = new ObjectShapeTree<Label>()
 /** Gathers UTF-8. Writing JSON straight into it is several times faster than building and encoding strings. */
 export class TextBuffer {
   length = 0
+  /** Set once `json` has met NaN or an infinity in plain data. */
+  metNonFinite = false
   private capacity = 0
   private bytes: Buffer = Buffer.alloc(0)
   private view: DataView = new DataView(this.bytes.buffer)
@@ -47,10 +49,12 @@ export class TextBuffer {
     this.view.setUint8(this.length++, byte)
   }
 
-  text(text: string): void {
+  /** True if it saw that the text has no control character, which it looks for only in short ASCII. */
+  text(text: string): boolean {
     this.reserve(text.length * 3)
-    if (text.length <= LONG_TEXT && this.copyPlain(text, this.length)) this.length += text.length
-    else this.length += this.bytes.write(text, this.length)
+    const isPlain = text.length <= LONG_TEXT && this.copyPlain(text, this.length)
+    this.length += isPlain ? text.length : this.bytes.write(text, this.length)
+    return isPlain
   }
 
   /** The same text as `toJson` gives, which it leaves everything but plain data to. */
@@ -112,7 +116,10 @@ export class TextBuffer {
     if (Math.floor(value) === value && Math.abs(value) < 1e15) {
       this.reserve(NUMBER_BYTES)
       this.length = writeWholeNumber(this.view, this.length, value)
-    } else this.text(JSON.stringify(value))
+    } else {
+      if (!Number.isFinite(value)) this.metNonFinite = true
+      this.text(JSON.stringify(value))
+    }
   }
 
   private object(members: Record<string, unknown>, depth: number): boolean {

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
-import type { SourceBatch } from '../../engine/api/source.js'
-import type { TaskContext } from '../../engine/api/task-context.js'
+import type { ReadContext, SourceBatch, Split } from '../../engine/api/source.js'
 import { type BadRecord, checkBadRecords, RecordError, type SetAside, setAside } from '../formats/bad-records.js'
-import { parseJson } from '../formats/json.js'
+import { type BigIntegerOptions, checkBigIntegers } from '../formats/big-integers.js'
+import { JsonParser } from '../formats/json.js'
 import { type Schema, validator } from '../formats/schema.js'
 import { checkFunctions } from '../options.js'
 
@@ -17,7 +17,7 @@ export interface SourceMessage {
   text(): string
 }
 
-export interface DecodeOptions<T, M extends SourceMessage> {
+export interface DecodeOptions<T, M extends SourceMessage> extends BigIntegerOptions {
   /** By default the value is read as JSON. `undefined` passes the message over, and a throw makes it a bad record. */
   decode?: (message: M) => T | undefined
   /** Checks what was decoded, and gives it its type. */
@@ -26,9 +26,9 @@ export interface DecodeOptions<T, M extends SourceMessage> {
   badRecords?: SideOutput<BadRecord>
 }
 
-export const DECODE_OPTIONS = ['decode', 'schema', 'badRecords']
+export const DECODE_OPTIONS = ['decode', 'schema', 'badRecords', 'bigIntegers']
 
-export type Decoder<T, M> = (messages: readonly M[], context: TaskContext) => SourceBatch<T, never>
+export type Decoder<T, M> = (messages: readonly M[], context: ReadContext<Split, unknown>) => SourceBatch<T, never>
 
 function asBuffer(value: Uint8Array | null): Buffer {
   return value === null ? Buffer.alloc(0) : Buffer.from(value.buffer, value.byteOffset, value.length)
@@ -49,11 +49,16 @@ export function messageDecoder<T, M extends SourceMessage>(
   checkFunctions(options, ['decode'])
   checkBadRecords(badRecords)
   const validate = validator(options.schema)
+  const bigIntegers = checkBigIntegers(options)
+  if (decode && bigIntegers) {
+    throw new InputError('bigIntegers does not go with decode, which takes the place of reading the value as JSON.')
+  }
 
-  const decoded = (message: M, context: TaskContext): unknown => {
+  const decoded = (message: M, json: JsonParser, context: ReadContext<Split, unknown>): unknown => {
     if (!decode) {
-      if (message.value !== null) return parseJson(message.text(), (problem) => context.warn(`A message ${problem}`))
-      context.warn('Messages with no value are passed over. To see them, give the source a decode function.')
+      if (message.value !== null) return json.parse(message.text())
+      const reason = 'Messages with no value are passed over. To see them, give the source a decode function.'
+      context.passOver({ reason, unit: 'message', example: originOf(message) })
       return undefined
     }
     let value: unknown
@@ -68,12 +73,16 @@ export function messageDecoder<T, M extends SourceMessage>(
   }
 
   return (messages, context) => {
+    const json = new JsonParser(bigIntegers, {
+      warn: (message) => context.warn(message),
+      noteRounded: (value) => context.noteRounded?.(value),
+    })
     const records: T[] = []
     const timestampsMs: number[] = []
     const sideOutputs: SetAside[] = []
     for (const message of messages) {
       try {
-        const value = decoded(message, context)
+        const value = decoded(message, json, context)
         if (value === undefined) continue
         records.push(validate(value))
         timestampsMs.push(message.timestampMs)

@@ -17,6 +17,11 @@ export interface TaskContext {
   /** Shows a warning to whoever runs the job. A subtask gives the same warning once. */
   warn(message: string): void
   /**
+   * Tells that a source has rounded a whole number to this, before it emits it. The job fails if it is made a key.
+   * @internal
+   */
+  noteRounded?(value: number): void
+  /**
    * Says that a call has failed and is being tried again, so that the job is not called healthy meanwhile. Call what it
    * returns when the call succeeds or is given up.
    */
