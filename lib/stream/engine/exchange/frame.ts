@@ -17,6 +17,8 @@ export enum Element {
   watermark = 2,
   idle = 3,
   active = 4,
+  /** A mark of `RoundedIntegers`. */
+  rounded = 5,
 }
 
 export interface Barrier {

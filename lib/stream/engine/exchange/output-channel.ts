@@ -52,6 +52,10 @@ export class OutputChannel {
     this.writer.writeByte(idle ? Element.idle : Element.active)
   }
 
+  rounded(mark: number): void {
+    this.writer.writeTaggedFloat(Element.rounded, mark)
+  }
+
   barrier({ request, hasOvertaken }: Barrier): void {
     this.flush(false)
     this.writer.write(request)

@@ -2,6 +2,7 @@ import { keyGroupOfHash, subtaskOfKeyGroup } from '../../../core/graph/key-group
 import type { Partitioning } from '../../../core/graph/stream-graph.js'
 import { hashCode, type KeySelector } from '../keys.js'
 import type { Output } from '../operators/operator.js'
+import type { RoundedIntegers } from '../rounded-integers.js'
 import type { OutputChannel } from './output-channel.js'
 
 /** Sends an operator's output down one edge, to the channels in the order of their consumers. */
@@ -30,6 +31,7 @@ class ByKey extends Partitioner {
     private readonly keyOf: KeySelector,
     private readonly keysOnly: boolean,
     private readonly maxParallelism: number,
+    private readonly rounded: RoundedIntegers,
   ) {
     super(channels)
     this.channelOfKeyGroup = Array.from(
@@ -41,6 +43,7 @@ class ByKey extends Partitioner {
   collect(record: unknown, timestampMs: number): void {
     this.records++
     const key = this.keyOf(record)
+    this.rounded.checkKey(key, record)
     const channel = this.channelOfKeyGroup[keyGroupOfHash(hashCode(key), this.maxParallelism)] as OutputChannel
     channel.record(this.keysOnly ? key : record, timestampMs)
   }
@@ -77,16 +80,17 @@ export interface Routing {
   /** Whether to send each record's key in its place. */
   keysOnly: boolean
   maxParallelism: number
+  rounded: RoundedIntegers
 }
 
 export function createPartitioner(
   partitioning: Partitioning,
   channels: OutputChannel[],
-  { producer, keyOf, keysOnly, maxParallelism }: Routing,
+  { producer, keyOf, keysOnly, maxParallelism, rounded }: Routing,
 ): Output {
   switch (partitioning) {
     case 'hash':
-      return new ByKey(channels, keyOf as KeySelector, keysOnly, maxParallelism)
+      return new ByKey(channels, keyOf as KeySelector, keysOnly, maxParallelism, rounded)
     case 'broadcast':
       return new ToAll(channels)
     case 'forward':

@@ -12,6 +12,7 @@ import type { OutputChannel } from '../exchange/output-channel.js'
 import { createPartitioner } from '../exchange/partitioner.js'
 import { inputsOf } from '../in-flight/topology.js'
 import type { OperatorContext, OperatorFactory, Output } from '../operators/operator.js'
+import { RoundedIntegers } from '../rounded-integers.js'
 import type { SlotHost } from '../slot-host.js'
 import type { Clock } from '../time/clock.js'
 import { Link } from './link.js'
@@ -46,6 +47,7 @@ export interface Chain {
   /** The head comes first, and each operator before those that it feeds. */
   links: Link[]
   channels: OutputChannel[]
+  rounded: RoundedIntegers
 }
 
 function taskContextOf(
@@ -90,6 +92,12 @@ export function buildChain(
   const { job, plan, settings, clock, host } = slot
   const links = new Map<number, Link>()
   const channels: OutputChannel[] = []
+  const rounded = new RoundedIntegers(
+    (mark) => {
+      for (const channel of channels) channel.rounded(mark)
+    },
+    (message) => host.warn(message),
+  )
 
   const outputFor = (streamEdge: number, to: number): Output => {
     const edge = plan.jobGraph.edges.findIndex((jobEdge) => jobEdge.streamEdge === streamEdge)
@@ -102,6 +110,7 @@ export function buildChain(
       keyOf: job.keySelectors[streamEdge],
       keysOnly: job.keysOnly.has(to),
       maxParallelism: plan.maxParallelism,
+      rounded,
     })
   }
 
@@ -118,7 +127,10 @@ export function buildChain(
     const sideOutputs = new Map([...sides].map(([name, outputs]) => [name, combineOutputs(outputs)]))
     const retries = new Retries(clock)
     const context: OperatorContext = {
-      task: taskContextOf(slot, node, subtask, vertex.parallelism, retries),
+      task: {
+        ...taskContextOf(slot, node, subtask, vertex.parallelism, retries),
+        noteRounded: (value) => rounded.note(value),
+      },
       settings,
       batch: plan.runtimeMode === 'BATCH',
       keysOnly: job.keysOnly.has(id),
@@ -150,5 +162,5 @@ export function buildChain(
       throw context.fail(error)
     }
   }
-  return { links: [...links.values()].reverse(), channels }
+  return { links: [...links.values()].reverse(), channels, rounded }
 }

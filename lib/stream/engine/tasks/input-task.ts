@@ -106,6 +106,7 @@ export class InputTask extends Task {
       const timestampMs = element === Element.record ? NO_TIMESTAMP : reader.readFloat()
       this.head.collect(reader.read(), timestampMs, input.side, input.partitioning)
     } else if (element === Element.watermark) input.time.watermark(reader.readFloat())
+    else if (element === Element.rounded) this.chain.rounded.receive(reader.readFloat())
     else input.time.idle(element === Element.idle)
   }
 }
