@@ -3,7 +3,14 @@ import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import type { Failure } from '../../core/protocol/failure.js'
 import type { TaskMetrics } from '../../core/protocol/report.js'
-import type { Frame, SlotSnapshot, StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
+import type {
+  CommitNote,
+  CommitNoteAddress,
+  Frame,
+  SlotSnapshot,
+  StatePiece,
+  StateQuery,
+} from '../../stream/engine/slot-host.js'
 import type { AddressedFrame } from '../exchange/frame-packet.js'
 
 /** What a slot thread needs to get ready. */
@@ -28,6 +35,8 @@ export interface HostCalls {
   agree(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array>
   print(lines: string): Promise<void>
   storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void>
+  readCommitNote(address: CommitNoteAddress): Promise<CommitNote | undefined>
+  writeCommitNote(address: CommitNoteAddress, note: CommitNote): Promise<void>
 }
 
 export type HostCall = {

@@ -1,6 +1,14 @@
 import type { MessagePort } from 'node:worker_threads'
 import type { Failure } from '../../core/protocol/failure.js'
-import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
+import type {
+  CommitNote,
+  CommitNoteAddress,
+  Frame,
+  SlotHost,
+  SlotSnapshot,
+  StatePiece,
+  StateQuery,
+} from '../../stream/engine/slot-host.js'
 import { buffersOf, FrameBatcher } from '../exchange/frame-batcher.js'
 import type { HostCall, PostFromSlot } from './messages.js'
 
@@ -47,6 +55,14 @@ export class ThreadHost implements SlotHost {
 
   storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void> {
     return this.call({ method: 'storeResult', args: [sinkName, id, bytes] })
+  }
+
+  readCommitNote(address: CommitNoteAddress): Promise<CommitNote | undefined> {
+    return this.call({ method: 'readCommitNote', args: [address] })
+  }
+
+  writeCommitNote(address: CommitNoteAddress, note: CommitNote): Promise<void> {
+    return this.call({ method: 'writeCommitNote', args: [address, note] })
   }
 
   warn(message: string): void {

@@ -6,6 +6,7 @@ import type { Failure } from '../../core/protocol/failure.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { DeploymentReport } from '../../core/protocol/report.js'
 import { CheckpointProgress } from '../checkpoints/checkpoint-progress.js'
+import { CommitNotes } from '../checkpoints/commit-notes.js'
 import { PartWriter } from '../checkpoints/part-writer.js'
 import { StateReader } from '../checkpoints/state-reader.js'
 import type { BundleCache } from '../container/bundle-cache.js'
@@ -48,6 +49,7 @@ interface LocalSlot {
 interface Running {
   exchange: RemoteExchange
   storage: JobStorage
+  notes: CommitNotes
   state: StateReader | undefined
 }
 
@@ -56,6 +58,8 @@ const CALL_ACTIONS: Record<HostCall['method'], string> = {
   agree: "share a source's splits between the workers",
   print: 'store printed results',
   storeResult: 'store collected results',
+  readCommitNote: 'find out what a sink has committed',
+  writeCommitNote: 'note what a sink commits',
 }
 
 /** This worker's share of one epoch of one job. */
@@ -180,6 +184,8 @@ export class LocalDeployment {
     const { restore } = deployment
     const confirm = (): Promise<void> => this.confirm()
     const storage = new JobStorage({ objects, applicationId: request.applicationId, deployment, confirm, signal })
+    const prefix = objectKeys.checkpoints(request.applicationId, deployment.jobId)
+    const notes = new CommitNotes({ objects, prefix, restoredPrefix: restore?.prefix, confirm, signal })
     const state =
       restore && new StateReader({ objects, restore, signal, operatorName: (uid) => this.operatorName(uid) })
     const exchange = new RemoteExchange({
@@ -196,7 +202,7 @@ export class LocalDeployment {
       },
       failed: (failure) => this.fail(failure),
     })
-    this.running = { exchange, storage, state }
+    this.running = { exchange, storage, notes, state }
 
     for (const [slot, peers] of connect([...this.slots.keys()])) {
       const order: ToSlot = { type: 'start', restore: restore && { foreign: restore.foreign }, peers }
@@ -247,7 +253,7 @@ export class LocalDeployment {
   }
 
   private async answer(thread: SlotHandle, callId: number, call: HostCall): Promise<void> {
-    const { storage, state } = this.running as Running
+    const { storage, notes, state } = this.running as Running
     const reply = (value: unknown, transfer?: ArrayBuffer[]): void =>
       thread.post({ type: 'answer', callId, value }, transfer)
     switch (call.method) {
@@ -267,6 +273,10 @@ export class LocalDeployment {
       }
       case 'storeResult':
         return reply(await storage.storeResult(...call.args))
+      case 'readCommitNote':
+        return reply(await notes.read(...call.args))
+      case 'writeCommitNote':
+        return reply(await notes.write(...call.args))
     }
   }
 

@@ -37,6 +37,22 @@ export interface SlotSnapshot {
   sourceRecords: number
 }
 
+/** How far a sink's subtask has come with committing one transaction. */
+export interface CommitNote {
+  /** Of the transaction, in the order of commits. */
+  position: number
+  text: string
+}
+
+export interface CommitNoteAddress {
+  uid: string
+  subtask: number
+  /** Whether the transaction comes from the checkpoint that was restored, which may be another job's. */
+  isRestored: boolean
+  /** The savepoints that hold the transaction too. */
+  savepointPrefixes: string[]
+}
+
 /** The world as a slot sees it. A worker backs it with queues and a bucket; a test backs it with memory. */
 export interface SlotHost {
   /** Frames between subtasks of the same slot never come here. */
@@ -49,6 +65,10 @@ export interface SlotHost {
   print(lines: string): Promise<void>
   /** Stores records of a collect sink, as `encodeValues` wrote them. The same id always comes with the same bytes. */
   storeResult(sinkName: string, id: string, bytes: Uint8Array): Promise<void>
+  /** The furthest note that any epoch or job has written there. */
+  readCommitNote(address: CommitNoteAddress): Promise<CommitNote | undefined>
+  /** Replaces the subtask's note, and resolves once that is stored. */
+  writeCommitNote(address: CommitNoteAddress, note: CommitNote): Promise<void>
   warn(message: string): void
   /** Every task of the slot has passed the barrier. */
   snapshotted(snapshot: SlotSnapshot): void

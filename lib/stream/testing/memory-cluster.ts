@@ -7,7 +7,7 @@ import type { TaskMetrics } from '../../core/protocol/report.js'
 import type { JobSettings } from '../../core/settings/job-settings.js'
 import type { CompiledJob } from '../engine/compiled-job.js'
 import { Slot } from '../engine/slot.js'
-import type { Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../engine/slot-host.js'
+import type { CommitNote, Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../engine/slot-host.js'
 import type { Clock } from '../engine/time/clock.js'
 import { JobFailedError } from '../sdk/job-errors.js'
 
@@ -38,6 +38,7 @@ export class MemoryCluster {
   /** What the latest checkpoint had to write. */
   written: StatePiece[] = []
   private readonly results = new Map<string, Map<string, Uint8Array>>()
+  private readonly commitNotes = new Map<string, CommitNote>()
   private slots: Slot[] = []
   private epoch = 0
   private checkpointId = 0
@@ -161,6 +162,10 @@ export class MemoryCluster {
       },
       storeResult: async (name, id, bytes) => {
         this.results.set(name, (this.results.get(name) ?? new Map()).set(id, bytes))
+      },
+      readCommitNote: async ({ uid, subtask }) => this.commitNotes.get(`${subtask} ${uid}`),
+      writeCommitNote: async ({ uid, subtask }, written) => {
+        if (epoch === this.epoch) this.commitNotes.set(`${subtask} ${uid}`, written)
       },
       warn: (message) => this.warnings.push(message),
       snapshotted: (snapshot) => note(() => this.snapshots.push(snapshot)),
