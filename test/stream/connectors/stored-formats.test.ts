@@ -55,6 +55,9 @@ test('a sequence goes on from a stored position', async () => {
   expect(await readOn(sequence(1, 10), sequenceSplit, sequencePosition)).toEqual([9, 10])
 })
 
+test('the file sink refuses a newer transaction', () =>
+  expect(files.textSink('a').commit({ version: 3 }, contextOf())).rejects.toThrow('has version 3'))
+
 test('the file sink commits a stored transaction', async () => {
   const [{ from, to }] = storedIn().fileTransaction.moves
   const folder = folderOf({ [from]: 'a\n' })
@@ -95,7 +98,6 @@ test('the Kafka source goes on from a stored position, unless the topic is anoth
 
 test.each([
   (newer) => readOn(files.text('a'), newer),
-  (newer) => files.textSink('a').commit(newer, contextOf()),
   (newer) => readOn(kinesisSource({ stream: 'a', aws }), {}, newer),
   (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), storedIn().kafkaSplit, newer),
   (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), newer),

@@ -7,7 +7,9 @@ import type { LineWriter } from '../formats/line-writers.js'
 import { TextBuffer } from '../formats/text-buffer.js'
 import { inParallel } from '../in-parallel.js'
 import { childPath, type Storage, type Upload } from '../storage/storage.js'
-import type { ConnectorFormat, Versioned } from '../stored-version.js'
+import { checkPartition, partitionFolder } from './destination.js'
+import { damageTo } from './draft.js'
+import { type FileTransaction, type Move, TRANSACTION_FORMAT, type Written } from './transaction.js'
 
 /** A part's text goes to storage in pieces of this size. Each is a gzip member of its own. */
 const SPILL_BYTES = 128 * 1024
@@ -16,21 +18,6 @@ const MAX_HELD_BYTES = 48 * 1024 * 1024
 const MAX_OPEN_PARTS = 10_000
 const LINE_FEED = 10
 
-/** A durable and hidden file, and the name that its commit gives it. */
-export interface Move {
-  from: string
-  /** What follows `from`, in a file that stayed open across checkpoints. */
-  rest?: string[]
-  to: string
-}
-
-export interface FileTransaction extends Versioned {
-  folder: string
-  moves: Move[]
-}
-
-export const TRANSACTION_FORMAT: ConnectorFormat = { connector: 'the file sink', version: 1 }
-
 export interface WritePlan<T> {
   partitionBy: ((record: T, timestampMs: number | undefined) => string) | undefined
   maxFileBytes: number
@@ -38,28 +25,24 @@ export interface WritePlan<T> {
   gzip: boolean
 }
 
+interface Piece extends Written {
+  name: string
+}
+
 interface Part {
   partition: string
   name: string
-  /** The hidden names of what earlier checkpoints have made durable. */
-  pieces: string[]
+  preamble: string
+  /** What earlier checkpoints have made durable. */
+  pieces: Piece[]
   /** What has been written since. */
-  current: { name: string; upload: Upload } | undefined
+  current: (Piece & { upload: Upload }) | undefined
   text: TextBuffer
+  /** How many `text` holds. */
+  records: number
   /** Before compression. */
   spilledBytes: number
   openedMs: number
-}
-
-/** Partitions come from data, so whatever would hide a file, or lead out of the folder, is percent-encoded. */
-function partitionFolder(partition: string): string {
-  const encode = (character: string): string =>
-    Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&')
-  return partition
-    .split('/')
-    .filter((part) => part !== '')
-    .map((part) => `${part.replace(/^[._]|[%\\\p{Cc}]/gu, encode)}/`)
-    .join('')
 }
 
 /** Writes one subtask's part files. They lie hidden at the top of the folder until they are committed. */
@@ -83,23 +66,27 @@ export class FileWriter<T> implements SinkWriter<T, FileTransaction> {
     const { partitionBy, maxFileAgeMs } = this.plan
     const partition = partitionBy ? partitionBy(record, timestampMs) : ''
     if (this.recent === undefined || this.recent.partition !== partition) {
-      this.recent = this.open.get(partition) ?? this.openPart(partition, record)
+      this.recent = this.open.get(partition)
     }
     const part = this.recent
-    if (maxFileAgeMs !== undefined && part.openedMs > 0 && this.isDue(part)) {
-      return this.roll(part).then(() => this.append(this.openPart(partition, record), record))
+    if (part === undefined) return this.openPart(partition, record)
+    if (maxFileAgeMs !== undefined && this.isDue(part)) {
+      return this.roll(part).then(() => this.openPart(partition, record))
     }
     return this.append(part, record)
   }
 
   async flush(_checkpointId: number, everything: boolean): Promise<FileTransaction | undefined> {
-    await inParallel([...this.open.values()], async (part) => {
-      if (everything || this.isDue(part)) return this.roll(part)
-      await this.finishCurrent(part)
-      if (part.current) part.pieces.push(part.current.name)
-      part.current = undefined
-    })
+    await inParallel([...this.open.values()], (part) =>
+      everything || this.isDue(part) ? this.roll(part) : this.finishCurrent(part),
+    )
+    await inParallel([...this.open.values(), ...this.closed], (part) => this.checkCurrent(part))
     if (this.abandoned) throw new Error('The sink was closed in the middle of a checkpoint.')
+    for (const part of [...this.open.values(), ...this.closed]) {
+      const { current } = part
+      if (current) part.pieces.push({ name: current.name, bytes: current.bytes, records: current.records })
+      part.current = undefined
+    }
     return this.transactionOf(this.closed.splice(0))
   }
 
@@ -126,37 +113,38 @@ export class FileWriter<T> implements SinkWriter<T, FileTransaction> {
   }
 
   private transactionOf(parts: Part[]): FileTransaction | undefined {
-    const moves = parts.map(({ partition, name, pieces, current }): Move => {
-      const [from, ...rest] = (current ? [...pieces, current.name] : pieces) as [string, ...string[]]
-      return { from, ...(rest.length > 0 && { rest }), to: partitionFolder(partition) + name }
+    const moves = parts.map(({ partition, name, preamble, pieces }): Move => {
+      const [from, ...rest] = pieces.map((piece) => piece.name) as [string, ...string[]]
+      const written = pieces.map(({ bytes, records }) => ({ bytes, records }))
+      const move = { from, to: partitionFolder(partition) + name, written }
+      return rest.length === 0 ? move : { ...move, rest, ...(preamble !== '' && { preamble }) }
     })
     return moves.length === 0 ? undefined : { version: TRANSACTION_FORMAT.version, folder: this.folder, moves }
   }
 
-  private openPart(partition: string, first: T): Part {
+  private openPart(partition: string, first: T): Promise<void> | undefined {
     if (typeof partition !== 'string') throw new InputError(`partitionBy must return text, not ${preview(partition)}.`)
-    const text = new TextBuffer()
-    text.text(this.lines.preamble?.(first) ?? '')
-    const part = {
-      partition,
-      name: this.nextName(),
-      pieces: [],
-      current: undefined,
-      text,
-      spilledBytes: 0,
-      openedMs: 0,
+    const name = this.nextName()
+    const begin = (): Promise<void> | undefined => {
+      const preamble = this.lines.preamble?.(first) ?? ''
+      const text = new TextBuffer()
+      text.text(preamble)
+      const empty = { pieces: [], current: undefined, records: 0, spilledBytes: 0 }
+      const part = { ...empty, partition, name, preamble, text, openedMs: Date.now() }
+      this.open.set(partition, part)
+      this.heldBytes += text.length
+      return this.append(part, first)
     }
-    this.open.set(partition, part)
-    this.heldBytes += text.length
-    return part
+    const checking = checkPartition(this.storage, this.folder, partition, name)
+    return checking ? checking.then(begin) : begin()
   }
 
   private append(part: Part, record: T): Promise<void> | undefined {
     const { text } = part
     const before = text.length
-    part.openedMs ||= Date.now()
     this.lines.write(record, text)
     text.byte(LINE_FEED)
+    part.records++
     this.heldBytes += text.length - before
     if (part.spilledBytes + text.length >= this.plan.maxFileBytes) return this.roll(part)
     if (this.heldBytes > MAX_HELD_BYTES || this.open.size > MAX_OPEN_PARTS) return this.rollLargerHalf()
@@ -165,12 +153,17 @@ export class FileWriter<T> implements SinkWriter<T, FileTransaction> {
 
   private async spill(part: Part, more: boolean): Promise<void> {
     const name = `.${part.name}${part.pieces.length === 0 ? '' : `.${part.pieces.length}`}`
-    part.current ??= { name, upload: this.storage.create(childPath(this.folder, name)) }
-    const { upload } = part.current
+    part.current ??= { name, bytes: 0, records: 0, upload: this.storage.create(childPath(this.folder, name)) }
+    const { current } = part
+    const { upload } = current
     const bytes = part.text.take(more)
     this.heldBytes -= bytes.length + upload.heldBytes
     part.spilledBytes += bytes.length
-    await upload.append(this.plan.gzip ? await promisify(gzip)(bytes) : bytes)
+    const stored = this.plan.gzip ? await promisify(gzip)(bytes) : bytes
+    current.bytes += stored.length
+    current.records += part.records
+    part.records = 0
+    await upload.append(stored)
     this.heldBytes += upload.heldBytes
   }
 
@@ -179,6 +172,14 @@ export class FileWriter<T> implements SinkWriter<T, FileTransaction> {
     if (part.text.length > 0) await this.spill(part, false)
     this.heldBytes -= part.current?.upload.heldBytes ?? 0
     await part.current?.upload.finish()
+  }
+
+  /** Until a checkpoint has them, records that went missing cost only a restart. */
+  private async checkCurrent({ current }: Part): Promise<void> {
+    if (!current) return
+    const path = childPath(this.folder, current.name)
+    const problem = damageTo(await this.storage.stat(path), current.bytes)
+    if (problem) throw new Error(`The hidden file ${path} ${problem}. A restart writes its records again.`)
   }
 
   private async roll(part: Part): Promise<void> {

@@ -128,7 +128,8 @@ export async function listFiles(plan: ListPlan, mode: ListMode, context: TaskCon
     const other = files.get(key)
     const [kept, alias] = !other || directness(file) > directness(other) ? [file, other] : [other, file]
     files.set(key, kept)
-    if (alias && alias.path !== kept.path && (alias.linked || alias.realPath === kept.realPath)) leftOut.set(alias.path, 'alias')
+    if (alias && alias.path !== kept.path && (alias.linked || alias.realPath === kept.realPath))
+      leftOut.set(alias.path, 'alias')
   }
   return { files: [...files.values()], leftOut }
 }

@@ -3,17 +3,20 @@ import { InputError } from '../../../core/protocol/failure.js'
 import type { Duration } from '../../../core/settings/units.js'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
+import type { JournalingSink } from '../../engine/commit-journal.js'
 import { encodingSink } from '../../engine/encoding-sink.js'
 import type { AwsOptions } from '../aws/options.js'
 import type { OutputFormat } from '../formats/line-writers.js'
-import { inParallel } from '../in-parallel.js'
-import { type ByteSize, checkFunctions, positiveMs, requiredText, sizeBytes } from '../options.js'
+import { type ByteSize, checkFunctions, oneOf, positiveMs, requiredText, sizeBytes } from '../options.js'
 import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate.js'
 import { notePath } from '../storage/path-uses.js'
-import { childPath, isHidden, type Storage } from '../storage/storage.js'
+import { isHidden, type Storage } from '../storage/storage.js'
 import { checkVersion } from '../stored-version.js'
-import { type FileTransaction, FileWriter, TRANSACTION_FORMAT, type WritePlan } from './file-writer.js'
-import { publish } from './publish.js'
+import { FileCommit, type LossPolicy } from './commit.js'
+import { checkFolder } from './destination.js'
+import { HIDDEN_NAME_BYTES } from './draft.js'
+import { FileWriter, type WritePlan } from './file-writer.js'
+import { type FileTransaction, TRANSACTION_FORMAT } from './transaction.js'
 
 /** S3 copies at most 5 GB in one request, and a part may run a little over its size. */
 const MAX_S3_FILE_BYTES = 4 * 1024 ** 3
@@ -26,10 +29,12 @@ export interface FileSinkOptions<T> {
   /** Ends a file this long after its first record. Without it, each checkpoint ends the open files. */
   maxFileAge?: Duration
   gzip?: boolean
+  /** What to do when a hidden file is deleted or damaged before it is published. `'warn'` publishes what is left. */
+  onLoss?: LossPolicy
   aws?: AwsOptions
 }
 
-export const FILE_SINK_OPTIONS = ['partitionBy', 'maxFileSize', 'maxFileAge', 'gzip', 'aws']
+export const FILE_SINK_OPTIONS = ['partitionBy', 'maxFileSize', 'maxFileAge', 'gzip', 'onLoss', 'aws']
 
 /** What the names of one sink's files start with, in all the epochs of one job. */
 function prefixOf({ jobId, uid }: TaskContext): string {
@@ -58,10 +63,11 @@ async function warnOfEarlierResults(
 }
 
 export function fileSink<T>(given: string, format: OutputFormat, options: FileSinkOptions<T>): Sink<T> {
-  const { partitionBy, maxFileSize = '128mb', maxFileAge, gzip = false } = options
+  const { partitionBy, maxFileSize = '128mb', maxFileAge, gzip = false, onLoss = 'fail' } = options
   checkPath(requiredText(given, 'The folder to write to'))
   notePath(given, 'write')
   checkFunctions(options, ['partitionBy'])
+  oneOf(onLoss, ['fail', 'warn'], 'onLoss')
   const locate = storageLocator(options.aws)
   const plan: WritePlan<T> = {
     partitionBy,
@@ -71,13 +77,14 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
   }
   if (isS3(given) && plan.maxFileBytes > MAX_S3_FILE_BYTES) throw new InputError("On S3, maxFileSize is at most '4gb'.")
 
-  const sink: Sink<T, FileTransaction> = {
+  const sink: JournalingSink<T, FileTransaction> = {
     name: 'files',
     folder: { path: given, partitioned: partitionBy !== undefined },
 
     async open(context) {
       const folder = absolutePath(given, context)
       const storage = await locate(folder, context)
+      checkFolder(folder, namer(context, `${format.extension}.gz`)() + ' '.repeat(HIDDEN_NAME_BYTES))
       await storage.prepareFolder(folder)
       if (context.subtask === 0 && !context.restored) {
         await warnOfEarlierResults(storage, folder, partitionBy ? Number.POSITIVE_INFINITY : 1, context)
@@ -92,15 +99,10 @@ export function fileSink<T>(given: string, format: OutputFormat, options: FileSi
       )
     },
 
-    async commit(transaction, context) {
+    commitsConcurrently: true,
+    async commit(transaction, context, journal) {
       checkVersion(transaction, TRANSACTION_FORMAT)
-      const { folder, moves } = transaction
-      const storage = await locate(folder, context)
-      await inParallel(moves, async (move) => {
-        if (await publish(storage, folder, move, context.epoch)) return
-        const target = childPath(folder, move.to)
-        context.warn(`${target} is missing. Unless it was moved away after its commit, its records are lost.`)
-      })
+      await new FileCommit(await locate(transaction.folder, context), transaction, context, journal).run(onLoss)
     },
 
     async discardAbandoned(context) {
