@@ -52,6 +52,7 @@ export class AsyncMapOperator extends Operator {
   /** In the order in which they started, which is that of their deadlines. */
   private readonly running = new Set<Call>()
   private held = 0
+  private results = 0
   private cancelTimer: (() => void) | undefined
   private readonly setFull = this.context.backpressure.addOutput()
 
@@ -75,6 +76,10 @@ export class AsyncMapOperator extends Operator {
 
   override onIdle(idle: boolean): void {
     this.mark({ idle })
+  }
+
+  override get answered(): number {
+    return this.results
   }
 
   override get full(): boolean {
@@ -152,6 +157,7 @@ export class AsyncMapOperator extends Operator {
     try {
       call.result = outcome()
       call.settled = true
+      this.results++
       if (!this.plan.ordered && call.segment === this.segments[0]) this.emit(call)
       this.emitReady()
       this.setFull(this.full)

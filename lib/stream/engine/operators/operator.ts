@@ -81,6 +81,11 @@ export abstract class Operator {
     return {}
   }
 
+  /** For one that calls a service: how many records that has taken since `open`. It tells an outage from a bad record. */
+  get answered(): number | undefined {
+    return undefined
+  }
+
   /** Whether its own unfinished calls keep it from taking a record. */
   get full(): boolean {
     return false

@@ -24,6 +24,8 @@ export class SinkOperator extends Operator {
   private pending: PendingTransaction[] = []
   private committing: Promise<unknown> | undefined
   private writing = false
+  private written = 0
+  private awaited: number | undefined
   private readonly setFull = this.context.backpressure.addOutput()
 
   constructor(
@@ -50,6 +52,12 @@ export class SinkOperator extends Operator {
   process(record: unknown, timestampMs: number): void {
     const written = this.writer?.write(record, publicTimestamp(timestampMs))
     if (isThenable(written)) void this.awaitWrite(written, record)
+    else this.written++
+  }
+
+  /** If some writes are awaited, the others only filled a batch. */
+  override get answered(): number {
+    return this.awaited ?? this.written
   }
 
   override get full(): boolean {
@@ -108,9 +116,11 @@ export class SinkOperator extends Operator {
 
   private async awaitWrite(written: PromiseLike<unknown>, record: unknown): Promise<void> {
     this.writing = true
+    this.awaited ??= 0
     this.setFull(true)
     try {
       await written
+      this.awaited++
       this.writing = false
       this.setFull(false)
       this.context.takeMore()

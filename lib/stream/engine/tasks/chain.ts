@@ -147,10 +147,12 @@ export function buildChain(
       },
       // The slot hears at once, so that a catch in the user's code further up the chain cannot hide the failure.
       fail(error, inHand) {
+        // A source has a record in hand only once it has been read.
+        const answered = node.kind === 'source' && !inHand ? 0 : links.get(id)?.operator.answered
         const blamed =
           error instanceof OperatorError
             ? error
-            : new OperatorError(error, node.name, subtask, inHand && preview(inHand.record))
+            : new OperatorError(error, node.name, subtask, inHand && preview(inHand.record), answered)
         slot.fail(blamed)
         return blamed
       },
