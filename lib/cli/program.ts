@@ -122,17 +122,11 @@ function addJobCommands(program: Command): void {
     )
 
   // So that swapping `run` for `plan` in any command line works.
-  const ignored = [
-    '-d, --detached',
-    '--watch',
-    '--replace <id>',
-    '--fresh-start',
-    '--idempotency-key <key>',
-    '--worker-paths',
-    '--endpoint <url>',
-  ]
+  const ignored = ['-d, --detached', '--watch', '--fresh-start', '--idempotency-key <key>', '--worker-paths']
   const plan = jobCommand(program, 'plan', "draw a job's four graphs without running it")
     .option('--json', 'print the plan as JSON')
+    .option('--replace <id>', "show what would become of a running job's state")
+    .addOption(endpointOption())
     .addHelpText(
       'after',
       examples('plan -p 6 --slots 3 wordcount.ts --input book.txt', 'plan --json wordcount.ts --input book.txt'),

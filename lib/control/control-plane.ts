@@ -43,7 +43,7 @@ export function controlPlaneOf(
   return {
     bundles: new Bundles(ports),
     uploads,
-    submissions: new Submissions(ports, cluster, definitions),
+    submissions: new Submissions(ports, cluster, definitions, jobs),
     applications,
     jobs,
     operations: new Operations(ports, cluster, definitions, jobs),

@@ -151,7 +151,7 @@ test('events of version 1 are read, and a newer one is refused but can still be 
   expect(addressOf(newer)?.applicationId).toBe(events[0]?.applicationId)
 })
 
-test('a manifest of version 1 is read, and a newer one is refused', () =>
+test('manifests of versions 1 and 2 are read, and a newer one is refused', () =>
   withItems(async ({ cloud, ports }) => {
     const read = (text: string) => {
       cloud.objects.set('s/_metadata', Buffer.from(text))
@@ -164,7 +164,11 @@ test('a manifest of version 1 is read, and a newer one is refused', () =>
       operators: [{ uid: 'read' }, { uid: 'write' }],
       parts: [{}],
     })
-    await expect(read(text.replace('"version": 1', '"version": 2'))).rejects.toThrow(TOO_NEW)
+    const described = fixture('../savepoint-v2/_metadata')
+    const { operators, parts } = await read(described)
+    expect(operators[1]).toMatchObject({ description: { aggregate: 'the sum of amount' } })
+    expect(parts[0].keyTypes).toContainEqual([operators[1].uid, ['number']])
+    await expect(read(described.replace('"version": 2', '"version": 3'))).rejects.toThrow('reads only up to 2')
   }))
 
 test('an application on Kubernetes is read, and written again, as version 1 has it', () =>

@@ -82,7 +82,7 @@ describe.concurrent('every result is committed exactly once', { timeout: 300_000
 
     const refused = await workload.run(['-s', savepoint], ['--without', 'clicks'])
     expect(refused.code).toBe(1)
-    expect(refused.stderr).toMatch(/\(uid clicks\/windows\) is not in the job.*--allow-non-restored-state/)
+    expect(refused.stderr).toMatch(/\(uid clicks\/windows\) is not in the job.*--allow-non-restored-state/s)
 
     await workload.submit(['-p', '5', '--slots', '3', '-s', savepoint])
     await workload.progress()

@@ -79,7 +79,7 @@ test.concurrent('run --replace leaves a job running if its state does not fit, a
   ])
   expect(refused).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/\(uid sum\) is not in the job.*still running/),
+    stderr: expect.stringMatching(/\(uid sum\) is not in the job.*still running/s),
   })
   expect(why).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Job "tally" is healthy/) })
   expect(await metrics.text()).toContain(`millrace_application_healthy{application_id="${id}"} 1`)

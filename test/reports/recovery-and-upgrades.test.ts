@@ -75,7 +75,7 @@ test('an upgrade whose state does not fit is refused while the old job still run
   const [read, write] = copyGraph.nodes
   const changed = { ...copyGraph, nodes: [read, { ...write, state: ['another sink'] }] }
   await expect(check(changed)).rejects.toThrow(
-    /"write" \(uid write\) stored sink, but now keeps another sink.*--fresh-start/,
+    /"write" \(uid write\) stored sink, but now keeps another sink.*--fresh-start/s,
   )
   const wide = { 'parallelism.default': '200' }
   await expect(check(copyGraph, wide)).rejects.toThrow('can never exceed')
@@ -86,6 +86,9 @@ test('an upgrade whose state does not fit is refused while the old job still run
     /200.*128|128.*200/,
   )
   const { applicationId, jobId } = receipt
-  expect(await check(changed, {}, { freshStart: true })).toEqual({ applicationId, jobId })
-  expect(await check(copyGraph)).toEqual({ applicationId, jobId })
+  expect(await check(changed, {}, { freshStart: true })).toEqual({ address: { applicationId, jobId } })
+  expect(await check(copyGraph)).toMatchObject({
+    address: { applicationId, jobId },
+    fates: ['read', 'write'].map((uid) => ({ fate: 'kept', uid })),
+  })
 })

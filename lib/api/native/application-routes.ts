@@ -6,7 +6,14 @@ import type { ApplicationView } from '../../core/protocol/views.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import { errorResponses, json } from './content.js'
 import { noParameters } from './no-parameters.js'
-import { applicationParams, driverSchema, idempotencyHeaders, listQuery, submissionSchema } from './request-schemas.js'
+import {
+  applicationParams,
+  driverSchema,
+  idempotencyHeaders,
+  listQuery,
+  submissionCheckSchema,
+  submissionSchema,
+} from './request-schemas.js'
 import {
   applicationPageSchema,
   applicationReceiptSchema,
@@ -15,6 +22,7 @@ import {
   receiptSchema,
   redriveSchema,
 } from './response-schemas.js'
+import { stateFatesSchema } from './state-schemas.js'
 import { encodedBytes } from './text-pages.js'
 
 const submit = createRoute({
@@ -38,8 +46,11 @@ const check = createRoute({
   path: '/applications/check',
   operationId: 'checkSubmission',
   summary: 'Ask whether a job would be accepted, without submitting it',
-  request: { body: { ...json(submissionSchema, 'Its bundle need not be stored.'), required: true } },
-  responses: { 200: json(z.object({ acceptable: z.literal(true) }), 'It would.'), ...errorResponses },
+  request: { body: { ...json(submissionCheckSchema, 'Its bundle need not be stored.'), required: true } },
+  responses: {
+    200: json(z.object({ acceptable: z.literal(true), stateFates: stateFatesSchema }), 'It would.'),
+    ...errorResponses,
+  },
 })
 
 const submitDriver = createRoute({
@@ -117,8 +128,7 @@ export function addApplicationRoutes(api: OpenAPIHono, control: Control<'applica
   api.openapi(check, async (context) => {
     const submission = context.req.valid('json')
     checkGraphSize(submission.graph, parseJobSettings(submission.program.settings))
-    await control.submissions.check(submission)
-    return context.json({ acceptable: true as const }, 200)
+    return context.json({ acceptable: true as const, stateFates: await control.submissions.check(submission) }, 200)
   })
 
   api.openapi(submitDriver, async (context) => {

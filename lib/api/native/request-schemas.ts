@@ -3,6 +3,7 @@ import type { StreamGraph } from '../../core/graph/stream-graph.js'
 import { limits } from '../../core/protocol/limits.js'
 import { PARALLELISM_LIMIT } from '../../core/settings/job-settings.js'
 import { applicationKind, applicationState } from './response-schemas.js'
+import { markSchema, stateDescriptionSchema } from './state-schemas.js'
 
 const name = z.string().min(1).max(limits.nameLength)
 const text = z.string().max(limits.textLength)
@@ -14,8 +15,9 @@ const hex = (digits: number): z.ZodString =>
 // Objects are strict: a field that was dropped in silence would make the graph differ from the one a worker builds.
 const streamGraphSchema = z
   .strictObject({
-    version: z.literal(1, 'this release reads graphs of version 1'),
+    version: z.literal([1, 2], 'this release reads graphs of versions 1 and 2'),
     name,
+    builderMark: markSchema.optional(),
     parallelism: parallelism.optional(),
     maxParallelism: parallelism.optional(),
     chaining: z.boolean(),
@@ -31,6 +33,7 @@ const streamGraphSchema = z
           chaining: z.enum(['always', 'head', 'never']),
           bounded: z.boolean().optional(),
           state: z.array(text).max(limits.statesPerOperator),
+          description: stateDescriptionSchema.optional(),
         }),
       )
       .max(limits.operators),
@@ -97,6 +100,14 @@ export const sessionParams = z.object({
 export const jobIdParams = z.object({ jobId: hex(32) })
 
 export const jobParams = applicationParams.extend(jobIdParams.shape)
+
+export const submissionCheckSchema = z.strictObject({
+  ...submissionSchema.shape,
+  replaces: z
+    .strictObject({ applicationId: applicationParams.shape.id, jobId: hex(32).optional() })
+    .optional()
+    .describe('A job whose state it would start from, once that job has been stopped.'),
+})
 
 export const operationParams = applicationParams.extend({ operationId: hex(32) })
 

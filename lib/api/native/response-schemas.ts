@@ -1,6 +1,7 @@
 import { z } from '@hono/zod-openapi'
 import { PLATFORM_NAMES, type PlatformName } from '../../core/settings/platforms.js'
 import { passedOverSchema, pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
+import { stateFatesSchema } from './state-schemas.js'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
 
@@ -282,7 +283,7 @@ export const applicationReceiptSchema = z.object({
   created: z.boolean().describe('False when the idempotency key had been used before.'),
 })
 
-export const receiptSchema = applicationReceiptSchema.extend({ jobId: z.string() })
+export const receiptSchema = applicationReceiptSchema.extend({ jobId: z.string(), stateFates: stateFatesSchema })
 
 export const bundleSchema = z.object({ hash: z.string() })
 export const redriveSchema = z.object({ redriven: z.int() })

@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib'
 import type { LogPage, ResultsPage, TimelinePage } from '../../api/native/response-schemas.js'
 import type { Diagnosis } from '../../core/diagnosis/finding.js'
 import type { Plan } from '../../core/graph/plan.js'
+import type { StateFate } from '../../core/graph/state-fit.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { limits, mebibytes } from '../../core/protocol/limits.js'
 import type {
@@ -12,6 +13,7 @@ import type {
   OperationRequest,
   SessionSubmission,
   Submission,
+  SubmissionCheck,
   SubmissionReceipt,
 } from '../../core/protocol/requests.js'
 import type {
@@ -96,8 +98,9 @@ export class ApiClient {
     return this.post(path, submission, idempotencyKey)
   }
 
-  async checkSubmission(submission: Submission): Promise<void> {
-    await this.post('/applications/check', submission)
+  /** Gives what would become of the state that the job starts from, if any. */
+  async checkSubmission(submission: SubmissionCheck): Promise<StateFate[] | undefined> {
+    return (await this.post<{ stateFates?: StateFate[] }>('/applications/check', submission)).stateFates
   }
 
   submitDriver({ idempotencyKey, ...submission }: DriverSubmission): Promise<ApplicationReceipt> {

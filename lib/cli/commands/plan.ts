@@ -1,11 +1,18 @@
-import { planJob } from '../../core/graph/plan.js'
+import { createHash } from 'node:crypto'
+import { type Plan, planJob } from '../../core/graph/plan.js'
+import type { StateFate } from '../../core/graph/state-fit.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { type JobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
+import type { EndpointFlags } from '../cloud/connection.js'
 import type { ProgramJob } from '../compiler/messages.js'
 import { printJson, printLines } from '../output.js'
+import type { ReplaceFlags } from '../running/replace.js'
 import { drawPlan } from '../views/plan.js'
 import { drawProgram, type PlannedJob } from '../views/program.js'
-import { type JobFlags, prepareJob } from './prepare-job.js'
+import { drawFates } from '../views/state-fates.js'
+import { type JobFlags, type Prepared, prepareJob } from './prepare-job.js'
+
+type PlanFlags = JobFlags & EndpointFlags & ReplaceFlags & { json?: boolean }
 
 function planned({ graph, ...job }: ProgramJob, settings: JobSettings): PlannedJob {
   try {
@@ -17,11 +24,30 @@ function planned({ graph, ...job }: ProgramJob, settings: JobSettings): PlannedJ
   }
 }
 
-export async function plan(file: string, jobArguments: string[], flags: JobFlags & { json?: boolean }): Promise<void> {
+/** Only a plan that starts from stored state needs a cloud. */
+async function fatesOf(
+  { name, args, settings, bundle }: Prepared,
+  plan: Plan,
+  flags: PlanFlags,
+): Promise<StateFate[] | undefined> {
+  if (flags.replace === undefined && parseJobSettings(settings).savepointPath === undefined) return undefined
+  const { api } = (await import('../cloud/connection.js')).connect(flags, 'look')
+  const bundleHash = createHash('sha256').update(bundle).digest('hex')
+  const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory: process.cwd() }
+  if (flags.replace === undefined) return api.checkSubmission({ program, graph: plan.streamGraph })
+  const { checkReplacement } = await import('../running/replace.js')
+  return (await checkReplacement(api, flags.replace, { name, plan, program }, flags)).fates
+}
+
+export async function plan(file: string, jobArguments: string[], flags: PlanFlags): Promise<void> {
   if (file.startsWith('local:')) throw new InputError(`${file} is a file in an image. Plan its source instead.`)
   const prepared = await prepareJob(file, jobArguments, flags)
   if (!prepared) return
-  if (prepared.plan) return flags.json ? printJson(prepared.plan) : printLines(drawPlan(prepared.plan))
+  if (prepared.plan) {
+    const stateFates = await fatesOf(prepared, prepared.plan, flags)
+    if (flags.json) return printJson({ ...prepared.plan, stateFates })
+    return printLines([...drawPlan(prepared.plan), ...(stateFates ? ['', ...drawFates(stateFates)] : [])])
+  }
   const settings = parseJobSettings(prepared.settings)
   const jobs = (prepared.jobs ?? []).map((job) => planned(job, settings))
   const driver = prepared.mode === 'application' ? 'container' : 'client'

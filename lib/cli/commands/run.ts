@@ -13,7 +13,7 @@ import { printJson, printLines, showStatus, tell } from '../output.js'
 import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
 import { followApplication } from '../running/follow.js'
-import { JobSubmitter } from '../running/job-submitter.js'
+import { JobSubmitter, tellFates } from '../running/job-submitter.js'
 import type { ReplaceFlags } from '../running/replace.js'
 import { Progress } from '../views/progress.js'
 import { printable } from '../views/text.js'
@@ -98,6 +98,9 @@ async function runInContainer({
 }: Run): Promise<number> {
   const settings = { [jobSettings.name.key]: prepared.name, ...(cluster?.settings ?? program.settings) }
   const { idempotencyKey } = flags
+  // The driver submits the job itself, and a refusal would come only once its container had started.
+  const restored = !cluster && jobSettings.savepointPath.key in program.settings && prepared.plan
+  if (restored) await tellFates(await api.checkSubmission({ program, graph: restored.streamGraph }))
   const receipt = await api.submitDriver({ program: { ...program, settings }, user: currentUser(), idempotencyKey })
   const { applicationId: id, created } = receipt
   showStatus('')

@@ -1,12 +1,18 @@
 import type { Plan } from '../../core/graph/plan.js'
+import type { StateFate } from '../../core/graph/state-fit.js'
 import type { JobAddress, Submission, SubmissionReceipt } from '../../core/protocol/requests.js'
 import type { Connection } from '../cloud/connection.js'
 import { currentUser } from '../cloud/session-finder.js'
 import { showStatus, tell } from '../output.js'
 import { describeResources } from '../views/plan.js'
 import type { Progress } from '../views/progress.js'
+import { drawFates } from '../views/state-fates.js'
 import { printable } from '../views/text.js'
 import { type Followed, followApplication, followJob } from './follow.js'
+
+export async function tellFates(fates: StateFate[] | undefined): Promise<void> {
+  if (fates) await tell(drawFates(fates).join('\n'))
+}
 
 /** Submits jobs from the client: to a session, or each as an application of its own. */
 export class JobSubmitter {
@@ -24,6 +30,7 @@ export class JobSubmitter {
       : `as ${applicationId}: ${describeResources(plan)}`
     showStatus('')
     await tell(printable(`${created ? 'Submitted' : 'Already submitted'} "${plan.name}" ${where}.`))
+    await tellFates(receipt.stateFates)
     return receipt
   }
 

@@ -1,5 +1,4 @@
-import { planJob } from '../../core/graph/plan.js'
-import { findMisfits, statefulNodes } from '../../core/graph/state-fit.js'
+import type { StateFate } from '../../core/graph/state-fit.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { JobAddress, Submission } from '../../core/protocol/requests.js'
 import { jobSettings, parseJobSettings } from '../../core/settings/job-settings.js'
@@ -25,28 +24,25 @@ export async function checkReplacement(
   id: string,
   { name, plan, program, sessionId }: Successor,
   { freshStart }: ReplaceFlags,
-): Promise<Required<JobAddress>> {
+): Promise<{ address: Required<JobAddress>; fates: StateFate[] | undefined }> {
   if (!plan) throw new InputError(`--replace takes one job, and "${name}" is a program. Name one of its jobs with -c.`)
-  const parsed = parseJobSettings(program.settings)
-  if (parsed.savepointPath !== undefined) throw new InputError('--replace takes a savepoint itself, so leave out -s.')
+  if (parseJobSettings(program.settings).savepointPath !== undefined)
+    throw new InputError('--replace takes a savepoint itself, so leave out -s.')
   const address = await resolveJob(api, id, undefined)
   const { state } = await api.job(address)
   if (state !== 'RUNNING') throw new InputError(`${id} is ${state}, and only a running job can be replaced.`)
   const settings = { ...program.settings, ...(sessionId && { [jobSettings.sessionId.key]: sessionId }) }
-  await api.checkSubmission({ program: { ...program, settings }, graph: plan.streamGraph })
-  if (freshStart) return address
-  const running = await api.plan(address)
-  const misfits = findMisfits(statefulNodes(running.streamGraph), plan.streamGraph)
-  if (misfits.length > 0 && !parsed.allowNonRestoredState) {
-    throw new InputError(
-      `The state of ${id} does not fit the new job: ${misfits.map(({ problem }) => problem).join('; ')}. ` +
-        'It is still running. Give each operator the uid that it had, pass --allow-non-restored-state to drop that ' +
-        'state, or pass --fresh-start to drop all of it.',
-    )
+  const check = { program: { ...program, settings }, graph: plan.streamGraph }
+  // What is wrong with the job itself is said first, and without any advice about state.
+  await api.checkSubmission(check)
+  if (freshStart) return { address, fates: undefined }
+  try {
+    return { address, fates: await api.checkSubmission({ ...check, replaces: address }) }
+  } catch (error) {
+    if (error instanceof InputError)
+      error.message += `\n${id} is still running. --fresh-start would drop all its state.`
+    throw error
   }
-  // The state fixes the number of key groups, which the new parallelism must not exceed.
-  planJob(plan.streamGraph, parsed, { maxParallelism: running.maxParallelism })
-  return address
 }
 
 /** Checks the successor, stops the job with a savepoint, and gives the settings to submit the successor with. */
@@ -56,7 +52,7 @@ export async function replaceJob(
   successor: Successor,
   flags: ReplaceFlags,
 ): Promise<Record<string, string>> {
-  const address = await checkReplacement(api, id, successor, flags)
+  const { address } = await checkReplacement(api, id, successor, flags)
   const { settings } = successor.program
   const { location = '' } = await completeOperation(api, address, { kind: 'stop', drain: false })
   await tell(`Stopped job ${address.jobId}. Its savepoint, for run -s, is ${location}`)

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto'
-import { findMisfits, type StatefulNode } from '../../core/graph/state-fit.js'
-import type { StreamGraph } from '../../core/graph/stream-graph.js'
+import type { StateOutline } from '../../core/graph/state-fit.js'
 import type { ObjectStore } from '../../core/ports/worker.js'
 import type { CheckpointPart } from '../../core/protocol/checkpoint.js'
 import { InputError } from '../../core/protocol/failure.js'
@@ -10,13 +9,15 @@ import { formats } from '../../core/protocol/stored-format.js'
 /** Written last, so a prefix that has one is whole. */
 const MANIFEST_NAME = '_metadata'
 
-/** What makes a savepoint, or a retained checkpoint, usable without the job that wrote it. */
-export interface Manifest {
+/**
+ * What makes a savepoint, or a retained checkpoint, usable without the job that wrote it. Version 1 has neither
+ * descriptions nor key types, and they are optional in version 2.
+ */
+export interface Manifest extends StateOutline {
   jobId: string
   jobName: string
   checkpointId: number
   maxParallelism: number
-  operators: StatefulNode[]
   parts: CheckpointPart[]
 }
 
@@ -64,14 +65,4 @@ export async function readManifest(objects: ObjectStore, prefix: string, locatio
   if (stored.checksum !== checksumOf(stored.manifest))
     throw new InputError(`${what} is damaged: it fails its checksum.`)
   return stored.manifest
-}
-
-/** The uids whose stored state the job must leave alone. Unless that is allowed, any misfit is refused. */
-export function matchState(manifest: Manifest, graph: StreamGraph, location: string, allowMisfits: boolean): string[] {
-  const misfits = findMisfits(manifest.operators, graph)
-  if (misfits.length === 0 || allowMisfits) return misfits.filter(({ isWhole }) => isWhole).map(({ uid }) => uid)
-  throw new InputError(
-    `The state in ${location} does not fit job "${graph.name}": ${misfits.map(({ problem }) => problem).join('; ')}. ` +
-      'Give each operator the uid that it had, or pass --allow-non-restored-state to drop that state.',
-  )
 }

@@ -1,4 +1,4 @@
-import { statefulNodes } from '../../core/graph/state-fit.js'
+import { outlineState } from '../../core/graph/state-fit.js'
 import { findJob } from '../../core/lifecycle/application.js'
 import { capacityRequestOf } from '../../core/lifecycle/capacity.js'
 import { assignmentsOf } from '../../core/lifecycle/directive.js'
@@ -78,8 +78,9 @@ export class Effects {
         const { jobId, prefix, checkpointId, parts } = effect
         if (!job) return []
         const { name: jobName, maxParallelism } = job
-        const operators = statefulNodes((await this.definitions.job(applicationId, job)).graph)
-        await writeManifest(objects, prefix, { jobId, jobName, checkpointId, maxParallelism, operators, parts })
+        const { graph, program } = await this.definitions.job(applicationId, job)
+        const outline = outlineState(graph, program.workingDirectory)
+        await writeManifest(objects, prefix, { jobId, jobName, checkpointId, maxParallelism, ...outline, parts })
         return [{ type: 'manifest-stored', jobId, prefix }]
       }
       case 'prune-checkpoints':

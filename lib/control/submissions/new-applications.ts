@@ -1,6 +1,7 @@
+import type { StateFate } from '../../core/graph/state-fit.js'
 import { isApplicationId } from '../../core/lifecycle/attempt.js'
 import type { Job } from '../../core/lifecycle/model.js'
-import { type AdmittedApplication, type AdmittedJob, newJob, submit } from '../../core/lifecycle/submission.js'
+import { type AdmittedApplication, newJob, submit } from '../../core/lifecycle/submission.js'
 import type { Ports } from '../../core/ports/control.js'
 import type { Attribute } from '../../core/ports/table.js'
 import { InputError } from '../../core/protocol/failure.js'
@@ -23,7 +24,7 @@ import { Bundles } from '../bundles/bundles.js'
 import { ConflictError } from '../errors.js'
 import { type DefinedJob, Definitions, definitionOf, digestOf, sha256 } from '../jobs/definitions.js'
 import { tableKeys } from '../table/table-keys.js'
-import { admitJob, checkRoom } from './admission.js'
+import { admitJob, checkRoom, type FittedJob, type Inheritance } from './admission.js'
 import { admitCommand, admitDriver, admitPerJob, admitSession } from './application-admission.js'
 import { pinLocalResources } from './local-resources.js'
 
@@ -60,8 +61,10 @@ export class NewApplications {
 
   async submitJob({ program, graph, user, jobId, idempotencyKey = jobId }: Submission): Promise<SubmissionReceipt> {
     const definition = definitionOf(program, graph)
+    let stateFates: StateFate[] | undefined
     const prepare = async (): Promise<Draft> => {
       const { job, admitted } = await this.admit(definition, user)
+      stateFates = job.fates
       const define = async ({ applicationId, definitionId }: Ids): Promise<Job[]> => {
         await this.definitions.defineJob(applicationId, definitionId, definition)
         return [newJob(definitionId, job, this.ports.now())]
@@ -69,11 +72,11 @@ export class NewApplications {
       return { admitted, bundleHash: program.bundleHash, define }
     }
     const { definitionId, ...receipt } = await this.once(idempotencyKey, digestOf(definition.program), prepare, jobId)
-    return { ...receipt, jobId: definitionId }
+    return { ...receipt, jobId: definitionId, ...(stateFates && receipt.created && { stateFates }) }
   }
 
-  async checkJob({ program, graph, user }: Submission): Promise<void> {
-    await this.admit(definitionOf(program, graph), user)
+  async checkJob({ program, graph, user }: Submission, expected?: Inheritance): Promise<FittedJob> {
+    return (await this.admit(definitionOf(program, graph), user, expected)).job
   }
 
   async startSession({ settings, user, idempotencyKey }: SessionSubmission): Promise<ApplicationReceipt> {
@@ -124,8 +127,9 @@ export class NewApplications {
   private async admit(
     definition: DefinedJob,
     user?: string,
-  ): Promise<{ job: AdmittedJob; admitted: AdmittedApplication }> {
-    const job = await admitJob(this.ports, definition)
+    expected?: Inheritance,
+  ): Promise<{ job: FittedJob; admitted: AdmittedApplication }> {
+    const job = await admitJob(this.ports, definition, undefined, expected)
     const admitted = admitPerJob(this.cluster, job.plan.name, job.settings, user)
     checkRoom(this.cluster, admitted, job.plan)
     return { job, admitted }

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini'
+import type { StateFate } from '../../core/graph/state-fit.js'
 import type { StreamGraph } from '../../core/graph/stream-graph.js'
 import { answerOf, knowsJob, obstacleToJob } from '../../core/lifecycle/job-list.js'
 import type { Event } from '../../core/lifecycle/messages.js'
@@ -21,7 +22,7 @@ import { ConflictError, notFound } from '../errors.js'
 import { type DefinedJob, type Definitions, definitionOf, digestOf, sha256 } from '../jobs/definitions.js'
 import { JobArchive } from '../jobs/job-archive.js'
 import { ApplicationLog } from '../output/application-log.js'
-import { admitJob, checkLength, checkRoom } from './admission.js'
+import { admitJob, checkLength, checkRoom, type FittedJob, type Inheritance } from './admission.js'
 
 const NOT_INHERITED = [jobSettings.name, jobSettings.savepointPath, jobSettings.sessionId].flatMap(
   ({ key, aliases = [] }: Setting<unknown>) => [key, ...aliases],
@@ -81,9 +82,9 @@ export class SharedJobs {
     this.log = new ApplicationLog(ports.table)
   }
 
-  async check(application: Application, submission: Submission): Promise<void> {
+  async check(application: Application, submission: Submission, expected?: Inheritance): Promise<FittedJob> {
     const definition = definitionIn(application, await this.definitions.sessionSettings(application.id), submission)
-    await this.admit(application, this.ports.randomId(), definition)
+    return this.admit(application, definition, expected)
   }
 
   /** A warm session's job waits for this, so all that can be read at once is. */
@@ -109,16 +110,19 @@ export class SharedJobs {
       )
     }
     let job: Job | undefined
+    let stateFates: StateFate[] | undefined
     for (let tries = 0; tries < MAX_WRITES; tries++) {
       const mayBeArchived = repeatable !== undefined || tries > 0
       if (knowsJob(application, jobId) || (mayBeArchived && (await this.archive.get(applicationId, jobId)))) {
         if (!job) await define()
-        return { applicationId, jobId, created: job !== undefined }
+        return { applicationId, jobId, created: job !== undefined, ...(stateFates && { stateFates }) }
       }
       const obstacle = obstacleToJob(application)
       if (obstacle) throw new ConflictError(obstacle)
       if (!job) {
-        job = { ...(await this.admit(application, jobId, definition)), logCursor }
+        const admitted = await this.admit(application, definition)
+        job = { ...newJob(jobId, admitted, this.ports.now()), logCursor }
+        stateFates = admitted.fates
         await define()
       }
       const event: Event = { type: 'job-submitted', job, seenArchived: application.jobsArchived }
@@ -144,22 +148,22 @@ export class SharedJobs {
       if (!bytes) throw new InputError(`The request for job "${key}" is not among the application's objects.`)
       const { program, graph } = parseRequest(bytes, `The request for job "${key}"`)
       const definition = definitionOf(program, graph)
-      const [job] = await Promise.all([
-        this.admit(application, jobId, definition),
+      const [admitted] = await Promise.all([
+        this.admit(application, definition),
         new Bundles(this.ports).require(program.bundleHash),
       ])
       const first = await this.definitions.defineJob(applicationId, jobId, definition)
-      const defined = first === definition ? job : await this.admit(application, jobId, first)
-      return { ...event, found: { job: { ...defined, key, logCursor } } }
+      const defined = first === definition ? admitted : await this.admit(application, first)
+      return { ...event, found: { job: { ...newJob(jobId, defined, this.ports.now()), key, logCursor } } }
     } catch (error) {
       if (!(error instanceof InputError || error instanceof ConflictError)) throw error
       return { ...event, found: { answer: { key, state: 'REFUSED', message: error.message.slice(0, 4096) } } }
     }
   }
 
-  private async admit(application: Application, jobId: string, definition: DefinedJob): Promise<Job> {
-    const admitted = await admitJob(this.ports, definition, application.workers)
+  private async admit(application: Application, definition: DefinedJob, expected?: Inheritance): Promise<FittedJob> {
+    const admitted = await admitJob(this.ports, definition, application.workers, expected)
     checkRoom(this.cluster, application, admitted.plan)
-    return newJob(jobId, admitted, this.ports.now())
+    return admitted
   }
 }

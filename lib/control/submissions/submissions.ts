@@ -1,3 +1,4 @@
+import type { StateFate } from '../../core/graph/state-fit.js'
 import { isApplicationId } from '../../core/lifecycle/attempt.js'
 import type { Ports } from '../../core/ports/control.js'
 import type {
@@ -5,8 +6,10 @@ import type {
   CommandSubmission,
   DriverSubmission,
   FileSource,
+  JobAddress,
   SessionSubmission,
   Submission,
+  SubmissionCheck,
   SubmissionReceipt,
 } from '../../core/protocol/requests.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
@@ -17,6 +20,8 @@ import { ApplicationStore } from '../applications/application-store.js'
 import { wake } from '../applications/commands.js'
 import { checkId, notFound } from '../errors.js'
 import type { Definitions } from '../jobs/definitions.js'
+import type { Jobs } from '../jobs/jobs.js'
+import { type Inheritance, inheritanceFrom } from './admission.js'
 import { NewApplications } from './new-applications.js'
 import { SharedJobs } from './shared-jobs.js'
 
@@ -30,7 +35,8 @@ export class Submissions {
   constructor(
     private readonly ports: Ports,
     private readonly cluster: ClusterSettings,
-    definitions: Definitions,
+    private readonly definitions: Definitions,
+    private readonly jobs: Jobs,
   ) {
     this.store = new ApplicationStore(ports.table)
     this.index = new ApplicationIndex(ports.table, cluster)
@@ -48,12 +54,13 @@ export class Submissions {
     return this.started(await this.newApplications.submitJob(submission))
   }
 
-  /** Rejects as `submit` would for the job itself, its settings and its size, and stores nothing. */
-  async check(submission: Submission): Promise<void> {
+  /** Rejects as `submit` would for the job itself, its settings, its size and its state, and stores nothing. */
+  async check({ replaces, ...submission }: SubmissionCheck): Promise<StateFate[] | undefined> {
+    const expected = replaces && (await this.inheritanceAt(replaces))
     const sessionId = submission.program.settings[jobSettings.sessionId.key]
-    if (sessionId === undefined) return this.newApplications.checkJob(submission)
+    if (sessionId === undefined) return (await this.newApplications.checkJob(submission, expected)).fates
     const { application } = await this.store.require(sessionId)
-    await this.sharedJobs.check(application, submission)
+    return (await this.sharedJobs.check(application, submission, expected)).fates
   }
 
   async startSession(submission: SessionSubmission): Promise<ApplicationReceipt> {
@@ -84,6 +91,11 @@ export class Submissions {
    */
   async submitCommand(submission: CommandSubmission, files: FileSource): Promise<ApplicationReceipt> {
     return this.started(await this.newApplications.submitCommand(submission, files))
+  }
+
+  private async inheritanceAt(address: JobAddress): Promise<Inheritance> {
+    const { application, job } = await this.jobs.load(address)
+    return inheritanceFrom(job, await this.definitions.job(application.id, job))
   }
 
   private async started<Receipt extends ApplicationReceipt>(receipt: Receipt): Promise<Receipt> {

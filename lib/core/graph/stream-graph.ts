@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { InputError } from '../protocol/failure.js'
+import type { StateDescription } from './state-description.js'
 
 export type Partitioning = 'forward' | 'hash' | 'rebalance' | 'rescale' | 'broadcast' | 'global'
 
@@ -20,6 +21,8 @@ export interface StreamNode {
   bounded?: boolean
   /** Empty for a stateless operator. The first entry names the layout of its state, and the rest its named states. */
   state: string[]
+  /** Of an operator with state, from version 2. */
+  description?: StateDescription
 }
 
 export interface StreamEdge {
@@ -34,8 +37,10 @@ export interface StreamEdge {
 
 /** A job as plain data. The control plane plans from this alone, so it never runs a job's code. */
 export interface StreamGraph {
-  version: 1
+  version: 1 | 2
   name: string
+  /** From version 2: a short hash of the builder's text and arguments. */
+  builderMark?: string
   parallelism?: number
   maxParallelism?: number
   chaining: boolean
@@ -43,13 +48,20 @@ export interface StreamGraph {
   edges: StreamEdge[]
 }
 
-/** Equal for equal graphs, whatever the order of their properties. */
+/** The graph as version 1 has it: all that decides how the job runs, and nothing that only describes it. */
+export function structureOf({ builderMark: _mark, nodes, ...graph }: StreamGraph): StreamGraph {
+  return { ...graph, version: 1, nodes: nodes.map(({ description: _description, ...node }) => node) }
+}
+
+/** Equal for graphs of equal structure, whatever their versions and the order of their properties. */
 export function fingerprint(graph: StreamGraph): string {
   const sorted = (_key: string, value: unknown): unknown =>
     typeof value === 'object' && value !== null && !Array.isArray(value)
       ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
       : value
-  return createHash('sha256').update(JSON.stringify(graph, sorted)).digest('hex')
+  return createHash('sha256')
+    .update(JSON.stringify(structureOf(graph), sorted))
+    .digest('hex')
 }
 
 export function checkStreamGraph({ name, nodes, edges }: StreamGraph): void {

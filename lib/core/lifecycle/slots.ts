@@ -50,7 +50,7 @@ export function deploy(turn: Turn, job: Job, execution: Execution): void {
   const origin = from ? `, from ${from.foreign ? job.restoredFrom : `checkpoint ${from.checkpointId}`}` : ''
   turn.note(
     'tasks-deployed',
-    `Deployed epoch ${execution.epoch} at parallelism ${execution.shape.parallelism}${origin}.`,
+    `Deployed epoch ${execution.epoch} at parallelism ${execution.shape.parallelism}${origin}.${from?.summary ? ` ${from.summary}` : ''}`,
     job,
   )
 }

@@ -23,6 +23,24 @@ export interface CheckpointRequest {
   savepointPrefix?: string
 }
 
+/** The records that a checkpoint's barrier overtook on their way to one operator. */
+export interface RecordsInFlight {
+  uid: string
+  name: string
+  /** From `surroundingsOf`. */
+  place: string
+  records: number
+}
+
+/** One entry for each operator that has any. */
+export function sumInFlight(all: RecordsInFlight[]): RecordsInFlight[] {
+  const byUid = new Map<string, RecordsInFlight>()
+  for (const { uid, name, place, records } of all) {
+    if (records > 0) byUid.set(uid, { uid, name, place, records: records + (byUid.get(uid)?.records ?? 0) })
+  }
+  return [...byUid.values()]
+}
+
 /** One container's share of a checkpoint: an object that starts with an index of the state pieces. */
 export interface CheckpointPart {
   /** The object's name under the checkpoint or savepoint prefix; see `checkpointPartName`. */
@@ -36,6 +54,9 @@ export interface CheckpointPart {
   stateBytes: number
   /** Older objects under the same prefix that hold its unchanged key groups. */
   references: string[]
+  /** The types of the keys that it holds, for each operator that has any. */
+  keyTypes?: [uid: string, types: string[]][]
+  inFlight?: RecordsInFlight[]
 }
 
 /** The state that a deployment starts from. */
@@ -48,6 +69,8 @@ export interface RestorePoint {
   foreign: boolean
   /** Operators whose stored state does not fit, and which start empty. */
   skippedUids: string[]
+  /** Of foreign state: which operators keep theirs, start empty or drop it. */
+  summary?: string
 }
 
 /** Starts with the checkpoint id, so that a listing tells which objects a completed checkpoint supersedes. */

@@ -1,3 +1,4 @@
+import type { StateFate } from '../graph/state-fit.js'
 import type { StreamGraph } from '../graph/stream-graph.js'
 import type { ApplicationState } from '../lifecycle/states.js'
 import type { DriverProgram } from './container-process.js'
@@ -16,6 +17,11 @@ export interface Submission extends Submitted {
   graph: StreamGraph
   /** For a job in a session: 32 hex digits. Repeating a submission with its id gives the same job. */
   jobId?: string
+}
+
+export interface SubmissionCheck extends Submission {
+  /** The job whose state it would start from, once that has been stopped. */
+  replaces?: JobAddress
 }
 
 export interface SessionSubmission extends Submitted {
@@ -75,6 +81,8 @@ export interface ApplicationReceipt {
 
 export interface SubmissionReceipt extends ApplicationReceipt {
   jobId: string
+  /** For a job that was created just now, and starts from stored state. */
+  stateFates?: StateFate[]
 }
 
 export interface PageQuery {

@@ -50,6 +50,6 @@ export const formats = {
   token: storedFormat(1),
   event: storedFormat(1),
   deadLetter: storedFormat(1),
-  manifest: storedFormat(1),
+  manifest: storedFormat(2),
   jobRequest: storedFormat(1),
 } as const satisfies Record<string, StoredFormat>

@@ -37,6 +37,12 @@ export const recoverySettings = {
     default: 'false',
     meaning: 'Drop stored state that does not fit the job. `--allow-non-restored-state` sets it.',
   },
+  allowNewKeyType: {
+    key: 'execution.state-recovery.allow-new-key-type',
+    type: types.boolean,
+    default: 'false',
+    meaning: 'Accept keys of another type than the stored ones, for a job that mixes types on purpose.',
+  },
   heartbeatIntervalMs: {
     key: 'heartbeat.interval',
     type: types.durationMs(100),

@@ -1,7 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { ObjectStore } from '../../core/ports/worker.js'
-import { type CheckpointPart, type CheckpointRequest, checkpointPartName } from '../../core/protocol/checkpoint.js'
+import {
+  type CheckpointPart,
+  type CheckpointRequest,
+  checkpointPartName,
+  sumInFlight,
+} from '../../core/protocol/checkpoint.js'
+import { LIST_UID, readList } from '../../stream/engine/in-flight/format.js'
 import type { SlotSnapshot, StatePiece } from '../../stream/engine/slot-host.js'
+import type { WrittenPiece } from '../../stream/engine/tasks/link.js'
 import { retrying } from '../container/waiting.js'
 import { JobFailure } from '../taskmanager/job-failure.js'
 import { type ChecksummedPiece, checksumOf, encodePart, type IndexEntry } from './part-format.js'
@@ -71,6 +78,8 @@ export class PartWriter {
       await retrying(() => objects.put(target + name, bytes), signal)
     }
     this.stored = stored
+    const keyTypes = keyTypesOf(fresh)
+    const inFlight = sumInFlight(fresh.filter(({ uid }) => uid === LIST_UID).flatMap(readList))
     return {
       name,
       indexBytes,
@@ -78,6 +87,8 @@ export class PartWriter {
       writtenBytes: bytes.length,
       stateBytes,
       references: [...new Set(kept.map((entry) => entry.object))].sort(),
+      ...(keyTypes.length > 0 && { keyTypes }),
+      ...(inFlight.length > 0 && { inFlight }),
     }
   }
 
@@ -99,6 +110,14 @@ export class PartWriter {
       operatorName(uid),
     )
   }
+}
+
+function keyTypesOf(pieces: WrittenPiece[]): [uid: string, types: string[]][] {
+  const byUid = new Map<string, string[]>()
+  for (const { uid, keyTypes = [] } of pieces) {
+    if (keyTypes.length > 0) byUid.set(uid, [...new Set([...(byUid.get(uid) ?? []), ...keyTypes])])
+  }
+  return [...byUid]
 }
 
 async function withChecksums(pieces: StatePiece[]): Promise<ChecksummedPiece[]> {

@@ -1,10 +1,22 @@
 import { copy } from '../../core/codec/copy.js'
+import { encodeValues } from '../../core/codec/values.js'
+import { counted } from '../../core/figures.js'
+import { shortHash } from '../../core/graph/state-description.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { Source } from '../engine/api/source.js'
 import { preview } from '../failure.js'
 import { type ConnectorFormat, checkVersion, type Versioned } from './stored-version.js'
 
 const BATCH_RECORDS = 4096
+
+function describeElements(all: unknown[]): string[] | undefined {
+  try {
+    return [`${counted(all.length, 'element')} (hash ${shortHash(encodeValues(all))})`]
+  } catch {
+    // A record that is not plain data fails the job when it is read, with the record shown.
+    return undefined
+  }
+}
 
 /** The given records, in order, at parallelism 1. They are part of the job's code, so keep them few. */
 export function elements<T>(records: Iterable<T>): Source<T> {
@@ -15,6 +27,7 @@ export function elements<T>(records: Iterable<T>): Source<T> {
   // Copied, so that an operator that changes a record does not change what a restart reads.
   return {
     name: 'elements',
+    inputs: describeElements(all),
     bounded: true,
     replayable: true,
     read: () => [{ records: all.map((record) => copy(record)) }],
@@ -37,6 +50,7 @@ export function sequence(first: number, last: number): Source<number> {
   const count = Math.max(last - first + 1, 0)
   const source: Source<number, NumberRange, number | undefined> = {
     name: 'sequence',
+    inputs: [`the numbers ${first} to ${last}`],
     bounded: true,
     replayable: true,
     splits({ parallelism }) {

@@ -1,7 +1,9 @@
 import { InputError } from '../../core/protocol/failure.js'
 import { type Duration, parseDurationMs } from '../../core/settings/units.js'
+import type { StateVersion } from '../engine/api/state.js'
 import { asyncFunctionError } from '../engine/user-functions.js'
 import { preview } from '../failure.js'
+import type { Migration } from '../state/migration.js'
 
 // Jobs are bundled without a type check, and may be plain JavaScript, so the builder checks what it is given.
 
@@ -27,6 +29,17 @@ export function durationMs(value: Duration, what: string, minMs: 0 | 1): number 
   const ms = parseDurationMs(value, what)
   if (ms >= minMs) return ms
   throw new InputError(`${what} must be ${minMs === 0 ? 'zero or more' : 'at least 1 ms'}, not ${preview(value)}.`)
+}
+
+export const VERSION_OPTIONS = ['version', 'migrate']
+
+export function migrationOf({ version = 1, migrate }: StateVersion<unknown>, what: string): Migration | undefined {
+  if (wholeNumber(version, `The version of ${what}`) === 1) {
+    if (migrate === undefined) return undefined
+    throw new InputError(`${what} has migrate, which would never run. Give it a version above 1 too.`)
+  }
+  if (migrate !== undefined) return { version, migrate: synchronousFunction(migrate, 'migrate') }
+  throw new InputError(`${what} has version ${version}, so it needs migrate, to convert the values of earlier ones.`)
 }
 
 export function label(value: string, what: string): string {

@@ -10,7 +10,7 @@ import { isProgramDefinition, type ProgramDefinition } from './program.js'
 /** Runs a job's builder. */
 export function draftJob(definition: JobDefinition, argv: readonly string[]): GraphBuilder {
   const args = parseArguments(definition.name, definition.args, argv)
-  const builder = new GraphBuilder()
+  const builder = new GraphBuilder(JSON.stringify([String(definition.build), argv]))
   const result = definition.build(new Environment(builder), args)
   if (result instanceof Promise) {
     result.catch(() => {})

@@ -1,3 +1,5 @@
+import { counted } from '../../core/figures.js'
+import { shortHash } from '../../core/graph/state-description.js'
 import { InputError } from '../../core/protocol/failure.js'
 import { PARALLELISM_LIMIT } from '../../core/settings/job-settings.js'
 import { checkOptions } from '../connectors/options.js'
@@ -11,6 +13,8 @@ import type { DraftNode, GraphBuilder, Transformation } from './graph-builder.js
 import { OperatorStream } from './stream.js'
 import { eventTimeRules } from './watermarks.js'
 
+const LONGEST_INPUTS = 8000
+
 export interface SourceOptions {
   /** Holds the source to this pace, over all its subtasks. */
   recordsPerSecond?: number
@@ -19,6 +23,17 @@ export interface SourceOptions {
 /** A source's transformation, which `withEventTime` and the test harness can still amend. */
 export interface SourceTransformation extends Transformation {
   plan: SourcePlan
+}
+
+function inputsOf({ name, inputs }: Source<unknown>): string[] | undefined {
+  if (inputs === undefined) return undefined
+  if (!Array.isArray(inputs) || !inputs.every((input) => typeof input === 'string' && input !== '')) {
+    throw new InputError(`The inputs of source "${name}" must be an array of texts, not ${preview(inputs)}.`)
+  }
+  const all = [...new Set<string>(inputs)].sort()
+  const text = all.join('\n')
+  // A graph is stored in one item, and a job may name thousands of files.
+  return text.length > LONGEST_INPUTS ? [`${counted(all.length, 'input')} (hash ${shortHash(text)})`] : all
 }
 
 export function sourceTransformation(plan: SourcePlan): SourceTransformation {
@@ -35,6 +50,8 @@ export function sourceTransformation(plan: SourcePlan): SourceTransformation {
     name: label(source.name, "A source's name"),
     bounded: source.bounded,
     state: [`source:${source.name}`],
+    meaning: { inputs: inputsOf(source) },
+    code: [source.name, source.inputs ?? [source.splits, source.read]],
     serialBecause: source.splits ? undefined : 'it has only one split',
     create: (context) => new SourceOperator(context, plan),
     plan,

@@ -1,9 +1,10 @@
-import { createHash } from 'node:crypto'
+import { generatedUid, type StateDescription, shortHash } from '../../core/graph/state-description.js'
 import type { Partitioning, StreamEdge, StreamNode } from '../../core/graph/stream-graph.js'
 import { InputError } from '../../core/protocol/failure.js'
 import type { CompiledJob } from '../engine/compiled-job.js'
 import type { KeySelector } from '../engine/keys.js'
 import type { OperatorFactory } from '../engine/operators/operator.js'
+import { describeStates, isStateful } from './descriptions.js'
 
 /** What an SDK method adds to a job. */
 export interface Transformation {
@@ -14,6 +15,9 @@ export interface Transformation {
   bounded?: boolean
   /** As in `StreamNode`. */
   state?: string[]
+  meaning?: Pick<StateDescription, 'aggregate' | 'windows' | 'inputs' | 'version'>
+  /** The user's functions, and any text that tells it from others of its type. */
+  code?: unknown[]
   /** Why it must have parallelism 1, if it must. */
   serialBecause?: string
   /** The name that a collect sink stores its records under. */
@@ -50,6 +54,9 @@ export class GraphBuilder {
   chaining = true
   private sealed = false
 
+  /** `source` is the text that the graph is built from: the builder's own, and its arguments. */
+  constructor(private readonly source: string) {}
+
   add(transformation: Transformation, inputs: Feed[][]): DraftNode {
     if (this.sealed) throw new InputError("A job's graph cannot change once its builder has returned.")
     if (inputs.flat().some(({ from }) => this.nodes[from.id] !== from)) {
@@ -77,7 +84,8 @@ export class GraphBuilder {
 
   compile(name: string): CompiledJob {
     this.sealed = true
-    const uids = this.uids()
+    const { uids, places } = this.uids()
+    const descriptions = describeStates(this.nodes, places)
     const nodes = this.nodes.map(
       ({ id, name, transformation, parallelism, slotSharingGroup, chaining }): StreamNode => ({
         id,
@@ -89,6 +97,7 @@ export class GraphBuilder {
         chaining,
         bounded: transformation.bounded,
         state: transformation.state ?? [],
+        description: descriptions[id],
       }),
     )
     const feeds = this.nodes.flatMap(({ id, inputs }) =>
@@ -112,8 +121,9 @@ export class GraphBuilder {
       node.transformation.ignoresRecords === true &&
       !feeds.some((feed) => feed.from === node && feed.sideOutput !== undefined)
     const { parallelism, maxParallelism, chaining } = this
+    const builderMark = shortHash(this.source)
     return {
-      graph: { version: 1, name, parallelism, maxParallelism, chaining, nodes, edges },
+      graph: { version: 2, name, builderMark, parallelism, maxParallelism, chaining, nodes, edges },
       operators: this.nodes.map(({ transformation }) => transformation.create),
       keySelectors: feeds.map(({ keyOf }) => keyOf),
       keysOnly: new Set(this.nodes.filter(needsOnlyKeys).map(({ id }) => id)),
@@ -124,24 +134,29 @@ export class GraphBuilder {
    * An operator with no uid gets one from its type and the nearest stateful operators that feed it. So names,
    * parallelism, chaining and stateless steps can change without losing state. Stored state depends on this rule.
    */
-  private uids(): string[] {
+  private uids(): { uids: string[]; places: string[] } {
+    const given = new Set(this.nodes.map(({ uid }) => uid))
     const uids: string[] = []
+    const places: string[] = []
     const lineages: string[] = []
     const siblings = new Map<string, number>()
-    for (const { uid, transformation, inputs } of this.nodes) {
+    for (const node of this.nodes) {
+      const { uid, transformation, inputs } = node
       const lineage = inputs
         .flat()
         .map(({ from, sideOutput }) => `${lineages[from.id]}${sideOutput === undefined ? '' : `/${sideOutput}`}`)
         .join()
-      const stateful = transformation.state !== undefined && transformation.state.length > 0
+      const stateful = isStateful(node)
       const place = JSON.stringify([transformation.type, stateful, lineage])
       const ordinal = siblings.get(place) ?? 0
       siblings.set(place, ordinal + 1)
-      const own =
-        uid ?? `${transformation.type}-${createHash('sha256').update(`${place}${ordinal}`).digest('hex').slice(0, 8)}`
+      const inTurn = generatedUid(transformation.type, place, ordinal)
+      // A sibling that once had this turn may have been given the uid, to keep its state.
+      const own = uid ?? (given.has(inTurn) ? generatedUid(transformation.type, place, `${ordinal} again`) : inTurn)
       uids.push(own)
+      places.push(place)
       lineages.push(stateful ? own : lineage)
     }
-    return uids
+    return { uids, places }
   }
 }

@@ -63,6 +63,7 @@ export type {
   StateDeclarations,
   StateHandles,
   StateOptions,
+  StateVersion,
   ValueState,
 } from '../engine/api/state.js'
 export type { Awaitable, TaskContext } from '../engine/api/task-context.js'

@@ -1,22 +1,39 @@
 import { InputError } from '../../core/protocol/failure.js'
 import { checkOptions, oneOf } from '../connectors/options.js'
-import type { ListState, MapKey, MapState, StateDeclaration, StateOptions, ValueState } from '../engine/api/state.js'
-import { durationMs } from './checks.js'
+import type {
+  ListState,
+  MapKey,
+  MapState,
+  StateDeclaration,
+  StateOptions,
+  StateVersion,
+  ValueState,
+} from '../engine/api/state.js'
+import { durationMs, migrationOf, VERSION_OPTIONS } from './checks.js'
 
-const LIFETIME_OPTIONS = ['ttl', 'refreshOnRead']
+const STATE_OPTIONS = ['ttl', 'refreshOnRead', ...VERSION_OPTIONS]
 
-function lifetimeOf({ ttl, refreshOnRead }: StateOptions): { ttlMs?: number; refreshOnRead?: boolean } {
+type Options = StateOptions & StateVersion<unknown>
+
+function upkeepOf(
+  options: Options,
+  what: string,
+): Pick<StateDeclaration<unknown>, 'migration' | 'ttlMs' | 'refreshOnRead'> {
+  const { ttl, refreshOnRead } = options
   if (refreshOnRead && ttl === undefined)
     throw new InputError('refreshOnRead restarts a time to live, so it needs a ttl.')
-  return ttl === undefined ? {} : { ttlMs: durationMs(ttl, 'ttl', 1), refreshOnRead }
+  const migration = migrationOf(options, what)
+  return ttl === undefined ? { migration } : { migration, ttlMs: durationMs(ttl, 'ttl', 1), refreshOnRead }
 }
 
 /** With `initial`, `get` gives a copy of it while there is no value. */
-function value<T>(options: StateOptions & { initial: T }): StateDeclaration<ValueState<T, never>, 'value'>
-function value<T>(options?: StateOptions): StateDeclaration<ValueState<T>, 'value'>
-function value(options: StateOptions & { initial?: unknown } = {}): StateDeclaration<unknown, 'value'> {
-  checkOptions(options, ['initial', ...LIFETIME_OPTIONS], 'state.value')
-  return { kind: 'value', initial: options.initial, ...lifetimeOf(options) }
+function value<T>(
+  options: StateOptions & StateVersion<T> & { initial: T },
+): StateDeclaration<ValueState<T, never>, 'value'>
+function value<T>(options?: StateOptions & StateVersion<T>): StateDeclaration<ValueState<T>, 'value'>
+function value(options: Options & { initial?: unknown } = {}): StateDeclaration<unknown, 'value'> {
+  checkOptions(options, ['initial', ...STATE_OPTIONS], 'state.value')
+  return { kind: 'value', initial: options.initial, ...upkeepOf(options, 'state.value') }
 }
 
 export interface ListStateOptions extends StateOptions {
@@ -41,13 +58,13 @@ export interface ListStateOptions extends StateOptions {
  */
 export const state = {
   value,
-  list<T>(options: ListStateOptions = {}): StateDeclaration<ListState<T>, 'list'> {
-    checkOptions(options, ['redistribute', ...LIFETIME_OPTIONS], 'state.list')
+  list<T>(options: ListStateOptions & StateVersion<T> = {}): StateDeclaration<ListState<T>, 'list'> {
+    checkOptions(options, ['redistribute', ...STATE_OPTIONS], 'state.list')
     oneOf(options.redistribute ?? 'split', ['split', 'union'], 'redistribute')
-    return { kind: 'list', redistribute: options.redistribute, ...lifetimeOf(options) }
+    return { kind: 'list', redistribute: options.redistribute, ...upkeepOf(options, 'state.list') }
   },
-  map<K extends MapKey, V>(options: StateOptions = {}): StateDeclaration<MapState<K, V>, 'map'> {
-    checkOptions(options, LIFETIME_OPTIONS, 'state.map')
-    return { kind: 'map', ...lifetimeOf(options) }
+  map<K extends MapKey, V>(options: StateOptions & StateVersion<V> = {}): StateDeclaration<MapState<K, V>, 'map'> {
+    checkOptions(options, STATE_OPTIONS, 'state.map')
+    return { kind: 'map', ...upkeepOf(options, 'state.map') }
   },
 }

@@ -3,7 +3,7 @@ import type { EventTimeOptions } from '../engine/api/event-time.js'
 import type { Emitted, KeyedProcessContext, ProcessContext, ProcessFunction } from '../engine/api/process.js'
 import type { SideOutput } from '../engine/api/side-output.js'
 import type { Sink } from '../engine/api/sink.js'
-import type { OperatorStateDeclarations, StateDeclarations } from '../engine/api/state.js'
+import type { OperatorStateDeclarations, StateDeclarations, StateVersion } from '../engine/api/state.js'
 import type { WindowAssigner, WindowContext } from '../engine/api/windows.js'
 import type { Key, KeySelector } from '../engine/keys.js'
 import { EventTimeOperator } from '../engine/operators/event-time.js'
@@ -48,20 +48,20 @@ export abstract class BaseStream<T> {
 
   map<R>(transform: (record: T) => R): OperatorStream<R> {
     const apply = synchronousFunction(transform, 'map')
-    return this.attach({ type: 'map', create: (context) => new MapOperator(context, apply) })
+    return this.attach({ type: 'map', code: [apply], create: (context) => new MapOperator(context, apply) })
   }
 
   /** The function returns an array or any other iterable, or is a generator. */
   flatMap<R>(transform: (record: T) => Emitted<R>): OperatorStream<R> {
     const apply = synchronousFunction(transform, 'flatMap')
-    return this.attach({ type: 'flatMap', create: (context) => new FlatMapOperator(context, apply) })
+    return this.attach({ type: 'flatMap', code: [apply], create: (context) => new FlatMapOperator(context, apply) })
   }
 
   filter<S extends T>(keep: (record: T) => record is S): OperatorStream<S>
   filter(keep: (record: T) => unknown): OperatorStream<T>
   filter(keep: unknown): OperatorStream<T> {
     const apply = synchronousFunction(keep, 'filter')
-    return this.attach({ type: 'filter', create: (context) => new FilterOperator(context, apply) })
+    return this.attach({ type: 'filter', code: [apply], create: (context) => new FilterOperator(context, apply) })
   }
 
   /**
@@ -246,33 +246,33 @@ export class KeyedStream<T, K> extends BaseStream<T> {
   }
 
   /** The function may change and return its accumulator. */
-  reduce(reduce: (accumulator: T, record: T) => T): OperatorStream<T> {
-    return this.attach(reduceTransformation(this.keyOf, reduce))
+  reduce(reduce: (accumulator: T, record: T) => T, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(reduceTransformation(this.keyOf, reduce, options))
   }
 
   /** The key's first record, with this field summed. */
-  sum(field: FieldOf<T, Summable>): OperatorStream<T> {
-    return this.attach(fieldTransformation('sum', this.keyOf, field))
+  sum(field: FieldOf<T, Summable>, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(fieldTransformation('sum', this.keyOf, field, options))
   }
 
   /** The key's first record, with this field at its least. */
-  min(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldTransformation('min', this.keyOf, field))
+  min(field: FieldOf<T, Comparable>, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(fieldTransformation('min', this.keyOf, field, options))
   }
 
   /** The key's first record, with this field at its greatest. */
-  max(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldTransformation('max', this.keyOf, field))
+  max(field: FieldOf<T, Comparable>, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(fieldTransformation('max', this.keyOf, field, options))
   }
 
   /** The first record in which this field is least. */
-  minBy(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldTransformation('minBy', this.keyOf, field))
+  minBy(field: FieldOf<T, Comparable>, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(fieldTransformation('minBy', this.keyOf, field, options))
   }
 
   /** The first record in which this field is greatest. */
-  maxBy(field: FieldOf<T, Comparable>): OperatorStream<T> {
-    return this.attach(fieldTransformation('maxBy', this.keyOf, field))
+  maxBy(field: FieldOf<T, Comparable>, options: StateVersion<T> = {}): OperatorStream<T> {
+    return this.attach(fieldTransformation('maxBy', this.keyOf, field, options))
   }
 
   /** A function with state and timers for each key. */

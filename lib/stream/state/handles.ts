@@ -10,22 +10,13 @@ import type {
 } from '../engine/api/state.js'
 import type { Clock } from '../engine/time/clock.js'
 import { preview } from '../failure.js'
-
-/** The named states of one key or one subtask, by `storedName`. An empty one is undefined. */
-export type StateValues = Record<string, unknown>
+import { type Expiring, type StateValues, storedName } from './stored-values.js'
 
 /** Finds the values that a handle works on at this moment. */
 export interface StateScope {
   forReading(): StateValues
   forWriting(): StateValues
 }
-
-/** Holds all that decides a state's stored form, so that a change to it shows as state that does not fit. */
-export function storedName(name: string, { kind, ttlMs }: StateDeclaration<unknown>): string {
-  return `${name}:${kind}${ttlMs === undefined ? '' : '+ttl'}`
-}
-
-type Expiring = [value: unknown, expiresAtMs: number]
 
 /** One named state. With a time to live, each item is stored with its expiry; without, as it is. */
 abstract class Handle<Stored> {
@@ -175,14 +166,4 @@ export function createHandles(declarations: StateDeclarations, scope: StateScope
       new HANDLE_CLASSES[declaration.kind](storedName(name, declaration), declaration, scope, clock),
     ]),
   )
-}
-
-/** Returns a function that makes values with the declared states alone, taking what it can from stored ones. */
-export function valuesFactory(declarations: StateDeclarations): (stored?: StateValues) => StateValues {
-  const names = Object.entries(declarations).map(([name, declaration]) => storedName(name, declaration))
-  return (stored) => {
-    const values: StateValues = {}
-    for (const name of names) values[name] = stored?.[name]
-    return values
-  }
 }

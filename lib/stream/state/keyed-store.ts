@@ -1,5 +1,4 @@
 import { copy } from '../../core/codec/copy.js'
-import { ValueReader } from '../../core/codec/value-reader.js'
 import { ValueWriter } from '../../core/codec/value-writer.js'
 import { keyIdentity } from '../engine/keys.js'
 import { type KeyedEntry, KeyTable, tableHash } from './key-table.js'
@@ -37,7 +36,12 @@ export class KeyedStore<V> extends KeyedState {
     return this.table.size
   }
 
-  cellOf(key: unknown, initial: () => V): Cell<V> {
+  get isEmpty(): boolean {
+    return this.table.size === 0
+  }
+
+  cellOf(key: unknown, initial: () => V, input = 0): Cell<V> {
+    if ((this.keyTypes.unchecked >> input) & 1) this.keyTypes.check(key, input)
     const identity = keyIdentity(key)
     const hash = tableHash(identity)
     const cell =
@@ -65,11 +69,11 @@ export class KeyedStore<V> extends KeyedState {
   }
 
   restore(keyGroup: number, bytes: Uint8Array): void {
-    const reader = new ValueReader(bytes)
+    const { reader, readValue } = this.openGroup(bytes)
     while (!reader.done) {
       const key = reader.read()
       const identity = keyIdentity(key)
-      this.insert(keyGroup - this.range.first, key, identity, tableHash(identity), reader.read() as V)
+      this.insert(keyGroup - this.range.first, key, identity, tableHash(identity), readValue() as V)
     }
   }
 
@@ -78,6 +82,7 @@ export class KeyedStore<V> extends KeyedState {
     const written = this.groups.filter((group) => (full ? group.cells.length > 0 : group.changed))
     for (const group of this.groups) group.changed = false
     return written.map(({ index, cells }) => {
+      if (cells.length > 0) this.startGroup(writer)
       for (const { key, value } of cells) {
         writer.write(key)
         writer.write(value)
@@ -89,6 +94,7 @@ export class KeyedStore<V> extends KeyedState {
   private insert(offset: number, key: unknown, identity: unknown, hash: number, value: V): Cell<V> {
     const group = this.groups[offset] as KeyGroup<V>
     const cell = { hash, identity, nextInBucket: undefined, value, group, key, place: group.cells.length }
+    this.keyTypes.note(key)
     group.cells.push(cell)
     this.table.add(cell)
     return cell

@@ -121,7 +121,7 @@ describe('submission', () => {
     ['an unknown field', submission({ arguments: [] }), '"arguments"'],
     ['no sink', submission({}, { nodes: [node(0, 'source')], edges: [] }), 'has no sink'],
     ['an edge to nowhere', submission({}, { edges: [{ from: 0, to: 9, input: 0 }] }), 'impossible edge'],
-    ['a newer graph', submission({}, { version: 2 }), 'reads graphs of version 1'],
+    ['a newer graph', submission({}, { version: 3 }), 'reads graphs of versions 1 and 2'],
     ['too high a parallelism', submission({}, { parallelism: 1e9 }), 'graph.parallelism'],
     ['too many operators', submission({}, { nodes: Array(1001).fill(node(0, 'source')) }), 'graph.nodes'],
     ['too large a plan', submission({}, wide), 'adds up to 163,840'],

@@ -5,7 +5,7 @@ import { kafkaSink, kafkaSource } from 'millrace/kafka'
 import { kinesisSink, kinesisSource } from 'millrace/kinesis'
 import { sqsSink, sqsSource } from 'millrace/sqs'
 import { expect, test } from 'vitest'
-import { fingerprint } from '../../../lib/core/graph/stream-graph.js'
+import { fingerprint, structureOf } from '../../../lib/core/graph/stream-graph.js'
 import { compileJob } from '../../../lib/stream/sdk/compile.js'
 
 // A stored bundle builds its graph with the SDK of whichever release runs it. Another default name would fail a running
@@ -72,6 +72,6 @@ const job = defineJob('every step', (env) => {
 test('a job of every step builds the graph that version 1 stored', () => {
   const stored = JSON.parse(readFileSync(FIXTURE, 'utf8'))
   const { graph } = compileJob(job, [])
-  expect(graph).toEqual(stored.graph)
+  expect(structureOf(graph)).toEqual(stored.graph)
   expect(fingerprint(graph)).toBe(stored.fingerprint)
 })

@@ -8,7 +8,7 @@ import { encodingName } from '../formats/encoding.js'
 import type { LineFormat } from '../formats/line-format.js'
 import { type Schema, validator } from '../formats/schema.js'
 import { type ByteSize, oneOf, positiveMs, requiredTexts, sizeBytes } from '../options.js'
-import { checkPath, storageLocator } from '../storage/locate.js'
+import { checkPath, inputOfPath, storageLocator } from '../storage/locate.js'
 import { notePath } from '../storage/path-uses.js'
 import { checkVersion } from '../stored-version.js'
 import { contentsOf } from './contents.js'
@@ -127,10 +127,12 @@ export function fileSource<T>(
     encoding: encoding === undefined ? undefined : encodingName(encoding),
     maxLineBytes: sizeBytes(maxLineSize, 'maxLineSize'),
   }
-  const sourceOf = (each: typeof plan): Source<T> =>
-    watch === undefined
+  const sourceOf = (each: typeof plan): Source<T> => ({
+    ...(watch === undefined
       ? boundedSource(each, sizeBytes(minSplitSize, 'minSplitSize'))
-      : watchingSource({ ...each, everyMs: positiveMs(watch, 'watch'), leadLines: headed ? 2 : 1 })
+      : watchingSource({ ...each, everyMs: positiveMs(watch, 'watch'), leadLines: headed ? 2 : 1 })),
+    inputs: paths.map(inputOfPath),
+  })
   return {
     ...sourceOf(plan),
     withFile: (partitions?: PartitionTypes) => sourceOf({ ...plan, addFile: fileAdder(partitions) }) as Source<never>,

@@ -1,3 +1,4 @@
+import { posix } from 'node:path'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
 import { type AwsOptions, checkAwsOptions } from '../aws/options.js'
@@ -17,6 +18,12 @@ export function checkPath(path: string): void {
   else if (/^\w{2,}:\/\//.test(path)) {
     throw new InputError(`A path must be on the worker's disk or start with s3://, not with ${path.split('/')[0]}//.`)
   }
+}
+
+/** As a source's `inputs` have it: one spelling for each path, which for a relative one starts with a dot. */
+export function inputOfPath(path: string): string {
+  const plain = (isS3(path) ? path : posix.normalize(path)).replace(/(?<=.)\/+$/, '')
+  return isS3(plain) || /^(\/|\.\.?(\/|$))/.test(plain) ? plain : `./${plain}`
 }
 
 export function absolutePath(path: string, context: TaskContext): string {

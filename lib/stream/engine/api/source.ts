@@ -85,6 +85,11 @@ export interface ReadContext<S extends Split, Position> extends TaskContext {
 export interface Source<T, S extends Split = Split, Position = unknown> {
   /** The kind of source. Stored positions fit only a source of the same name. */
   readonly name: string
+  /**
+   * What it reads, such as `['table orders']`. A savepoint's positions are refused if one of these has gone, or if a
+   * bounded source has gained one. A path that starts with `./` or `../` counts from the job's working directory.
+   */
+  readonly inputs?: readonly string[]
   /** Whether the input ends. A subtask reads bounded splits one after another, and unbounded ones side by side. */
   readonly bounded: boolean
   /**

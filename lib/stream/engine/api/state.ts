@@ -1,4 +1,5 @@
 import type { Duration } from '../../../core/settings/units.js'
+import type { Migration } from '../../state/migration.js'
 
 export interface ValueState<T, Absent = undefined> {
   get(): T | Absent
@@ -34,6 +35,20 @@ export interface StateOptions {
   refreshOnRead?: boolean
 }
 
+/**
+ * Lets the shape of stored values change between two versions of a job.
+ *
+ * @example
+ * state.value({ version: 2, migrate: (count: number) => ({ count, total: 0 }) })
+ */
+export interface StateVersion<T> {
+  /** 1 by default. State of a higher version than the code's is refused. */
+  version?: number
+  /** Converts one value, list item, map value or accumulator of any earlier version. Needed above version 1. */
+  // biome-ignore lint/suspicious/noExplicitAny: only the job's author knows what earlier code stored
+  migrate?: (stored: any, storedVersion: number) => T
+}
+
 declare const handleType: unique symbol
 
 /** What `state.value`, `state.list` and `state.map` return. */
@@ -45,6 +60,8 @@ export interface StateDeclaration<Handle, Kind extends string = 'value' | 'list'
   readonly refreshOnRead?: boolean
   /** @internal */
   readonly initial?: unknown
+  /** @internal */
+  readonly migration?: Migration
   /** @internal */
   readonly redistribute?: 'split' | 'union'
   /** Only carries the type. */

@@ -1,5 +1,6 @@
 import type { Timers } from './process.js'
 import type { SideOutput } from './side-output.js'
+import type { StateVersion } from './state.js'
 
 /** From `start` up to but not including `end`, in epoch milliseconds. Count and global windows span ±Infinity. */
 export interface TimeWindow {
@@ -52,7 +53,7 @@ export interface WindowContext<K> extends TimeWindow {
 }
 
 /** Folds records into an accumulator, which must be plain data. `add` and `merge` may change their first argument. */
-export interface Aggregate<T, A, R = A> {
+export interface Aggregate<T, A, R = A> extends StateVersion<NoInfer<A>> {
   create: () => A
   add: (accumulator: A, record: T) => A
   /**

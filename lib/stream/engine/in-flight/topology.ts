@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto'
 import { keyGroupOfHash } from '../../../core/graph/key-groups.js'
 import type { Plan } from '../../../core/graph/plan.js'
-import type { Partitioning, StreamEdge, StreamNode } from '../../../core/graph/stream-graph.js'
+import type { Partitioning, StreamEdge } from '../../../core/graph/stream-graph.js'
+import { surroundingsOf } from '../../../core/graph/surroundings.js'
 import type { CompiledJob } from '../compiled-job.js'
 import { hashCode } from '../keys.js'
 import type { QueuedRecord } from './element-queue.js'
@@ -44,25 +44,6 @@ export function originOf(plan: Plan, nodeId: number): number {
   return only?.partitioning === 'forward' && others.length === 0 ? originOf(plan, only.from) : nodeId
 }
 
-/**
- * Stands for what a record that waits for an operator has been through, and has yet to go through: the edges as far as
- * the nearest operators with state. A stateless operator's generated uid passes to another when one is put before it,
- * so the uid alone would let a record skip a function, or pass through one twice.
- */
-export function placeOf({ graph: { nodes, edges }, keysOnly }: CompiledJob, nodeId: number): string {
-  const nodeOf = (id: number): StreamNode => nodes[id] as StreamNode
-  const around = new Set<StreamEdge>()
-  const walk = (id: number, near: 'from' | 'to', far: 'from' | 'to'): void => {
-    for (const edge of edges.filter((each) => each[near] === id && !around.has(each))) {
-      around.add(edge)
-      if (nodeOf(edge[far]).state.length === 0) walk(edge[far], near, far)
-    }
-  }
-  walk(nodeId, 'to', 'from')
-  if (nodeOf(nodeId).state.length === 0) walk(nodeId, 'from', 'to')
-  const spelled = [...around].map(({ from, to, input, sideOutput, partitioning }) =>
-    JSON.stringify([nodeOf(from).uid, nodeOf(to).uid, input, sideOutput, partitioning === 'broadcast']),
-  )
-  const place = JSON.stringify([keysOnly.has(nodeId), spelled.sort()])
-  return createHash('sha256').update(place).digest('hex').slice(0, 16)
+export function placeOf({ graph, keysOnly }: CompiledJob, nodeId: number): string {
+  return surroundingsOf(graph, nodeId, keysOnly.has(nodeId))
 }

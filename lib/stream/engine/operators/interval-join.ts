@@ -45,7 +45,7 @@ export class IntervalJoinOperator extends KeyedOperator<Sides, Side> {
       return
     }
     const isLeft = input === 0
-    const cell = this.store.cellOf((keyOf[input] as KeySelector)(record), emptySides)
+    const cell = this.store.cellOf((keyOf[input] as KeySelector)(record), emptySides, input)
     const own = cell.value[isLeft ? 0 : 1]
     const others = cell.value[isLeft ? 1 : 0].records
     insertAt(own.records, lowerBound(own.records, timestampMs + 1, timeOf), [timestampMs, record])

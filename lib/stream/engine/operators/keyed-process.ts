@@ -1,6 +1,7 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { createHandles, type Handles, type StateValues, valuesFactory } from '../../state/handles.js'
+import { createHandles, type Handles } from '../../state/handles.js'
 import type { Cell } from '../../state/keyed-store.js'
+import { type StateValues, ValuesFactory } from '../../state/stored-values.js'
 import type { TimeDomain } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
@@ -16,11 +17,13 @@ interface KeyState extends TimerOwner {
 const SHORTEST_SWEEP_MS = 10_000
 
 export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
+  /** From 2, a state's stored name holds its time to live. */
+  override readonly stateVersion: number = 2
   private readonly caller: ProcessCaller
   private readonly handles: Handles
-  private readonly createValues: (stored?: StateValues) => StateValues
+  private readonly factory: ValuesFactory
   private readonly emptyState = (): KeyState => ({
-    values: this.createValues(),
+    values: this.factory.empty(),
     eventTimers: NO_TIMERS,
     processingTimers: NO_TIMERS,
   })
@@ -36,7 +39,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
     private readonly plan: ProcessPlan,
   ) {
     super(context)
-    this.createValues = valuesFactory(plan.state)
+    this.factory = new ValuesFactory(plan.state, context)
     const cell = (): Cell<KeyState> => this.cellInHand()
     const values = (): StateValues => cell().value.values
     this.handles = createHandles(plan.state, { forReading: values, forWriting: values }, context.clock)
@@ -51,7 +54,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
   }
 
   override async open(states: unknown[]): Promise<void> {
-    for (const { value } of this.store.cells()) value.values = this.createValues(value.values)
+    for (const { value } of this.store.cells()) value.values = this.factory.from(value.values)
     // An epoch may be over long before one pass of the sweep is.
     if (Number.isFinite(this.sweepStepMs)) this.sweep(this.store.cells())
     await super.open(states)
@@ -61,7 +64,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
 
   process(record: unknown, timestampMs: number, input: number): void {
     if (!this.caller.isBroadcast(input)) {
-      this.current = this.store.cellOf((this.keyOf[input] as KeySelector)(record), this.emptyState)
+      this.current = this.store.cellOf((this.keyOf[input] as KeySelector)(record), this.emptyState, input)
     }
     this.caller.onInput(record, timestampMs, input)
     this.release()

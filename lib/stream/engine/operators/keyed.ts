@@ -2,12 +2,13 @@ import { InputError } from '../../../core/protocol/failure.js'
 import type { PendingWork } from '../../../core/protocol/report.js'
 import { preview } from '../../failure.js'
 import { type Cell, KeyedStore } from '../../state/keyed-store.js'
+import type { Migration } from '../../state/migration.js'
 import type { Timers } from '../api/process.js'
 import type { Awaitable } from '../api/task-context.js'
 import type { TimeDomain } from '../api/windows.js'
 import { type DueTimer, type TimerOwner, TimerQueue } from '../time/timer-queue.js'
 import { END_OF_TIME } from '../time/watermark.js'
-import { Operator, type TimeMetrics } from './operator.js'
+import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 
 /** How many keys, and how many windows or timers, one report looks at. */
 export const SURVEY_LIMIT = 1000
@@ -24,10 +25,15 @@ function checkedTime(timeMs: number): number {
 
 /** An operator with keyed state and timers. `Owner` is the part of a key's state that a timer belongs to. */
 export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operator {
-  override readonly store: KeyedStore<V> = new KeyedStore(this.context)
+  override readonly store: KeyedStore<V>
   override readonly storesBacklog = true
   protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>('event')
   protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>('processing')
+
+  constructor(context: OperatorContext, migration?: Migration) {
+    super(context)
+    this.store = new KeyedStore(context, migration)
+  }
 
   protected abstract timerOwners(value: V): Iterable<Owner>
 

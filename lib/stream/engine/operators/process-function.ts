@@ -36,7 +36,7 @@ export class ProcessCaller {
   ) {
     const { clock } = operator.context
     const caller = this
-    this.broadcast = plan.broadcastState && new BroadcastState(plan.broadcastState, clock)
+    this.broadcast = plan.broadcastState && new BroadcastState(plan.broadcastState, operator.context)
     const context: Omit<ProcessContext<never>, 'state'> = {
       get timestampMs() {
         return publicTimestamp(caller.timestampMs)

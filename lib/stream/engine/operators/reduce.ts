@@ -1,4 +1,5 @@
 import { KeyedStore } from '../../state/keyed-store.js'
+import type { Migration } from '../../state/migration.js'
 import type { KeySelector } from '../keys.js'
 import { END_OF_TIME, NO_TIMESTAMP } from '../time/watermark.js'
 import { Operator, type OperatorContext } from './operator.js'
@@ -18,7 +19,7 @@ const unset = (): unknown => UNSET
 
 /** A rolling aggregate. It emits after every record, or in BATCH mode once for each key at the end. */
 export class ReduceOperator extends Operator {
-  override readonly store: KeyedStore<unknown> = new KeyedStore(this.context)
+  override readonly store: KeyedStore<unknown>
   override readonly storesBacklog = this.context.batch
   /** What the results of BATCH mode are stamped with. */
   private latestMs = NO_TIMESTAMP
@@ -27,8 +28,10 @@ export class ReduceOperator extends Operator {
     context: OperatorContext,
     private readonly keyOf: KeySelector,
     private readonly reduction: Reduction,
+    migration?: Migration,
   ) {
     super(context)
+    this.store = new KeyedStore(context, migration)
   }
 
   override open(states: unknown[]): void {

@@ -3,6 +3,7 @@ import type { StreamNode } from '../../../core/graph/stream-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
+import type { StoredKeyTypes } from '../../state/key-type-guard.js'
 import type { StoredElement } from '../in-flight/element-queue.js'
 import type { Operator } from '../operators/operator.js'
 import { SourceOperator } from '../operators/source.js'
@@ -22,6 +23,13 @@ interface SubtaskRecord {
   /** Never the end of time, so that a job can go on from a drained savepoint. */
   watermarkMs: number
   state: unknown
+  /** Of a keyed operator. */
+  keys?: StoredKeyTypes
+}
+
+export interface WrittenPiece extends StatePiece {
+  /** On the `subtask` piece of a keyed operator: the types of its keys, for the manifest. */
+  keyTypes?: string[]
 }
 
 /** One operator's place in a chain. It counts what passes, and stores and restores the state. */
@@ -77,11 +85,13 @@ export class Link extends OperatorInput {
     const { operator } = this
     const { subtask, parallelism } = operator.context.task
     const states: unknown[] = []
+    const keys: StoredKeyTypes[] = []
     const inOrder = pieces.toSorted((a, b) => a.index - b.index)
     for (const { index, bytes } of inOrder.filter(({ scope }) => scope === 'subtask')) {
       const [stored] = decodeValues(bytes) as [SubtaskRecord]
       this.checkVersion(stored)
       if (stored.state !== undefined) states.push(stored.state)
+      if (stored.keys) keys.push(stored.keys)
       // Keyed operators take time up where they left it, so that what was late stays late.
       if (operator.store) {
         this.finiteWatermarkMs = Math.max(this.finiteWatermarkMs, stored.watermarkMs)
@@ -93,6 +103,7 @@ export class Link extends OperatorInput {
       operator.lateRecords += stored.lateRecords
       operator.futureRecords += stored.futureRecords
     }
+    operator.store?.keyTypes.restore(keys, foreign && pieces.length > 0)
     for (const { scope, index, bytes } of inOrder) {
       if (scope === 'key-group' && bytes.length > 0) operator.store?.restore(index, bytes)
     }
@@ -103,7 +114,7 @@ export class Link extends OperatorInput {
     await operator.open(states)
   }
 
-  async snapshot(request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
+  async snapshot(request: CheckpointRequest, full: boolean): Promise<WrittenPiece[]> {
     const { operator } = this
     const { uid } = this.node
     const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
@@ -111,10 +122,18 @@ export class Link extends OperatorInput {
     counts.recordsIn -= this.unfinishedRecords
     // A watermark whose work is half done is stored in flight, to be given again.
     const watermarkMs = operator.backlog ? this.earlierWatermarkMs : this.finiteWatermarkMs
+    const keys = operator.store?.keyTypes.snapshot(!operator.store.isEmpty)
     const stored: SubtaskRecord = { ...counts, watermarkMs, state: await operator.snapshot(request) }
+    if (keys) stored.keys = keys
     if (operator.stateVersion > 1) stored.version = operator.stateVersion
     return [
-      { uid, scope: 'subtask', index: operator.context.task.subtask, bytes: encodeValues([stored]) },
+      {
+        uid,
+        scope: 'subtask',
+        index: operator.context.task.subtask,
+        bytes: encodeValues([stored]),
+        keyTypes: keys?.types,
+      },
       ...keyGroups.map(({ keyGroup, bytes }): StatePiece => ({ uid, scope: 'key-group', index: keyGroup, bytes })),
     ]
   }

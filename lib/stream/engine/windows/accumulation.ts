@@ -1,4 +1,5 @@
 import { copy } from '../../../core/codec/copy.js'
+import { type Migration, migrationWithin } from '../../state/migration.js'
 import type { Aggregate, WindowContext, WindowResult } from '../api/windows.js'
 import { emitted, synchronous } from '../user-functions.js'
 
@@ -96,9 +97,19 @@ export function coGrouping(
   }
 }
 
+type Arrival = [record: unknown, input: number]
+
+/** `overLatest` stores records, so only a migration of records has work to do. */
+export function migrationOverLatest(migration: Migration | undefined, inner: Accumulation): Migration | undefined {
+  return migrationWithin<Arrival[]>(migration, (arrivals, convert) => {
+    if (inner.layout === 'reduce') return arrivals.map(([record, input]) => [convert(record), input])
+    if (inner.layout !== 'records') return arrivals
+    return (convert(arrivals.map(([record]) => record)) as unknown[]).map((record) => [record, 0])
+  })
+}
+
 /** For sliding count windows: keeps the latest records themselves, and accumulates them anew at each firing. */
 export function overLatest(size: number, inner: Accumulation): Accumulation<unknown[]> {
-  type Arrival = [record: unknown, input: number]
   return {
     layout: 'latest records',
     sliceable: false,

@@ -1,5 +1,4 @@
 import { copy } from '../../../core/codec/copy.js'
-import { ValueReader } from '../../../core/codec/value-reader.js'
 import { ValueWriter } from '../../../core/codec/value-writer.js'
 import { type KeyedEntry, KeyTable, tableHash } from '../../state/key-table.js'
 import { KeyedState, type StoredKeyGroup } from '../../state/keyed-state.js'
@@ -49,8 +48,13 @@ export class SliceStore extends KeyedState {
   private readonly changed = new Uint8Array(this.groupCount)
   private recent: Slice | undefined
 
+  get isEmpty(): boolean {
+    return this.slices.firstFrom(START_OF_TIME) === undefined
+  }
+
   /** Adds a record to its key's share of the slice with this start. */
   accumulate(start: number, key: unknown, accumulation: Accumulation, record: unknown, input: number): Share {
+    if ((this.keyTypes.unchecked >> input) & 1) this.keyTypes.check(key, input)
     const slice = this.recent?.start === start ? this.recent : this.sliceAt(start)
     const identity = keyIdentity(key)
     const hash = tableHash(identity)
@@ -58,6 +62,7 @@ export class SliceStore extends KeyedState {
     if (share) share.contents = accumulation.add(share.contents, record, input)
     else {
       const owner = { hash, identity, group: this.offsetOf(key), key: copy(key) }
+      this.keyTypes.note(owner.key)
       share = slice.add(owner, accumulation.first(record, input))
     }
     this.touch(share)
@@ -76,13 +81,14 @@ export class SliceStore extends KeyedState {
 
   restore(keyGroup: number, bytes: Uint8Array): void {
     const group = keyGroup - this.range.first
-    const reader = new ValueReader(bytes)
+    const { reader, readValue } = this.openGroup(bytes)
     this.restoredThroughMs.set(group, reader.read() as number)
     while (!reader.done) {
       const slice = this.sliceAt(reader.read() as number)
       const key = reader.read()
       const identity = keyIdentity(key)
-      slice.add({ hash: tableHash(identity), identity, group, key }, reader.read())
+      this.keyTypes.note(key)
+      slice.add({ hash: tableHash(identity), identity, group, key }, readValue())
     }
   }
 
@@ -93,7 +99,7 @@ export class SliceStore extends KeyedState {
         if (!full && !this.changed[group]) continue
         let writer = writers.get(group)
         if (!writer) {
-          writer = new ValueWriter()
+          writer = this.startGroup(new ValueWriter())
           writers.set(group, writer)
           writer.write(Math.max(this.firedThroughMs, this.restoredThroughMs.get(group) ?? START_OF_TIME))
         }

@@ -16,7 +16,7 @@ type PartlyFired = [start: number, identities: Set<unknown>]
  * into one slice however many windows hold it, and a window fires for all its keys at once, from its slices.
  */
 export class SlicedWindowOperator extends Operator {
-  override readonly store: SliceStore = new SliceStore(this.context)
+  override readonly store: SliceStore
   override readonly storesBacklog = true
   private readonly partlyFired = new Map<number, Set<unknown>>()
   /** The window that is firing, and how many of its shares it has emitted. */
@@ -30,6 +30,7 @@ export class SlicedWindowOperator extends Operator {
     private readonly assigner: Extract<WindowAssigner, { kind: 'sliding' }>,
   ) {
     super(context)
+    this.store = new SliceStore(context, plan.migration)
     this.sliceMs = greatestCommonDivisor(assigner.sizeMs, assigner.slideMs)
     this.byEventTime = assigner.time === 'event'
   }

@@ -2,6 +2,7 @@ import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
 import type { Cell } from '../../state/keyed-store.js'
+import { migrationWithin } from '../../state/migration.js'
 import type { TimeDomain, TriggerAction, TriggerContext, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
@@ -29,6 +30,8 @@ const NO_PANES: Pane[] = []
 const noPanes = (): Pane[] => NO_PANES
 const startOf = (pane: Pane): number => pane.start
 const endOf = (pane: Pane): number => pane.end
+const convertContents = (panes: Pane[], convert: (contents: unknown) => unknown): Pane[] =>
+  panes.map((pane) => (pane.filled ? { ...pane, contents: convert(pane.contents) } : pane))
 
 /** Every kind of window, under any trigger, with Flink's rules for firing, merging and lateness. */
 export class WindowOperator extends KeyedOperator<Pane[], Pane> {
@@ -42,7 +45,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     context: OperatorContext,
     private readonly plan: WindowPlan,
   ) {
-    super(context)
+    super(context, migrationWithin(plan.migration, convertContents))
     this.time = 'time' in plan.assigner ? plan.assigner.time : undefined
     const operator = this
     this.triggerContext = {
@@ -70,7 +73,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
   process(record: unknown, timestampMs: number, input: number): void {
     const { keyOf, latenessMs, lateOutput } = this.plan
     if (this.time === 'event') requireTimestamp(timestampMs, 'An event-time window')
-    this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes)
+    this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes, input)
     const open = this.plan.firesOnWatermark ? this.onlyOpenSession(timestampMs) : undefined
     if (open) {
       open.contents = this.plan.accumulation.add(open.contents, record, input)

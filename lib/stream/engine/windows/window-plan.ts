@@ -1,3 +1,4 @@
+import type { Migration } from '../../state/migration.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { TimeWindow, Trigger, WindowAssigner, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
@@ -14,6 +15,8 @@ export interface WindowPlan {
   /** Whether `trigger` is the default one of event time, which the operator knows well enough to skip. */
   firesOnWatermark: boolean
   accumulation: Accumulation
+  /** Of what the accumulation keeps. */
+  migration?: Migration
   latenessMs: number
   lateOutput: SideOutput<unknown> | undefined
 }

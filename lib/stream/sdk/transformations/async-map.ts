@@ -27,5 +27,5 @@ export function asyncMapTransformation(apply: unknown, options: AsyncOptions<nev
     timeoutMs: durationMs(options.timeout ?? '1m', 'timeout', 1),
     onTimeout: onTimeout && ((record) => synchronous(onTimeout(record), 'onTimeout')),
   }
-  return { type: 'mapAsync', create: (context) => new AsyncMapOperator(context, plan) }
+  return { type: 'mapAsync', code: [apply], create: (context) => new AsyncMapOperator(context, plan) }
 }

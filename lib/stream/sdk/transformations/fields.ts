@@ -1,6 +1,7 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import { synchronous } from '../../engine/user-functions.js'
 import { preview } from '../../failure.js'
+import { fieldsFromText } from '../function-text.js'
 
 type AsIndex<Name> = Name extends `${infer Index extends number}` ? Index : Name
 
@@ -19,6 +20,12 @@ export type Getter = (record: unknown) => number
 export const beats = {
   min: (candidate: number, held: number): boolean => candidate < held,
   max: (candidate: number, held: number): boolean => candidate > held,
+}
+
+/** As in `the sum of amount`. Undefined for a selector whose text does not show which fields it reads. */
+export function describeAggregate(type: string, selector: unknown): string | undefined {
+  const fields = typeof selector === 'function' ? fieldsFromText(selector) : [String(selector)]
+  return fields && `the ${type} of ${fields.join(' and ') || 'no field'}`
 }
 
 /**

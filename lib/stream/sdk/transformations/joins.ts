@@ -33,12 +33,13 @@ export function intervalJoinTransformation(
   return {
     type: 'intervalJoin',
     state: [`interval join (${fromMs} to ${toMs} ms)`],
+    code: [join],
     create: (context) => new IntervalJoinOperator(context, { keyOf, fromMs, toMs, join, lateOutputs }),
   }
 }
 
 export function coGroupTransformation(spec: WindowSpec, process: unknown): Transformation {
-  return windowTransformation('coGroup', spec, coGrouping(synchronousFunction(process, 'coGroup')))
+  return windowTransformation('coGroup', spec, coGrouping(synchronousFunction(process, 'coGroup')), { code: [process] })
 }
 
 export function windowJoinTransformation(spec: WindowSpec, joiner: unknown): Transformation {
@@ -46,5 +47,5 @@ export function windowJoinTransformation(spec: WindowSpec, joiner: unknown): Tra
   const pairs = coGrouping(function* (lefts, rights, window) {
     for (const left of lefts) for (const right of rights) yield synchronous(join(left, right, window), 'join')
   })
-  return windowTransformation('join', spec, pairs)
+  return windowTransformation('join', spec, pairs, { code: [join] })
 }

@@ -1,3 +1,4 @@
+import { spellNamedState } from '../../../core/graph/state-description.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { StateDeclarations } from '../../engine/api/state.js'
 import type { KeySelector } from '../../engine/keys.js'
@@ -5,7 +6,7 @@ import { KeyedProcessOperator } from '../../engine/operators/keyed-process.js'
 import { ProcessOperator } from '../../engine/operators/process.js'
 import type { ProcessPlan } from '../../engine/operators/process-function.js'
 import { preview } from '../../failure.js'
-import { storedName } from '../../state/handles.js'
+import { namedStateOf } from '../../state/stored-values.js'
 import { synchronousFunction } from '../checks.js'
 import type { Transformation } from '../graph-builder.js'
 
@@ -50,20 +51,22 @@ export function processTransformation(given: object, hooks: InputHooks, keyOf: K
     open: (task) => members.open?.(task),
     close: () => members.close?.(),
   }
-  const names = [
-    ...Object.entries(plan.state).map(([name, declaration]) => storedName(name, declaration)),
-    ...Object.entries(plan.broadcastState ?? {}).map(([name, declared]) => `broadcast ${storedName(name, declared)}`),
-  ]
+  const listed = (declarations: StateDeclarations, prefix: string): string[] =>
+    Object.entries(declarations).map(([name, declaration]) => spellNamedState(namedStateOf(prefix + name, declaration)))
+  const names = [...listed(plan.state, ''), ...listed(plan.broadcastState ?? {}, 'broadcast ')]
+  const code = [...hooks, 'onTimer'].map((name) => members[name])
   if (keyed) {
     return {
       type: 'process',
       state: ['keyed process', ...names],
+      code,
       create: (context) => new KeyedProcessOperator(context, keyOf, plan),
     }
   }
   return {
     type: 'process',
     state: names.length > 0 ? ['process', ...names] : [],
+    code,
     create: (context) => new ProcessOperator(context, plan),
   }
 }

@@ -21,13 +21,19 @@ export function sinkTransformation(sink: Sink<unknown>): SinkTransformation {
     kind: 'sink',
     name: label(sink.name, "A sink's name"),
     state: sink.commit ? [`sink:${sink.name}`] : [],
+    code: [sink.name, sink.folder?.path ?? [sink.open, sink.commit]],
     create: (context) => new SinkOperator(context, sink),
     sink,
   }
 }
 
 export function printTransformation(prefix: string | undefined): Transformation {
-  return { type: 'print', kind: 'sink', create: (context) => new SinkOperator(context, printSink(context, prefix)) }
+  return {
+    type: 'print',
+    kind: 'sink',
+    code: [prefix],
+    create: (context) => new SinkOperator(context, printSink(context, prefix)),
+  }
 }
 
 export function collectTransformation(name: string): Transformation {
@@ -38,6 +44,7 @@ export function collectTransformation(name: string): Transformation {
     type: 'collect',
     kind: 'sink',
     state: ['sink:collect'],
+    code: [name],
     collects: name,
     create: (context) => new SinkOperator(context, collectSink(context, name)),
   }

@@ -4,11 +4,12 @@ import { checkOptions } from '../../connectors/options.js'
 import type { SideOutput } from '../../engine/api/side-output.js'
 import type { Trigger, WindowAssigner } from '../../engine/api/windows.js'
 import type { KeySelector } from '../../engine/keys.js'
-import { type Accumulation, overLatest } from '../../engine/windows/accumulation.js'
+import { type Accumulation, migrationOverLatest, overLatest } from '../../engine/windows/accumulation.js'
 import { SlicedWindowOperator } from '../../engine/windows/sliced-window-operator.js'
 import { WindowOperator } from '../../engine/windows/window-operator.js'
 import type { WindowPlan } from '../../engine/windows/window-plan.js'
 import { preview } from '../../failure.js'
+import type { Migration } from '../../state/migration.js'
 import { durationMs } from '../checks.js'
 import type { Transformation } from '../graph-builder.js'
 import { triggers, withEarlyFirings } from '../triggers.js'
@@ -73,7 +74,21 @@ function shapeOf(assigner: WindowAssigner): string {
   }
 }
 
-export function windowTransformation(type: string, spec: WindowSpec, given: Accumulation): Transformation {
+/** What the user gave a window's method. */
+export interface WindowFunction {
+  code: unknown[]
+  /** As in `StateDescription`. */
+  aggregate?: string
+  /** Of what the accumulation keeps. */
+  migration?: Migration
+}
+
+export function windowTransformation(
+  type: string,
+  spec: WindowSpec,
+  given: Accumulation,
+  { code, aggregate, migration }: WindowFunction,
+): Transformation {
   const { keyOf, assigner, options } = spec
   checkOptions(options, ['trigger', 'early', 'allowedLateness', 'lateOutput'], 'A window')
   const shape = shapeOf(assigner ?? {})
@@ -85,14 +100,15 @@ export function windowTransformation(type: string, spec: WindowSpec, given: Accu
     throw new InputError('Sessions merge, so their aggregate needs a merge function.')
   }
   const byDefaultTrigger = !options.trigger && !options.early
+  const keepsLatest = assigner.kind === 'count' && assigner.size !== assigner.slide
   const plan: WindowPlan = {
     keyOf: keyOf.length > 0 ? keyOf : [sameKey],
     keyed: keyOf.length > 0,
     assigner,
     trigger: triggerOf(spec),
     firesOnWatermark: byEventTime && byDefaultTrigger,
-    accumulation:
-      assigner.kind === 'count' && assigner.size !== assigner.slide ? overLatest(assigner.size, given) : given,
+    accumulation: keepsLatest ? overLatest(assigner.size, given) : given,
+    migration: keepsLatest ? migrationOverLatest(migration, given) : migration,
     latenessMs: durationMs(options.allowedLateness ?? 0, 'allowedLateness', 0),
     lateOutput: options.lateOutput,
   }
@@ -104,6 +120,12 @@ export function windowTransformation(type: string, spec: WindowSpec, given: Accu
   return {
     type,
     state: [`windows (${[...layout, `lateness ${plan.latenessMs} ms`].join('; ')})`],
+    meaning: {
+      aggregate: keepsLatest ? undefined : aggregate,
+      windows: assigner.kind === 'session' ? `a gap of ${assigner.gapMs} ms` : undefined,
+      version: plan.migration?.version,
+    },
+    code,
     serialBecause: plan.keyed ? undefined : 'windowAll brings all records together',
     ignoresRecords: plan.accumulation.ignoresRecords && byDefaultTrigger,
     create(context) {

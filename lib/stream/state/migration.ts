@@ -1,0 +1,33 @@
+import { InputError } from '../../core/protocol/failure.js'
+import { synchronous } from '../engine/user-functions.js'
+
+/** The version of the values that a job's code works with, and the way there from earlier ones. */
+export interface Migration {
+  readonly version: number
+  migrate(value: unknown, storedVersion: number): unknown
+}
+
+export function migrated(migration: Migration, value: unknown, storedVersion: number): unknown {
+  const result = synchronous(migration.migrate(value, storedVersion), 'migrate')
+  if (result !== undefined) return result
+  throw new InputError(`migrate returned nothing for a value of version ${storedVersion}. Return the new value.`)
+}
+
+/** Takes `migration` to values that lie inside others. `each` replaces them with what `convert` gives. */
+export function migrationWithin<Outer>(
+  migration: Migration | undefined,
+  each: (outer: Outer, convert: (value: unknown) => unknown) => Outer,
+): Migration | undefined {
+  return (
+    migration && {
+      version: migration.version,
+      migrate: (outer, storedVersion) => each(outer as Outer, (value) => migrated(migration, value, storedVersion)),
+    }
+  )
+}
+
+export function newerStateError(what: string, storedVersion: number, version: number): InputError {
+  return new InputError(
+    `${what} was stored at version ${storedVersion}, and this code has version ${version}. Run the code that stored it.`,
+  )
+}
