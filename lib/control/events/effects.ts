@@ -10,8 +10,9 @@ import type { Launcher } from '../../core/ports/platform.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
+import { auditRetained, auditRunning } from '../checkpoints/audit.js'
 import { writeManifest } from '../checkpoints/manifest.js'
-import { deleteUnder, pruneCheckpoints } from '../checkpoints/object-cleanup.js'
+import { deleteUnder } from '../checkpoints/object-cleanup.js'
 import { launchNameOf, launchRequestOf } from '../containers/launch-request.js'
 import { Leases } from '../containers/leases.js'
 import { Definitions } from '../jobs/definitions.js'
@@ -81,11 +82,12 @@ export class Effects {
         const { graph, program } = await this.definitions.job(applicationId, job)
         const outline = outlineState(graph, program.workingDirectory)
         await writeManifest(objects, prefix, { jobId, jobName, checkpointId, maxParallelism, ...outline, parts })
-        return [{ type: 'manifest-stored', jobId, prefix }]
+        const isRetained = prefix === job.restorePoint?.prefix
+        const damage = isRetained ? await auditRetained(objects, this.ports.bucketName, job) : []
+        return [...damage, { type: 'manifest-stored', jobId, prefix }]
       }
       case 'prune-checkpoints':
-        if (job?.restorePoint?.foreign === false) await pruneCheckpoints(objects, job.restorePoint)
-        return []
+        return job ? auditRunning(objects, job) : []
       case 'prune-scratch': {
         const isDoomed = (name: string): boolean =>
           !job || job.finishedAtMs !== undefined || Number.parseInt(name, 10) < job.epoch
