@@ -157,7 +157,7 @@ describe.each([
     },
   )
 
-  test('a restore fails if all the hidden files of its checkpoint were cleaned away', async () => {
+  test.each(['crash', 'finish'])('a job whose hidden files were cleaned away fails at its %s', async (end) => {
     const place = createPlace()
     const input = testSource()
     const job = await startJob((env) =>
@@ -166,7 +166,7 @@ describe.each([
     await input.send('a', 'b')
     await job.checkpoint()
     for (const name of await hiddenIn(place)) await place.remove(name)
-    await expect(job.crash()).rejects.toThrow('Output is lost: 2 records')
+    await expect(job[end]()).rejects.toThrow('Output is lost: 2 records')
   })
 
   test.each([[['a']], [['a', 'b']]])('a commit of %j that fails at any step doubles nothing', async (records) => {
