@@ -73,7 +73,8 @@ export function startCloud(deployment: Deployment, options: LocalCloudOptions): 
   return startOrUndo((onStop) => assemble(deployment, options, onStop)).catch((error: unknown) => {
     if (!isOutOfRoom(error)) throw error
     throw new InputError(
-      `The disk under ${options.home} is full, so the local cloud cannot start. Its data is whole. Free some space.`,
+      `The disk under ${options.home} is full (${error.message}), so the local cloud cannot start. ` +
+        'Its data is whole. Free some space.',
     )
   })
 }

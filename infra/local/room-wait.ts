@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { duration } from '../../lib/core/figures.js'
 import { isOutOfRoom, lackOfRoom, ROOM_TO_START_BYTES } from './disk-room.js'
 
 const FIRST_PAUSE_MS = 500
@@ -30,6 +31,7 @@ export class RoomWait {
 
   /** Undefined if the cloud stops first. */
   async startWithRoom<Run>(start: () => Promise<Run>, stopping: AbortSignal): Promise<Run | undefined> {
+    const pausedAtMs = performance.now()
     for (let pauseMs = this.#pauseMs; ; ) {
       await sleep(pauseMs, undefined, { signal: stopping }).catch(() => {})
       if (stopping.aborted) return undefined
@@ -38,7 +40,11 @@ export class RoomWait {
       try {
         const run = await start()
         this.#resumedAtMs = performance.now()
-        console.error(`There is room under ${this.directory} again, and the local cloud goes on.`)
+        // A log on that disk has missed the first message.
+        const pause = duration(this.#resumedAtMs - pausedAtMs)
+        console.error(
+          `The disk under ${this.directory} was full for ${pause}. There is room, and the local cloud goes on.`,
+        )
         return run
       } catch (error) {
         this.#pauseMs = pauseMs = Math.min(2 * this.#pauseMs, LONGEST_PAUSE_MS)
