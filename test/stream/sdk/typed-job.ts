@@ -244,6 +244,10 @@ const job = defineJob(
     is<{ user: string; price: number | undefined }>()(
       env.from(files.csv('a', { columns: { user: 'string', price: 'number?' } })),
     )
+    is<{ id: number | string; big: bigint }>()(
+      env.from(files.csv('a', { columns: { id: 'number', big: 'bigint' }, bigIntegers: 'string' })),
+    )
+    is<Click>()(env.from(files.json<Click>('a', { timestamps: ['at'], dateFormat: 'excel', bigIntegers: 'bigint' })))
     const partitioned = env.from(files.jsonLines<Click>('a').withFile({ year: 'number', to: 'string?', id: BigInt }))
     is<Click>()(partitioned.map(({ record }) => record))
     is<{ year: number; to: string | undefined; id: bigint }>()(partitioned.map(({ file }) => file.partitions))

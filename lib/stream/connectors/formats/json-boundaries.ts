@@ -68,6 +68,12 @@ function startsAfresh(codes: Uint8Array, at: number): boolean {
   return codes[before] !== COLON && codes[before] !== COMMA && codes[before] !== OPEN_ARRAY
 }
 
+/** A string that was cut short is closed by the `{"` of the next record, and so is followed by a letter of its key. */
+function endsAtNextKey(codes: Uint8Array, end: number): boolean {
+  if (codes[end - 2] !== OPEN_OBJECT || codes[end - 1] !== QUOTE || end === codes.length) return false
+  return /[\w$@]/.test(String.fromCharCode(codes[end] as number))
+}
+
 function endOfContainer(codes: Uint8Array, start: number): number {
   let depth = 1
   for (let at = start + 1; at < codes.length; ) {
@@ -75,6 +81,7 @@ function endOfContainer(codes: Uint8Array, start: number): number {
     if (code === QUOTE || (code === SLASH && isComment(codes, at))) {
       at = code === QUOTE ? endOfString(codes, at) : endOfComment(codes, at)
       if (at === UNFINISHED) break
+      if (code === QUOTE && endsAtNextKey(codes, at)) return at - 2
       continue
     }
     if (code === OPEN_OBJECT && startsAfresh(codes, at)) return at

@@ -37,6 +37,7 @@ describe('files.json', () => {
   test.each([
     ['[\n{"n":1},\n{"n":\n oops},\n{"n":2}]', 3, 'not valid JSON'],
     ['{"n":1}\n{"n":"cut\n{"n":2}', 2, 'not valid JSON'],
+    ['{"n":"cut{"n":1}{"n":2}', 1, 'not valid JSON'],
     ['{"n":1}\n1,2\n{"n":2}', 2, 'not valid JSON'],
     ['[{"n":1},{"n":2},\n{"n":', 2, 'cut short'],
     ['[{"n":1},{"n":2},\n12', 2, 'cut short'],
