@@ -95,11 +95,14 @@ export class RecordReader<T> {
     this.from = { ...from }
     if (from.findings) this.survey.restore(from.findings)
     let { offset } = from
+    let latest: FilePosition | undefined = from
     try {
       for await (const block of blocksFrom(text, parser, from, end, plan.maxLineBytes)) {
-        const records = this.soundRecordsOf(block) ?? (await this.recordsOf(block))
+        const records: T[] = this.soundRecordsOf(block) ?? (yield* this.withProgress(this.recordsOf(block), latest))
         offset += block.size
-        yield parser.held.length > 0 ? { records } : this.batchUpTo(offset, records, block.inArray)
+        const batch = parser.held.length > 0 ? { records } : this.batchUpTo(offset, records, block.inArray)
+        latest = batch.position
+        yield batch
       }
     } catch (error) {
       if (!(error instanceof LineTooLong)) throw error
@@ -118,6 +121,18 @@ export class RecordReader<T> {
       `A quote opens here and is never closed. ${QUOTE_ADVICE}`,
     )
     yield this.batchUpTo(offset, [])
+  }
+
+  /** Lets checkpoints keep a long survey's progress, or one that outlasts a worker would never end. */
+  private async *withProgress(
+    reading: Promise<T[]>,
+    latest: FilePosition | undefined,
+  ): AsyncGenerator<SourceBatch<T, FilePosition>, T[]> {
+    for (;;) {
+      const records = await Promise.race([reading, this.survey.progress()])
+      if (records) return records
+      if (latest) yield { records: [], position: { ...latest, findings: this.survey.findings } }
+    }
   }
 
   private batchUpTo(offset: number, records: T[], inArray = false): SourceBatch<T, FilePosition> {

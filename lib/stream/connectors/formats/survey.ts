@@ -16,12 +16,15 @@ export interface Findings {
   ended?: boolean
 }
 
+const PROGRESS_BYTES = 1024 * 1024
+
 const noBreak = (): string => ''
 
 /** Reads ahead in a file for clues, no further than a question needs. What is wrong in it is left to the reader. */
 export class Survey {
   private upTo: Findings['upTo'] | undefined
   private ended = false
+  private onProgress: (() => void) | undefined
 
   /** `openParser` must give one that warns of nothing. */
   constructor(
@@ -44,6 +47,13 @@ export class Survey {
     this.upTo = upTo
   }
 
+  /** Resolves when an answer that is being looked for has taken it some way further. Only the latest call does. */
+  progress(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onProgress = resolve
+    })
+  }
+
   async answer(question: Unsettled, signal: AbortSignal): Promise<void> {
     const { text } = this
     const parser = this.openParser()
@@ -59,6 +69,7 @@ export class Survey {
         lines += pieces.lines
         if (parser.held.length === 0) this.upTo = { offset, lines, ...(block.inArray && { inArray: true }) }
         if (question.isAnswered()) return
+        if (offset % PROGRESS_BYTES < block.size) this.onProgress?.()
         // Nothing else would let a checkpoint or a stop through while a large file on disk is surveyed.
         await nextTurn(undefined, { signal })
       }

@@ -36,6 +36,14 @@ describe('what a survey found', () => {
     expect(await readOn(sourceOf('12,50'), { offset: 12, lines: 2 })).toEqual([{ n: 5600 }, { n: 12.5 }])
   })
 
+  test('is stored while it is still looking', async () => {
+    const rows = `${'x'.repeat(1000)};3.400\n`.repeat(1500)
+    const source = files.csv(fileOf(`a;n\n${rows}x;12,50\n`), { columns: { n: 'number' } })
+    const [{ records, position }] = await batchesOf(source, undefined)
+    expect([records, position.offset, position.findings.upTo.lines > 1000]).toEqual([[], 4, true])
+    expect(await readOn(source, position)).toEqual([...Array(1500).fill({ n: 3400 }), { n: 12.5 }])
+  })
+
   test('is dropped if the job has other columns', async () => {
     expect(await readOn(sourceOf('12.50', { N: 'number' }), stored.surveyed)).toEqual([{ N: 5.6 }, { N: 12.5 }])
   })
