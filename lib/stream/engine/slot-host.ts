@@ -59,8 +59,8 @@ export interface SlotHost {
   send(frame: Frame): void
   /** Called before any task starts, and only when the slot is restoring. Gives all that matches or rejects. */
   loadState(queries: StateQuery[]): Promise<StatePiece[]>
-  /** Resolves to the first proposal that any slot of this epoch made under this name. */
-  agree(name: string, proposal: Uint8Array): Promise<Uint8Array>
+  /** Resolves to the first proposal that any slot of this epoch, or of any epoch of the job, made under this name. */
+  agree(name: string, proposal: Uint8Array, scope?: 'job'): Promise<Uint8Array>
   /** Resolves once the lines are stored. */
   print(lines: string): Promise<void>
   /** Stores records of a collect sink, as `encodeValues` wrote them. The same id always comes with the same bytes. */

@@ -39,6 +39,7 @@ export class MemoryCluster {
   written: StatePiece[] = []
   private readonly results = new Map<string, Map<string, Uint8Array>>()
   private readonly commitNotes = new Map<string, CommitNote>()
+  private readonly agreedInJob = new Map<string, Uint8Array>()
   private slots: Slot[] = []
   private epoch = 0
   private checkpointId = 0
@@ -136,7 +137,7 @@ export class MemoryCluster {
   private createHost(): SlotHost {
     const { epoch } = this
     const { carry = (_frame, deliver) => deliver() } = this.options
-    const agreed = new Map<string, Uint8Array>()
+    const agreedInEpoch = new Map<string, Uint8Array>()
     const note = (change: () => unknown): void => {
       if (epoch === this.epoch) change()
       this.onChange?.()
@@ -153,7 +154,8 @@ export class MemoryCluster {
       },
       loadState: async (queries) =>
         [...(this.stored?.values() ?? [])].filter((piece) => queries.some((query) => matches(piece, query))),
-      agree: async (name, proposal) => {
+      agree: async (name, proposal, scope) => {
+        const agreed = scope === 'job' ? this.agreedInJob : agreedInEpoch
         if (!agreed.has(name)) agreed.set(name, proposal)
         return agreed.get(name) as Uint8Array
       },

@@ -74,7 +74,7 @@ export interface SourceBatch<T, Position = undefined> {
 
 export interface ReadContext<S extends Split, Position> extends TaskContext {
   readonly split: S
-  /** The position in the latest checkpoint, or else `startPosition`. */
+  /** The position in the latest checkpoint, or else the one that the split starts at. */
   readonly position: Position
   /** Whether the split appeared after the job first started, so that all of it is new. */
   readonly discovered: boolean
@@ -116,6 +116,12 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
    * kept in checkpoints. An unbounded one is asked at each start, and positions are matched to splits by id.
    */
   splits?(context: ListContext): Awaitable<readonly S[]>
+  /**
+   * In place of `startPosition`, for a start that depends on the moment, such as the end of a log: a position for each
+   * split. The first answer stands for the whole job, even through a restart before its first checkpoint. A split
+   * that it does not cover counts as `discovered`.
+   */
+  startPositions?(splits: readonly S[], context: TaskContext): Awaitable<readonly Position[]>
   /** Not asked for more while the job is backpressured. Stop waiting when `context.signal` aborts. */
   read(context: ReadContext<S, Position>): AsyncIterable<SourceBatch<T, Position>> | Iterable<SourceBatch<T, Position>>
   /**

@@ -13,6 +13,7 @@ import { SplitDiscovery } from './split-discovery.js'
 import { SplitLister } from './split-lister.js'
 import { SplitOwnership } from './split-ownership.js'
 import { relisted, SplitReader, type SplitState } from './split-reader.js'
+import { agreeOnStartPositions } from './start-positions.js'
 
 type SourceState = (SplitState | StoredReceipts | StoredAdvance | StoredTally)[]
 
@@ -189,10 +190,13 @@ export class SourceOperator extends Operator {
   private async allSplits(stored: SplitState[], restoring: boolean): Promise<SplitState[]> {
     if (restoring && this.source.bounded) return stored
     const known = new Map(stored.map((state) => [state.split.id, state]))
-    const all = (await this.lister.agree(stored)).map((split) => {
+    const splits = await this.lister.agree(stored)
+    const starts = restoring ? undefined : await agreeOnStartPositions(this.source, splits, this.context)
+    const all = splits.map((split) => {
+      if (starts?.has(split.id)) return { ...this.unread(split, false), position: starts.get(split.id) }
       const state = known.get(split.id)
       known.delete(split.id)
-      return state ? relisted(state, split) : this.unread(split, restoring)
+      return state ? relisted(state, split) : this.unread(split, restoring || starts !== undefined)
     })
     for (const { split, finished, position } of this.context.task.subtask === 0 && !this.lister.listsOwn
       ? known.values()
