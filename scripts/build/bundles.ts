@@ -2,7 +2,7 @@ import { relative } from 'node:path'
 import { type BuildOptions, build } from 'esbuild'
 import type { Stack } from '../../infra/local/stack.js'
 import { oneCoreChunk } from './cli-core.js'
-import { CONNECTORS, connectorPatches, S3_LIBRARY, separateS3Library } from './connectors.js'
+import { CONNECTORS, connectorPatches, S3_LIBRARY, separateS3Library, ZSTD_ENCODER } from './connectors.js'
 import { packagePatches } from './package-patches.js'
 
 /** Contents by path, relative to the package. */
@@ -74,7 +74,10 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
     },
     {
       ...PROGRAM,
-      entryPoints: Object.fromEntries(CONNECTORS.map((name) => [name, `lib/stream/connectors/${name}/index.ts`])),
+      entryPoints: {
+        ...Object.fromEntries(CONNECTORS.map((name) => [name, `lib/stream/connectors/${name}/index.ts`])),
+        ...ZSTD_ENCODER,
+      },
       outdir: 'dist/connectors',
       plugins: [connectorPatches],
     },

@@ -3,6 +3,9 @@ import type { Plugin } from 'esbuild'
 /** Each is exported as `millrace/<name>`, with its client library built in, and is bundled into the jobs that use it. */
 export const CONNECTORS = ['kafka', 'kinesis', 'sqs', 'dynamodb']
 
+/** A file beside the connectors. A job's bundle takes it in only if the job has a Kafka sink. */
+export const ZSTD_ENCODER = { 'zstd-encoder': 'lib/stream/connectors/kafka/zstd-encoder.ts' }
+
 /** Ships with the worker function. Every bundle that has the SDK lies in a sibling of its folder. */
 export const S3_LIBRARY = { entry: 'lib/stream/connectors/aws/s3-library.ts', file: 'dist/functions/s3-library.mjs' }
 
@@ -19,6 +22,7 @@ export const connectorPatches: Plugin = {
   setup(plugin): void {
     // The engine knows an InputError by its class, so a connector must throw its host's.
     plugin.onResolve({ filter: /\/protocol\/failure\.js$/ }, () => ({ path: 'millrace', external: true }))
+    plugin.onResolve({ filter: /^\.\/zstd-encoder\.js$/ }, ({ path }) => ({ path, external: true }))
     // The default build reads its WebAssembly from a file beside it.
     plugin.onResolve({ filter: /^@platformatic\/wasm-utils$/ }, ({ path, kind, resolveDir }) =>
       plugin.resolve(`${path}/bundled`, { kind, resolveDir }),

@@ -36,6 +36,10 @@ test("a topic's append time takes the place of the producer's", () => {
   expect(messages.map(({ timestampMs }) => timestampMs)).toEqual([101, 900])
 })
 
+test('a source is known to an upgrade by its topics, and not by its brokers', () => {
+  expect(kafkaSource({ brokers: '127.0.0.1:1', topic: ['a', 'b'] }).inputs).toEqual(['topic a', 'topic b'])
+})
+
 test.each([
   [{ sasl: { mechanism: 'PLAIN', username: 'me', password: 'hunter2' } }, "sasl.password must be { env: 'NAME' }"],
   [{ tls: { key: 'hunter2' } }, 'tls.key must be'],

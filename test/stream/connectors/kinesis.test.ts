@@ -76,6 +76,38 @@ test('starts at a time, and keeps its place through a restart', async () => {
   }
 })
 
+test('latest stays where it was through restarts before the first checkpoint, and new shards are read whole', async () => {
+  const StreamName = 'latest'
+  await kinesis.create(StreamName, 1)
+  await kinesis.put(StreamName, [-1])
+  await new Promise((resolve) => setTimeout(resolve, 20))
+  const job = await startJob(collecting(kinesisSource({ stream: StreamName, startFrom: 'latest', aws })))
+  await kinesis.put(StreamName, [0])
+  await kinesis.change(
+    new SplitShardCommand({ StreamName, ShardToSplit: shard(0), NewStartingHashKey: String(2n ** 127n) }),
+  )
+  await kinesis.put(StreamName, numbers(9, 1))
+  await job.crash()
+  await job.crash()
+  await checkpointUntil(job, 'every record', () => job.collected().length >= 10)
+  await job.cancel()
+  expect(ascending(job.collected())).toEqual(numbers(10))
+})
+
+test("a worker whose clock is ahead of the service's waits for it", async () => {
+  const client = mocked()
+  client.on(ListShardsCommand).resolves({ Shards: [{ ShardId: shard(0) }] })
+  client
+    .on(GetShardIteratorCommand)
+    .rejectsOnce({ name: 'InvalidArgumentException', message: 'The timestampInMillis parameter cannot be greater' })
+    .resolves({ ShardIterator: 'iterator' })
+  client.on(GetRecordsCommand).resolves({ Records: [{ SequenceNumber: '1', Data: Buffer.from('1') }] })
+  const job = await startJob(collecting(kinesisSource({ stream: 'mocked', startFrom: 'latest', aws })))
+  await checkpointUntil(job, 'the record', () => job.collected().length > 0)
+  await job.cancel()
+  expect(job.collected()).toEqual([1])
+})
+
 test('what the sink writes, the source reads', async () => {
   await kinesis.create('copied', 3)
   await runJob((env) => env.from(elements(numbers(1200))).to(kinesisSink({ stream: 'copied', aws })))
@@ -83,6 +115,12 @@ test('what the sink writes, the source reads', async () => {
   await checkpointUntil(job, 'every record', () => job.collected().length >= 1200)
   await job.cancel()
   expect(ascending(job.collected())).toEqual(numbers(1200))
+})
+
+test('a source is known to an upgrade by its stream, whether by name or by ARN', () => {
+  for (const stream of ['clicks', 'arn:aws:kinesis:us-east-1:0:stream/clicks']) {
+    expect(kinesisSource({ stream }).inputs).toEqual(['stream clicks'])
+  }
 })
 
 test('a missing stream is named', async () => {

@@ -32,7 +32,8 @@ export const awsAt = (endpoint: string) => ({
   credentials: { accessKeyId: () => 'local', secretAccessKey: () => 'local' },
 })
 
-const bodyOf = (record) => (typeof record === 'string' ? record : JSON.stringify(record))
+const bodyOf = (record) =>
+  typeof record === 'string' || record instanceof Uint8Array ? record : JSON.stringify(record)
 
 /** Checkpoints a test job until something outside it has happened. */
 export const checkpointUntil = (job, what: string, done: () => unknown) =>
@@ -40,6 +41,23 @@ export const checkpointUntil = (job, what: string, done: () => unknown) =>
     await job.checkpoint()
     return done()
   })
+
+/** Reads a source's first split from a position, as a restore would, up to the batch that `isLast` accepts. */
+export async function batchesFrom(source, position, isLast, warnings = []) {
+  const stopping = new AbortController()
+  const task = { uid: 'uid', signal: stopping.signal, warn: (text) => warnings.push(text) }
+  const batches = []
+  try {
+    const [split] = await source.splits(task)
+    for await (const batch of source.read({ ...task, split, position, passOver() {} })) {
+      batches.push(batch)
+      if (isLast(batch)) break
+    }
+    return batches
+  } finally {
+    stopping.abort()
+  }
+}
 
 export function s3At(endpoint: string) {
   const client = new S3Client({ ...configOf(endpoint), forcePathStyle: true })

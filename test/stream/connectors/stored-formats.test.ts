@@ -98,8 +98,6 @@ test('the Kafka source goes on from a stored position, unless the topic is anoth
 
 test.each([
   (newer) => readOn(files.text('a'), newer),
-  (newer) => readOn(kinesisSource({ stream: 'a', aws }), {}, newer),
-  (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), storedIn().kafkaSplit, newer),
   (newer) => readOn(kafkaSource({ brokers: '127.0.0.1:1', topic: 'a' }), newer),
   (newer) => readOn(sequence(1, 10), newer),
   async (newer) => sqsSource({ queue: 'a', aws }).acknowledge([newer], contextOf()),

@@ -1,15 +1,16 @@
 import { compatibilityPartitioner, type MessageToProduce, Producer } from '@platformatic/kafka'
 import { toJson } from '../../../core/codec/json.js'
-import { InputError } from '../../../core/protocol/failure.js'
 import type { Sink } from '../../engine/api/sink.js'
 import type { TaskContext } from '../../engine/api/task-context.js'
-import { Backoff } from '../messages/backoff.js'
 import { inBatches } from '../messages/batches.js'
 import { BatchingWriter } from '../messages/batching-writer.js'
 import { bytesFrom } from '../messages/encoding.js'
 import { checkFunctions, checkOptions, oneOf, requiredText } from '../options.js'
 import { taskResource } from '../task-resource.js'
-import { clientOptions, explainKafkaError } from './client.js'
+import { callAtStart, callPatiently, clientOptions } from './client.js'
+import { COMPRESSIONS, prepareToCompress } from './compression.js'
+import { correctTimestamps, withSoundVersions } from './corrections.js'
+import { messageTimes, type TimestampOption } from './message-times.js'
 import { CLUSTER_OPTIONS, checkCluster, type KafkaClusterOptions } from './options.js'
 
 const ALL_REPLICAS = -1
@@ -25,8 +26,10 @@ export interface KafkaSinkOptions<T> extends KafkaClusterOptions {
   /** JSON by default. `null` writes a tombstone. */
   encode?: (record: T) => string | Uint8Array | null
   headers?: (record: T) => Record<string, string | Uint8Array>
+  /** The message's time, in epoch milliseconds. By default the record's event time, or else the time of sending. */
+  timestampMs?: TimestampOption<T>
   /** `none` by default. */
-  compression?: 'none' | 'gzip' | 'snappy' | 'lz4'
+  compression?: 'none' | 'gzip' | 'snappy' | 'lz4' | 'zstd'
 }
 
 interface Entry {
@@ -34,14 +37,18 @@ interface Entry {
   bytes: number
 }
 
-function toEntry<T>(record: T, { topic, encode = toJson, ...options }: KafkaSinkOptions<T>): Entry {
+function toEntry<T>(
+  record: T,
+  timestamp: bigint | undefined,
+  { topic, encode = toJson, ...options }: KafkaSinkOptions<T>,
+): Entry {
   const encoded = encode(record)
   const value = encoded === null ? undefined : bytesFrom(encoded, 'encode')
   const key = options.key && bytesFrom(options.key(record), 'key')
   const headers = Object.entries(options.headers?.(record) ?? {}).map(
     ([name, each]) => [Buffer.from(name), bytesFrom(each, 'headers')] as const,
   )
-  const message: MessageToProduce = { topic, key, value, headers: new Map(headers) }
+  const message: MessageToProduce = { topic, key, value, timestamp, headers: new Map(headers) }
   // The producer takes this modulo the number of partitions, and deals out messages that have none.
   if (key) message.partition = compatibilityPartitioner(message, key)
   return {
@@ -50,23 +57,20 @@ function toEntry<T>(record: T, { topic, encode = toJson, ...options }: KafkaSink
   }
 }
 
-/** Rides out a broker's restart or a change of leader. A batch that partly arrived is sent again whole. */
-async function produce(
+/** A batch that partly arrived is sent again whole. */
+function produce(
   producer: Producer,
   entries: Entry[],
   options: KafkaClusterOptions,
   context: TaskContext,
-): Promise<void> {
-  for (const backoff = new Backoff(context.signal); ; await backoff.wait()) {
-    try {
-      await producer.send({ messages: entries.map(({ message }) => message), acks: ALL_REPLICAS })
-      return
-    } catch (error) {
-      const explained = explainKafkaError(error, options)
-      if (explained instanceof InputError || backoff.exhausted) throw explained
+): Promise<unknown> {
+  const messages = entries.map(({ message }) => message)
+  return callPatiently(context, options, () =>
+    producer.send({ messages, acks: ALL_REPLICAS }).catch((error: unknown) => {
       producer.clearMetadata()
-    }
-  }
+      throw error
+    }),
+  )
 }
 
 /**
@@ -76,25 +80,30 @@ async function produce(
  * counts.to(kafkaSink({ brokers: 'localhost:9092', topic: 'counts', key: (count) => count.user }))
  */
 export function kafkaSink<T = unknown>(options: KafkaSinkOptions<T>): Sink<T> {
-  checkOptions(options, [...CLUSTER_OPTIONS, 'topic', 'key', 'encode', 'headers', 'compression'], 'kafkaSink')
-  checkFunctions(options, ['key', 'encode', 'headers'])
+  checkOptions(
+    options,
+    [...CLUSTER_OPTIONS, 'topic', 'key', 'encode', 'headers', 'timestampMs', 'compression'],
+    'kafkaSink',
+  )
+  checkFunctions(options, ['key', 'encode', 'headers', 'timestampMs'])
   checkCluster(options)
   const topic = requiredText(options.topic, 'topic')
-  const compression = oneOf(options.compression ?? 'none', ['none', 'gzip', 'snappy', 'lz4'], 'compression')
+  const compression = oneOf(options.compression ?? 'none', COMPRESSIONS, 'compression')
   const producerFor = taskResource(
-    async () => new Producer({ ...(await clientOptions(options)), compression }),
+    async () => withSoundVersions(new Producer({ ...(await clientOptions(options)), compression })),
     async (producer) => (await producer).close(),
   )
   return {
     name: 'kafka',
     async open(context) {
+      correctTimestamps()
+      await prepareToCompress(compression)
       const producer = await producerFor(context)
-      await producer.metadata({ topics: [topic] }).catch((error: unknown) => {
-        throw explainKafkaError(error, options, context.epoch === 1)
-      })
+      await callAtStart(context, options, () => producer.metadata({ topics: [topic] }))
+      const timestampOf = messageTimes(options.timestampMs, context)
       return new BatchingWriter<T, Entry>({
         maxBuffered: BATCH_MESSAGES,
-        toEntry: (record) => toEntry(record, options),
+        toEntry: (record, eventTimeMs) => toEntry(record, timestampOf(record, eventTimeMs), options),
         async send(entries) {
           for (const batch of inBatches(entries, BATCH_MESSAGES, BATCH_BYTES, ({ bytes }) => bytes)) {
             await produce(producer, batch, options, context)

@@ -7,6 +7,7 @@ import { requiredText } from '../options.js'
 import { taskResource } from '../task-resource.js'
 
 export interface KinesisStream {
+  name: string
   /** For messages. */
   label: string
   address: { StreamName: string } | { StreamARN: string }
@@ -25,6 +26,7 @@ export function kinesisStream(stream: string, aws: AwsOptions | undefined): Kine
     return new KinesisClient({ ...config, requestHandler: new NodeHttpHandler(config.requestHandler) })
   }
   return {
+    name: stream.replace(/^arn:.*\//, ''),
     label: `Kinesis stream ${stream}`,
     address: isArn ? { StreamARN: stream } : { StreamName: stream },
     client: taskResource(connect, (client) => client.destroy()),

@@ -1,37 +1,20 @@
-import { setTimeout as sleep } from 'node:timers/promises'
-import { GetRecordsCommand, GetShardIteratorCommand, ListShardsCommand } from '@aws-sdk/client-kinesis'
 import type { Duration } from '../../../core/settings/units.js'
-import type { Source, Split } from '../../engine/api/source.js'
-import type { TaskContext } from '../../engine/api/task-context.js'
-import { explainAwsError, isThrottling } from '../aws/errors.js'
+import type { ReadContext, Source } from '../../engine/api/source.js'
 import type { AwsOptions } from '../aws/options.js'
-import { Backoff } from '../messages/backoff.js'
-import {
-  DECODE_OPTIONS,
-  type DecodeOptions,
-  messageDecoder,
-  messageText,
-  type SourceMessage,
-} from '../messages/decoding.js'
+import { DECODE_OPTIONS, type DecodeOptions, messageDecoder } from '../messages/decoding.js'
+import type { LossOptions } from '../messages/loss.js'
 import { parseStart, type StartFrom } from '../messages/start.js'
 import { checkOptions, positiveMs } from '../options.js'
-import { type ConnectorFormat, checkVersion, type Versioned } from '../stored-version.js'
-import { type KinesisStream, kinesisStream } from './client.js'
+import { checkVersion } from '../stored-version.js'
+import { kinesisStream } from './client.js'
+import type { KinesisMessage, UnpackOptions } from './message.js'
+import { ShardReader } from './shard-reader.js'
+import { listShards, POSITION_FORMAT, type ShardPosition, type ShardSplit } from './shards.js'
 
-/** A shard answers five reads a second. */
-const MIN_POLL_MS = 200
-
-export interface KinesisMessage extends SourceMessage {
-  readonly value: Uint8Array
-  readonly shardId: string
-  readonly sequenceNumber: string
-  readonly partitionKey: string
-}
-
-export interface KinesisSourceOptions<T> extends DecodeOptions<T, KinesisMessage> {
+export interface KinesisSourceOptions<T> extends DecodeOptions<T, KinesisMessage>, LossOptions, UnpackOptions {
   /** A name or an ARN. */
   stream: string
-  /** `earliest` by default. */
+  /** `earliest` by default. A shard that is added later is read from its start. */
   startFrom?: StartFrom
   /** How often a shard that has been read to its end is asked for more. 500 ms by default. */
   pollEvery?: Duration
@@ -40,101 +23,27 @@ export interface KinesisSourceOptions<T> extends DecodeOptions<T, KinesisMessage
   aws?: AwsOptions
 }
 
-interface ShardSplit extends Split {
-  shardId: string
+type Start = ReturnType<typeof parseStart>
+
+/** `latest` becomes a time, since Kinesis has no lasting name for the end of a shard. */
+function positionAt(start: 'latest' | number): ShardPosition {
+  if (start !== 'latest') return { version: POSITION_FORMAT.version, fromMs: start }
+  const nowMs = Date.now()
+  return { version: POSITION_FORMAT.version, fromMs: nowMs, readToMs: nowMs }
 }
 
-/** With neither field, the oldest record. */
-interface ShardPosition extends Versioned {
-  afterSequenceNumber?: string
-  fromMs?: number
-}
-
-const POSITION_FORMAT: ConnectorFormat = { connector: 'the Kinesis source', version: 1 }
-
-/** Throttling is waited out for as long as it lasts, since a restart would only add to it. */
-async function patiently<T>({ label }: KinesisStream, context: TaskContext, call: () => Promise<T>): Promise<T> {
-  for (const backoff = new Backoff(context.signal); ; await backoff.wait()) {
-    try {
-      return await call()
-    } catch (error) {
-      if (!isThrottling(error)) throw explainAwsError(error, label)
-      if (backoff.exhausted) context.warn(`${label} has throttled reads for over a minute. Do other readers share it?`)
-    }
+/** For a shard with no position: one that is new, or one that waited for its parents in a checkpoint of version 1. */
+function firstPosition(start: Start, { split, discovered, warn }: ReadContext<ShardSplit, unknown>): ShardPosition {
+  if (!discovered && typeof start === 'number') return positionAt(start)
+  if (!discovered && start === 'latest') {
+    warn(`The checkpoint does not say when the job began, so ${split.shardId} is read from its oldest record.`)
   }
+  return { version: POSITION_FORMAT.version }
 }
 
-async function listShards(stream: KinesisStream, name: string, context: TaskContext): Promise<ShardSplit[]> {
-  const splits: ShardSplit[] = []
-  const idOf = (shardId: string): string => `${name}/${shardId}`
-  let NextToken: string | undefined
-  do {
-    const command = new ListShardsCommand(NextToken ? { NextToken } : stream.address)
-    const page = await patiently(stream, context, () => stream.client(context).send(command))
-    for (const { ShardId: shardId = '', ParentShardId, AdjacentParentShardId } of page.Shards ?? []) {
-      const parentIds = [ParentShardId, AdjacentParentShardId].flatMap((parent) => (parent ? [idOf(parent)] : []))
-      splits.push({ id: idOf(shardId), shardId, parentIds })
-    }
-    NextToken = page.NextToken
-  } while (NextToken)
-  return splits
-}
-
-function iteratorCommand(
-  { address }: KinesisStream,
-  ShardId: string,
-  position: ShardPosition,
-): GetShardIteratorCommand {
-  const { afterSequenceNumber, fromMs } = position
-  const shard = { ...address, ShardId }
-  return new GetShardIteratorCommand(
-    afterSequenceNumber !== undefined
-      ? { ...shard, ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: afterSequenceNumber }
-      : fromMs !== undefined
-        ? { ...shard, ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(fromMs) }
-        : { ...shard, ShardIteratorType: 'TRIM_HORIZON' },
-  )
-}
-
-/** Gives a shard's messages as they come, and ends when the shard has been closed and read. */
-async function* pollShard(
-  stream: KinesisStream,
-  shardId: string,
-  start: ShardPosition,
-  pollMs: number,
-  context: TaskContext,
-): AsyncGenerator<KinesisMessage[]> {
-  const client = stream.client(context)
-  const { signal } = context
-  let position = start
-  let ShardIterator: string | undefined
-  for (;;) {
-    const askedMs = Date.now()
-    const page = await patiently(stream, context, async () => {
-      ShardIterator ??= (await client.send(iteratorCommand(stream, shardId, position))).ShardIterator
-      const StreamARN = 'StreamARN' in stream.address ? stream.address.StreamARN : undefined
-      // An iterator lasts five minutes, and backpressure may last longer.
-      return client.send(new GetRecordsCommand({ ShardIterator, StreamARN })).catch((error: Error) => {
-        if (error.name !== 'ExpiredIteratorException') throw error
-      })
-    })
-    const messages = (page?.Records ?? []).map((record) => ({
-      shardId,
-      sequenceNumber: record.SequenceNumber ?? '',
-      partitionKey: record.PartitionKey ?? '',
-      timestampMs: record.ApproximateArrivalTimestamp?.getTime() ?? askedMs,
-      value: record.Data ?? new Uint8Array(),
-      text: messageText,
-    }))
-    if (messages.length > 0) {
-      position = { version: POSITION_FORMAT.version, afterSequenceNumber: messages.at(-1)?.sequenceNumber }
-      yield messages
-    }
-    if (page && !page.NextShardIterator) return
-    ShardIterator = page?.NextShardIterator
-    const caughtUp = page?.MillisBehindLatest === 0 && messages.length === 0
-    await sleep(Math.max(askedMs + (caughtUp ? pollMs : MIN_POLL_MS) - Date.now(), 0), undefined, { signal })
-  }
+function originOf(label: string, { shardId, sequenceNumber, subSequenceNumber }: KinesisMessage): string {
+  const part = subSequenceNumber === undefined ? '' : `, message ${subSequenceNumber}`
+  return `${label}, ${shardId}, record ${sequenceNumber}${part}`
 }
 
 /**
@@ -144,35 +53,26 @@ async function* pollShard(
  * env.from(kinesisSource<Click>({ stream: 'clicks' })).withEventTime({ outOfOrder: '5s', idleAfter: '1m' })
  */
 export function kinesisSource<T = unknown>(options: KinesisSourceOptions<T>): Source<T> {
-  checkOptions(
-    options,
-    ['stream', 'startFrom', 'pollEvery', 'discoverEvery', 'aws', ...DECODE_OPTIONS],
-    'kinesisSource',
-  )
+  const own = ['stream', 'startFrom', 'pollEvery', 'discoverEvery', 'skipLostMessages', 'skipMisrouted', 'aws']
+  checkOptions(options, [...own, ...DECODE_OPTIONS], 'kinesisSource')
   const stream = kinesisStream(options.stream, options.aws)
-  const name = options.stream.replace(/^arn:.*\//, '')
   const start = parseStart(options.startFrom)
-  const pollMs = Math.max(positiveMs(options.pollEvery ?? 500, 'pollEvery'), MIN_POLL_MS)
-  const decode = messageDecoder(
-    options,
-    ({ shardId, sequenceNumber }) => `${stream.label}, ${shardId}, record ${sequenceNumber}`,
-  )
+  const reading = { ...options, pollMs: positiveMs(options.pollEvery ?? 500, 'pollEvery') }
+  const decode = messageDecoder(options, (message) => originOf(stream.label, message))
 
   const source: Source<T, ShardSplit, ShardPosition | undefined> = {
     name: 'kinesis',
+    inputs: [`stream ${stream.name}`],
     bounded: false,
     discoverEveryMs: positiveMs(options.discoverEvery ?? '1m', 'discoverEvery'),
-    splits: (context) => listShards(stream, name, context),
+    splits: (context) => listShards(stream, context),
+    ...(start !== 'earliest' && { startPositions: (splits) => new Array(splits.length).fill(positionAt(start)) }),
     async *read(context) {
       checkVersion(context.position, POSITION_FORMAT)
-      // `latest` becomes a time at once, so that a restart before the first record skips nothing.
-      const fromMs =
-        typeof start === 'number' ? start : start === 'latest' && !context.discovered ? Date.now() : undefined
-      const position = context.position ?? { version: POSITION_FORMAT.version, fromMs }
-      yield { records: [], position }
-      for await (const messages of pollShard(stream, context.split.shardId, position, pollMs, context)) {
-        const afterSequenceNumber = messages.at(-1)?.sequenceNumber
-        yield { ...decode(messages, context), position: { version: POSITION_FORMAT.version, afterSequenceNumber } }
+      const first = context.position ?? firstPosition(start, context)
+      yield { records: [], position: first }
+      for await (const { messages, position } of new ShardReader(stream, first, reading, context).read()) {
+        yield { ...decode(messages, context), position }
       }
     },
   }

@@ -3,9 +3,8 @@ import { type Message as ReceivedMessage, ReceiveMessageCommand } from '@aws-sdk
 import { InputError } from '../../../core/protocol/failure.js'
 import type { Duration } from '../../../core/settings/units.js'
 import type { Source } from '../../engine/api/source.js'
-import { explainAwsError, isThrottling } from '../aws/errors.js'
 import type { AwsOptions } from '../aws/options.js'
-import { Backoff } from '../messages/backoff.js'
+import { readPatiently } from '../aws/throttled-reads.js'
 import {
   DECODE_OPTIONS,
   type DecodeOptions,
@@ -93,7 +92,6 @@ export function sqsSource<T = unknown>(options: SqsSourceOptions<T>): Source<T> 
       const { signal } = context
       const { client, QueueUrl } = await queue.connect(context)
       const held = heldBy(context)
-      const backoff = new Backoff(signal)
       const receive = new ReceiveMessageCommand({
         QueueUrl,
         MaxNumberOfMessages: BATCH_MESSAGES,
@@ -109,12 +107,8 @@ export function sqsSource<T = unknown>(options: SqsSourceOptions<T>): Source<T> 
           )
           await sleep(100, undefined, { signal })
         }
-        const answer = await client.send(receive, { abortSignal: signal }).catch((error: unknown) => {
-          if (!isThrottling(error)) throw explainAwsError(error, queue.label)
-          return backoff.wait()
-        })
-        if (!answer?.Messages?.length) continue
-        backoff.reset()
+        const answer = await readPatiently(context, queue.label, () => client.send(receive, { abortSignal: signal }))
+        if (!answer.Messages?.length) continue
         const receipt: Receipt = {
           version: RECEIPT_FORMAT.version,
           handles: answer.Messages.map((each) => each.ReceiptHandle ?? ''),
