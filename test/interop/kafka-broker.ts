@@ -85,7 +85,9 @@ export async function startKafka() {
     plain,
     secure,
     certificate,
-    restart: () => kill().then(launch),
+    classPath,
+    logDirectory: settings['log.dirs'],
+    restart: (whileDown?: () => unknown) => kill().then(whileDown).then(launch),
     stop: () => kill().then(() => rm(directory, { recursive: true, force: true })),
   }
 }

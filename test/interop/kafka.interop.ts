@@ -1,41 +1,33 @@
 // Prerequisites: java, keytool, kafka
 import { join } from 'node:path'
-import { Admin, Producer, stringSerializers } from '@platformatic/kafka'
-import { elements } from 'millrace'
+import { Producer, stringSerializers } from '@platformatic/kafka'
 import { kafkaSink, kafkaSource } from 'millrace/kafka'
-import { runJob, startJob, testSource } from 'millrace/testing'
+import { startJob, testSource } from 'millrace/testing'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { startKillable } from '../stream/connectors/killing.js'
-import { ascending, collecting, committedLines, numbers, readAll, recordsOf } from '../stream/connectors/scratch.js'
+import { ascending, collecting, committedLines, numbers, readAll } from '../stream/connectors/scratch.js'
 import { checkpointUntil } from '../stream/connectors/services.js'
 import { createSandbox } from '../support/cli.js'
-import { waitFor } from '../support/wait-for.js'
+import { topicsAt } from './kafka/topics.js'
 import { startKafka, USER } from './kafka-broker.js'
 
 let kafka
 let brokers
 let admin
+let create
+let write
+let read
 
 beforeAll(async () => {
   kafka = await startKafka()
   brokers = kafka.plain
-  admin = new Admin({ clientId: 'test', bootstrapBrokers: [brokers], timeout: 60_000, requestTimeout: 60_000 })
+  ;({ admin, create, write, read } = topicsAt(brokers))
 })
 
 afterAll(async () => {
   await admin?.close()
   await kafka?.stop()
 })
-
-/** Waits for every partition, or the sink would send its first batch twice, as it may. */
-async function create(topic, partitions) {
-  await admin.createTopics({ topics: [topic], partitions, replicas: 1 })
-  await waitFor(`the leaders of ${topic}`, () => read(topic).catch(() => false))
-}
-
-const write = (topic, records, options = {}) =>
-  runJob((env) => env.from(elements(records)).to(kafkaSink({ brokers, topic, ...options })))
-const read = (topic, options = {}) => recordsOf(kafkaSource({ brokers, topic, bounded: true, ...options }))
 
 function producerOf(options = {}) {
   const producer = new Producer({

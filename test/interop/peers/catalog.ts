@@ -50,6 +50,11 @@ export const PEERS = {
 
   /** The broker's class path. */
   kafka: within(fromMaven('kafka', ['org.apache.kafka:kafka_2.13:4.1.0', 'org.slf4j:slf4j-simple:1.7.36']), '*'),
+  /** AWS's own writer of the Kinesis Producer Library's format, as a folder to require. */
+  'kinesis-aggregation': within(
+    fromNpm('kinesis-aggregation', 'aws-kinesis-agg@4.2.8'),
+    'node_modules/aws-kinesis-agg',
+  ),
 
   /** A folder for PYTHONPATH that holds moto and cfn-lint. */
   moto: pythonProgram('moto', ['moto[server]==5.2.7', 'cfn-lint==1.64.0']),
