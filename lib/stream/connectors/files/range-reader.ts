@@ -4,8 +4,6 @@ import type { StoredFile } from '../storage/storage.js'
 import type { Contents } from './contents.js'
 import { TextFile, type TextOptions } from './text-file.js'
 
-export type { FilePosition }
-
 export interface ReadPlan<T> extends TextOptions, RecordPlan<T> {
   /** Set by `withFile`. */
   addFile?: (path: string) => (record: unknown) => unknown

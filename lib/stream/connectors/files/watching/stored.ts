@@ -1,7 +1,7 @@
 import type { Split } from '../../../engine/api/source.js'
+import type { FilePosition } from '../../formats/record-reader.js'
 import type { FoundFile, StoredFile } from '../../storage/storage.js'
 import type { ConnectorFormat, Versioned } from '../../stored-version.js'
-import type { FilePosition } from '../range-reader.js'
 import type { Fingerprint } from './fingerprint.js'
 
 /** Of splits and positions alike. In version 1 a split was only an id, its file's path. */
