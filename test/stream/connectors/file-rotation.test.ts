@@ -198,6 +198,26 @@ describe('what is one file, and what is two', () => {
     expect(await watcher.caughtUpAfter(6000)).toEqual(['a', 'b', 'c'])
   })
 
+  test('a file that is being unpacked waits for its original to go', async () => {
+    const { log, watcher } = await watching({ 'a.txt.gz': gzipSync('a\nb\n') })
+    log.write('a\n', 'a.txt')
+    await watcher.caughtUp()
+    log.append('b\n', 'a.txt')
+    log.remove('a.txt.gz')
+    expect(await watcher.caughtUpAfter(6000)).toEqual(['a', 'b'])
+  })
+
+  test('a file of which little was read does not take the copy of another', async () => {
+    const { log, watcher } = await watching({ 'app.log.1': '#\n', 'app.log.2': '#\na\n' }, { follow: true })
+    await watcher.caughtUpAfter(6000)
+    await watcher.stop()
+    log.append('b\n', 'app.log.1')
+    log.compress('app.log.1', 'app.log.4.gz')
+    log.compress('app.log.2', 'app.log.3.gz')
+    await watcher.start()
+    expect((await watcher.caughtUpAfter(6000)).sort()).toEqual(['#', '#', 'a', 'b'])
+  })
+
   test('a compression that stalls is waited for', async () => {
     const text = linesOf(numbers(50_000))
     const { log, watcher } = await watching({ 'app.log.1': text })

@@ -47,6 +47,16 @@ test('follows a log that is synchronised to a bucket, through its rotation', asy
   expect(watcher.passedOver()).toEqual({})
 })
 
+test('an object that is moved to a key that rotation does not give is new, and says so', async () => {
+  await put('moves/a', 'a\n')
+  const watcher = await watcherOf(files.text('s3://data/moves', { aws, watch })).start(2)
+  await watcher.caughtUp()
+  await put('moves/done/a', 'a\n')
+  await put('moves/a', 'b\n')
+  expect((await watcher.caughtUp()).sort()).toEqual(['a', 'a', 'b'])
+  expect(watcher.warnings).toEqual([expect.stringContaining('s3://data/moves/done/a has the same bytes')])
+})
+
 test('reads partitions, counts what is hidden or unmatched, and leaves out its own output', async () => {
   const keys = [
     '_year=2024/a.txt',

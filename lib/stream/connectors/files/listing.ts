@@ -19,6 +19,8 @@ export interface FileListing {
   files: FoundFile[]
   /** By path. */
   leftOut: Map<string, OmissionKind>
+  /** Files were being renamed or removed meanwhile, so one that is there may have been missed. */
+  stirred: boolean
 }
 
 /** The part of a path before any wildcard: a file, or the folder that a pattern is tried in. */
@@ -29,6 +31,7 @@ export function baseOf(given: string): string {
 
 class Lister {
   readonly leftOut = new Map<string, OmissionKind>()
+  stirred = false
 
   constructor(
     private readonly plan: ListPlan,
@@ -85,8 +88,10 @@ class Lister {
       ...options,
       ...(this.plan.includeHidden && { skip: () => false }),
       lenient: this.mode !== 'once',
-      onUnlisted: (path, why) =>
-        this.leftOut.set(path, why === 'skipped' ? 'hidden' : why === 'outside' ? 'unmatched' : why),
+      onUnlisted: (path, why) => {
+        if (why === 'vanished') this.stirred = true
+        else this.leftOut.set(path, why === 'skipped' ? 'hidden' : why === 'outside' ? 'unmatched' : why)
+      },
     })
     const kept: ListedFile[] = []
     for await (const file of files) {
@@ -128,8 +133,9 @@ export async function listFiles(plan: ListPlan, mode: ListMode, context: TaskCon
     const other = files.get(key)
     const [kept, alias] = !other || directness(file) > directness(other) ? [file, other] : [other, file]
     files.set(key, kept)
-    if (alias && alias.path !== kept.path && (alias.linked || alias.realPath === kept.realPath))
-      leftOut.set(alias.path, 'alias')
+    if (!alias || alias.path === kept.path) continue
+    if (alias.linked || alias.realPath === kept.realPath) leftOut.set(alias.path, 'alias')
+    else lister.stirred = true
   }
-  return { files: [...files.values()], leftOut }
+  return { files: [...files.values()], leftOut, stirred: lister.stirred }
 }

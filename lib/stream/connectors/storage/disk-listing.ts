@@ -57,7 +57,7 @@ async function* listEntry(
   const stats = await unlessMissing(stat(path).catch(endless), path)
   if (!stats) {
     if (name.includes('\uFFFD')) onUnlisted?.(path, 'misnamed')
-    else if (entry.isSymbolicLink()) onUnlisted?.(path, 'broken-link')
+    else onUnlisted?.(path, entry.isSymbolicLink() ? 'broken-link' : 'vanished')
   } else if (stats.isFile()) {
     const realPath = entry.isSymbolicLink() ? await realPathOf(path) : join(above.at(-1) as string, name)
     yield { ...described(path, realPath, stats), name }

@@ -18,12 +18,16 @@ export interface Successor {
 export interface Surroundings {
   /** Whether there is a file at the path, whatever it holds. */
   isOccupied(path: string): boolean
+  /** Whether that very file is still at its path, whatever it holds. */
+  isInPlace(file: Sighting): boolean
   /** The files of the lineage that lie beside a split's own, are not listed, and may be what became of it. */
   straysOf(tracked: Tracked): Promise<FoundFile[]>
 }
 
 /** A file changed while it was looked at. The next listing will tell. */
 export class Undecided extends Error {}
+
+const isRecent = ({ changedMs }: Sighting): boolean => Math.abs(Date.now() - changedMs) < COPY_GRACE_MS
 
 const anchorOf = ({ identity, path }: Sighting): string => identity ?? path
 
@@ -55,6 +59,9 @@ export class Succession {
       open = open.filter((tracked) => !this.successors.has(tracked))
     }
     await tryEach((tracked) => this.itself(tracked, byAnchor.get(anchorOf(tracked.split.file))))
+    // The less that is known of a split, the more files fit it.
+    const knownBytes = ({ position }: Tracked): number => position?.fingerprint?.bytes ?? 0
+    open.sort((a, b) => knownBytes(b) - knownBytes(a))
     const free = this.files.filter(({ path }) => !this.taken.has(path))
     const strays = new Map<Tracked, FoundFile[]>()
     for (const tracked of open) strays.set(tracked, tracked.split.gone ? [] : await this.surroundings.straysOf(tracked))
@@ -69,7 +76,7 @@ export class Succession {
     await tryEach((tracked) => this.copy(tracked, candidates(tracked), ['same', 'longer']))
     await tryEach((tracked) => this.replacement(tracked, free))
     await tryEach(async (tracked) => {
-      if (tracked.split.gone || !this.surroundings.isOccupied(tracked.split.file.path)) return undefined
+      if (tracked.split.gone || !this.surroundings.isInPlace(tracked.split.file)) return undefined
       const successor = await this.copy(tracked, candidates(tracked), ['shorter'])
       return successor && { ...successor, shortened: true }
     })
@@ -141,20 +148,23 @@ export class Succession {
   private async isCopyInTheMaking(file: FoundFile): Promise<boolean> {
     if (this.files.length === 1) return false
     const name = this.nameOf(file)
-    const isRecent = Math.abs(Date.now() - file.changedMs) < COPY_GRACE_MS
-    if (!isRecent && !(name.compressed && file.identity)) return false
+    const isFresh = isRecent(file)
+    if (!isFresh && !(name.compressed && file.identity)) return false
     this.plainFiles ??= this.files.filter((other) => !this.nameOf(other).compressed)
-    for (const other of this.plainFiles) {
-      if (!mayRotateTo(this.nameOf(other), name) || (!name.compressed && file.size > other.size)) continue
+    for (const other of name.compressed ? this.plainFiles : this.files) {
+      const from = this.nameOf(other)
+      // A busy original may have grown between the moments at which the two were listed.
+      const isLonger = from.compressed === name.compressed && file.size > other.size && !isRecent(other)
+      if (!mayRotateTo(from, name) || isLonger) continue
       const original = await this.inspector.look(other, ({ head }) => head)
       const isCopy = await this.inspector.look(file, async (contents) => {
         const { head } = contents
-        if (typeof original === 'string') return isRecent
+        if (typeof original === 'string') return isFresh
         const length = Math.min(head.length, original.length)
         if (head.compare(original, 0, length, 0, length) !== 0) return false
         // A compression that has stalled shows by being cut short.
-        if (!isRecent) await readThrough(contents, 0)
-        return isRecent
+        if (!isFresh) await readThrough(contents, 0)
+        return isFresh
       })
       if (isCopy !== false) return true
     }

@@ -30,12 +30,15 @@ export function hasStalled({ modifiedMs }: Sighting): boolean {
 export class Survey implements Surroundings {
   /** Those that can be read, in the order to read them in. An unripe one gets no split until its lineage is sure. */
   readonly files = new Map<FoundFile, { lineage: string; unripe: boolean }>()
+  /** As in `FileListing`. */
+  stirred = false
   readonly lineages: Lineages = new Map()
   /** All that are listed, by path, whether they can be read or not. */
   private readonly listed = new Map<string, FoundFile>()
   /** The paths and identities of what could not be looked into. */
   private readonly obscured = new Set<string>()
   private readonly neighbours = new Map<string, FoundFile[]>()
+  private byStamp: Map<string, FoundFile> | undefined
   private realPaths: Set<string> | undefined
 
   constructor(
@@ -47,7 +50,8 @@ export class Survey implements Surroundings {
 
   async take(mode: ListMode): Promise<void> {
     const { plan, context } = this
-    const { files, leftOut } = await listFiles(plan, mode, context)
+    const { files, leftOut, stirred } = await listFiles(plan, mode, context)
+    this.stirred = stirred
     const outputFolderOf = await outputFinder(plan.locate, context)
     const counts = context.subtask === 0
     for (const file of files) {
@@ -60,7 +64,8 @@ export class Survey implements Surroundings {
       if (folder !== undefined || file.size === 0) continue
       const found = await this.lineageOf(file)
       if (typeof found === 'string') {
-        if (found !== 'changed') leftOut.set(file.path, found)
+        if (found === 'changed') this.stirred = true
+        else leftOut.set(file.path, found)
         if (found !== 'other-packing') this.obscured.add(file.identity ?? file.path)
         continue
       }
@@ -88,12 +93,26 @@ export class Survey implements Surroundings {
     return this.listed.has(path)
   }
 
+  isInPlace({ path, identity }: Sighting): boolean {
+    return this.listed.has(path) && this.listed.get(path)?.identity === identity
+  }
+
+  /** A later object with the same bytes, as a move leaves one. */
+  twinOf({ stamp, changedMs, path }: Sighting): FoundFile | undefined {
+    if (!isS3(path)) return undefined
+    this.byStamp ??= new Map(
+      [...this.listed.values()].sort((a, b) => a.changedMs - b.changedMs).map((file) => [file.stamp, file]),
+    )
+    const twin = this.byStamp.get(stamp)
+    return twin && twin.changedMs >= changedMs ? twin : undefined
+  }
+
   async straysOf({ split }: Tracked): Promise<FoundFile[]> {
     const { file } = split
     // Objects are mostly removed for good, and each look costs a request.
     if (isS3(file.path) && !split.strayed && !this.isOccupied(file.path)) return []
     const name = rotatedName(file.realPath ?? file.path)
-    const isReplaced = this.isOccupied(file.path) && this.listed.get(file.path)?.identity !== file.identity
+    const isReplaced = this.isOccupied(file.path) && !this.isInPlace(file)
     const strays: FoundFile[] = []
     for (const other of await this.neighboursOf(file)) {
       // It has not moved, so it is the job's paths that have.

@@ -21,6 +21,8 @@ import { hasStalled, type Lineages, lineageKey, Survey } from './survey.js'
 
 /** How long a file that is gone is remembered, in case it comes back or its compressed copy is yet to appear. */
 const REMEMBERED_MS = 10 * 60_000
+/** How long a file is looked for in a folder where no listing can be trusted to be whole. */
+const STIRRED_MS = 60_000
 /** A file that has been waited for so many times is reported. */
 const RESTLESS_LOOKS = 10
 const MOST_MISSED = 100
@@ -99,7 +101,8 @@ export class Tracker {
     for (const [earlier, split] of splits) {
       this.count({ split, position: earlier.position }, context)
       // A file that is renamed while its folder is listed seems to have strayed, but only once.
-      for (const path of (earlier.split.strayed && split.missed) || []) context.passOver(omission('missed', path))
+      const hasStrayed = earlier.split.strayed && !survey.stirred && split.missingSinceMs === undefined
+      for (const path of (hasStrayed && split.missed) || []) context.passOver(omission('missed', path))
     }
     return [
       ...splits.values(),
@@ -155,7 +158,14 @@ export class Tracker {
     if (!finished || survey.obscures(file)) return split
     if (missingSinceMs === undefined) return { ...split, missingSinceMs: Date.now() }
     if (split.gone) return Date.now() - missingSinceMs < REMEMBERED_MS ? split : undefined
-    if (position && survey.isOccupied(file.path)) {
+    if (survey.stirred && Date.now() - missingSinceMs < STIRRED_MS) return split
+    const twin = position && survey.twinOf(file)
+    if (twin) {
+      context.warn(
+        `${file.path} is gone, and ${twin.path} has the same bytes. If it was moved there, it is read twice. ` +
+          'Move objects out of the watched path, or keep their names and add a number or a date to the end.',
+      )
+    } else if (position && survey.isOccupied(file.path)) {
       context.warn(
         `${file.path} changed after it was read: it holds something else, which is read from its start as a new file. ` +
           'No copy of the earlier file was found, so anything that was added to that at the last moment is not read.',
