@@ -29,7 +29,8 @@ export interface ListedFile extends FoundFile {
 }
 
 /** Why a listing leaves out a file or a folder. `outside` is beyond its depth or prefix. */
-export type Unlisted = 'skipped' | 'outside' | 'broken-link' | 'loop' | 'special' | 'misnamed' | 'forbidden' | 'vanished'
+export type Unlisted =
+  'skipped' | 'outside' | 'broken-link' | 'loop' | 'special' | 'misnamed' | 'forbidden' | 'vanished'
 
 export interface ListOptions {
   /** 1 lists only the folder's own files. */

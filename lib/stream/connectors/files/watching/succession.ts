@@ -29,13 +29,17 @@ export class Undecided extends Error {}
 
 const isRecent = ({ changedMs }: Sighting): boolean => Math.abs(Date.now() - changedMs) < COPY_GRACE_MS
 
+const knownBytes = ({ position }: Tracked): number => position?.fingerprint?.bytes ?? 0
+
 const anchorOf = ({ identity, path }: Sighting): string => identity ?? path
 
 /** Works out which of the files of one lineage is which of its splits, and which are new. */
 export class Succession {
   readonly successors = new Map<Tracked, Successor>()
+  /** By anchor, since a file that is renamed meanwhile may be seen under two names. */
   private readonly taken = new Set<string>()
   private readonly names = new Map<Sighting, RotatedName>()
+  private beingRead: Sighting[] = []
   private plainFiles: FoundFile[] | undefined
 
   constructor(
@@ -48,21 +52,21 @@ export class Succession {
   async settle(all: Tracked[]): Promise<void> {
     const isMissing = ({ split }: Tracked): number => Number(split.missingSinceMs !== undefined)
     let open = all.toSorted((a, b) => isMissing(a) - isMissing(b))
+    this.beingRead = all.filter(({ finished }) => !finished).map(({ split }) => split.file)
     const byAnchor = new Map(this.files.map((file) => [anchorOf(file), file]))
     const tryEach = async (find: (tracked: Tracked) => Promise<Successor | undefined>): Promise<void> => {
       for (const tracked of open) {
         const successor = await find(tracked)
         if (!successor) continue
         this.successors.set(tracked, successor)
-        this.taken.add(successor.file.path)
+        this.taken.add(anchorOf(successor.file))
       }
       open = open.filter((tracked) => !this.successors.has(tracked))
     }
     await tryEach((tracked) => this.itself(tracked, byAnchor.get(anchorOf(tracked.split.file))))
     // The less that is known of a split, the more files fit it.
-    const knownBytes = ({ position }: Tracked): number => position?.fingerprint?.bytes ?? 0
     open.sort((a, b) => knownBytes(b) - knownBytes(a))
-    const free = this.files.filter(({ path }) => !this.taken.has(path))
+    const free = this.files.filter((file) => !this.taken.has(anchorOf(file)))
     const strays = new Map<Tracked, FoundFile[]>()
     for (const tracked of open) strays.set(tracked, tracked.split.gone ? [] : await this.surroundings.straysOf(tracked))
     const candidates = (tracked: Tracked): FoundFile[] => [...free, ...(strays.get(tracked) ?? [])]
@@ -89,14 +93,14 @@ export class Succession {
   async newFiles(): Promise<FoundFile[]> {
     const files: FoundFile[] = []
     for (const file of this.files) {
-      if (!this.taken.has(file.path) && !(await this.isCopyInTheMaking(file))) files.push(file)
+      if (!this.taken.has(anchorOf(file)) && !(await this.isCopyInTheMaking(file))) files.push(file)
     }
     return files
   }
 
   /** The same file on a disk, or the same key on S3, if it still starts as it did. */
   private async itself(tracked: Tracked, file: FoundFile | undefined): Promise<Successor | undefined> {
-    if (!file || this.taken.has(file.path)) return undefined
+    if (!file || this.taken.has(anchorOf(file))) return undefined
     const { split, position } = tracked
     // What is put where a file was seen to be gone is new, unless a time of birth says otherwise.
     if (split.gone && (!file.identity || file.identity.endsWith('@0'))) return undefined
@@ -114,12 +118,13 @@ export class Succession {
     // On a disk, a rotation that neither renames nor compresses leaves the original there, truncated.
     const mayBeCopied = !earlier.identity || this.surroundings.isOccupied(earlier.path)
     for (const file of files) {
-      if (this.taken.has(file.path) || file.path === earlier.path) continue
+      if (this.taken.has(anchorOf(file)) || file.path === earlier.path) continue
       const [from, to] = [this.nameOf(earlier), this.nameOf(file)]
       const isRotated = mayRotateTo(from, to) && (mayBeCopied || from.compressed !== to.compressed)
       // A move to another disk is a copy that keeps its name and its time.
       const isMoved = from.plain === to.plain && file.identity !== undefined && isAsOld(earlier, file)
-      if ((isRotated || isMoved) && wanted.includes(await this.likeness(tracked, file))) return { file }
+      if (!(isRotated || isMoved) || !wanted.includes(await this.likeness(tracked, file))) continue
+      if (!(await this.fitsAnother(file, knownBytes(tracked)))) return { file }
     }
     return undefined
   }
@@ -128,7 +133,7 @@ export class Succession {
   private async replacement(tracked: Tracked, files: FoundFile[]): Promise<Successor | undefined> {
     const { split } = tracked
     const file = files.find(({ path }) => path === split.file.path)
-    if (!file?.identity || split.gone || this.taken.has(file.path)) return undefined
+    if (!file?.identity || split.gone || this.taken.has(anchorOf(file))) return undefined
     const likeness = await this.likeness(tracked, file)
     return likeness === 'longer' || (likeness === 'same' && isAsOld(split.file, file)) ? { file } : undefined
   }
@@ -145,17 +150,35 @@ export class Succession {
     return likeness === 'cut-short' || likeness === 'other-packing' ? 'other' : likeness
   }
 
+  /** Whether it is a fresh copy of a file that is still there, by more than so many of the bytes read of that. */
+  private async fitsAnother(file: FoundFile, bytes: number): Promise<boolean> {
+    if (!isRecent(file)) return false
+    for (const [tracked, { file: original }] of this.successors) {
+      if (knownBytes(tracked) <= bytes || !this.mayBeOriginal(original, file)) continue
+      if (['same', 'longer'].includes(await this.likeness(tracked, file))) return true
+    }
+    return false
+  }
+
+  private mayBeOriginal(original: FoundFile, copy: FoundFile): boolean {
+    const [from, to] = [this.nameOf(original), this.nameOf(copy)]
+    if (!mayRotateTo(from, to)) return false
+    if (from.compressed) return from.plain === to.plain
+    // A busy original may have grown between the moments at which the two were listed.
+    return to.compressed || copy.size <= original.size || isRecent(original)
+  }
+
   private async isCopyInTheMaking(file: FoundFile): Promise<boolean> {
     if (this.files.length === 1) return false
     const name = this.nameOf(file)
     const isFresh = isRecent(file)
     if (!isFresh && !(name.compressed && file.identity)) return false
+    // More may have been read of such a file than this listing knows.
+    if (isFresh && this.beingRead.some((original) => mayRotateTo(this.nameOf(original), name))) return true
+    if (await this.fitsAnother(file, 0)) return true
     this.plainFiles ??= this.files.filter((other) => !this.nameOf(other).compressed)
     for (const other of name.compressed ? this.plainFiles : this.files) {
-      const from = this.nameOf(other)
-      // A busy original may have grown between the moments at which the two were listed.
-      const isLonger = from.compressed === name.compressed && file.size > other.size && !isRecent(other)
-      if (!mayRotateTo(from, name) || isLonger) continue
+      if (!this.mayBeOriginal(other, file)) continue
       const original = await this.inspector.look(other, ({ head }) => head)
       const isCopy = await this.inspector.look(file, async (contents) => {
         const { head } = contents

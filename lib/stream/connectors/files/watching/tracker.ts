@@ -83,11 +83,11 @@ export class Tracker {
       )
       try {
         await succession.settle(earlier)
+        for (const file of await succession.newFiles()) fresh.add(file)
       } catch (error) {
         if (error instanceof Undecided) continue
         throw error
       }
-      for (const file of await succession.newFiles()) fresh.add(file)
       for (const each of earlier) {
         const successor = succession.successors.get(each)
         const split = successor
@@ -98,12 +98,7 @@ export class Tracker {
       }
     }
     this.lineages = survey.lineages
-    for (const [earlier, split] of splits) {
-      this.count({ split, position: earlier.position }, context)
-      // A file that is renamed while its folder is listed seems to have strayed, but only once.
-      const hasStrayed = earlier.split.strayed && !survey.stirred && split.missingSinceMs === undefined
-      for (const path of (hasStrayed && split.missed) || []) context.passOver(omission('missed', path))
-    }
+    for (const [{ position }, split] of splits) this.count({ split, position }, context)
     return [
       ...splits.values(),
       ...files.flatMap(([file, { lineage, unripe }]) => (fresh.has(file) && !unripe ? newSplit(file, lineage) : [])),
@@ -131,6 +126,9 @@ export class Tracker {
       context.warn(`${file.path} was replaced by a longer file that starts alike, and is taken to have grown.`)
     }
     const missed = strayed && !split.strayed ? await survey.missedAfter(split.file, file) : split.missed
+    // A file that is renamed while its folder is listed seems to have strayed, but only once.
+    const hasStrayed = strayed && split.strayed && file.path === split.file.path
+    for (const path of (hasStrayed && missed) || []) context.passOver(omission('missed', path))
     const isDue =
       !position ||
       !isSameVersion(position.file, file) ||
@@ -178,16 +176,13 @@ export class Tracker {
   private count({ split, position }: Omit<Tracked, 'finished'>, context: ListContext): void {
     if (split.gone) return
     const { file, revision } = split
+    const isCurrent = position !== undefined && isSameVersion(position.file, file)
+    const { follow } = this.plan
     const progress = position?.progress ?? 'reading'
-    if (progress === 'reading') {
-      const isRestless =
-        !this.plan.follow && revision >= RESTLESS_LOOKS && !(position && isSameVersion(position.file, file))
-      if (isRestless) context.passOver(omission('restless', file.path))
-    } else if (
-      progress === 'unended' ? hasStalled(file) : progress !== 'read' && !(progress === 'grew' && this.plan.follow)
-    ) {
-      context.passOver(omission(progress as Exclude<typeof progress, 'read'>, file.path))
-    }
+    if (progress === 'read' || (progress === 'grew' && follow)) return
+    if (progress === 'unended' && !(isCurrent && hasStalled(file))) return
+    if (progress !== 'reading') context.passOver(omission(progress, file.path))
+    else if (!follow && !isCurrent && revision >= RESTLESS_LOOKS) context.passOver(omission('restless', file.path))
   }
 }
 
