@@ -1,3 +1,4 @@
+export type { PassedOver } from '../../core/protocol/passed-over.js'
 export { JobFailedError } from '../sdk/job-errors.js'
 export type { ConnectorReplacement } from './replacements.js'
 export {

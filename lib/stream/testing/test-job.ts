@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { planJob } from '../../core/graph/plan.js'
+import { type PassedOver, sumPassedOver } from '../../core/protocol/passed-over.js'
 import type { OperatorMetrics } from '../../core/protocol/report.js'
 import { parseJobSettings } from '../../core/settings/job-settings.js'
 import type { Duration } from '../../core/settings/units.js'
@@ -44,6 +45,8 @@ export interface JobOutcome {
   readonly lateRecords: number
   /** Set aside by `maxAhead`. */
   readonly futureRecords: number
+  /** The input that the sources did not turn into records, by reason. */
+  readonly passedOver: readonly PassedOver[]
   /** What `collect(name)` has committed. */
   collected<T = unknown>(name?: string): T[]
 }
@@ -112,6 +115,9 @@ function outcomeOf(cluster: MemoryCluster): JobOutcome {
     },
     get futureRecords() {
       return total((operator) => operator.futureRecords)
+    },
+    get passedOver() {
+      return sumPassedOver(...cluster.metrics().flatMap((task) => task.operators.map(({ passedOver }) => passedOver)))
     },
     collected: <T>(name = 'result') => cluster.collected(name) as T[],
   }

@@ -42,6 +42,15 @@ describe('following', () => {
     expect(await watcher.caughtUp()).toEqual(['a', 'b'])
   })
 
+  test('reads the items of a JSON array as they come, and finds nothing left at its end', async () => {
+    const path = fileOf('[\n  {"n": 1},\n  {"n":\n')
+    const watcher = await watcherOf(files.json(path, { watch, follow: true }).withFile()).start()
+    await watcher.caughtUp()
+    appendFileSync(path, '2}\n]\n')
+    expect((await watcher.caughtUpAfter(6000)).map(({ record }) => record)).toEqual([{ n: 1 }, { n: 2 }])
+    expect(watcher.passedOver()).toEqual({})
+  })
+
   test('needs watch', () => expect(() => files.text('a', { follow: true })).toThrow('follow needs watch'))
 })
 

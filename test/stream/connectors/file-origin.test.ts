@@ -7,6 +7,7 @@ import { watch, watcherOf } from './watcher.js'
 test.each([
   ['text', 'a', 'a'],
   ['jsonLines', '{"a":1}', { a: 1 }],
+  ['json', '[{"a":1}]', { a: 1 }],
   ['csv', 'a,b\n1,2', { a: '1', b: '2' }],
 ])('a record of %s knows its file and the partitions above it', async (format, text, record) => {
   const name = '_year=2024/plain/city=S%C3%A3o Paulo%2F5%/none=__HIVE_DEFAULT_PARTITION__/a=b.txt'

@@ -2,6 +2,7 @@ import { defineSource } from 'millrace'
 import { runJob } from 'millrace/testing'
 import { expect, test } from 'vitest'
 import { sumPassedOver } from '../../../lib/core/protocol/passed-over.js'
+import { messageDecoder } from '../../../lib/stream/connectors/messages/decoding.js'
 import { clusterOf } from './cluster.js'
 
 const passedOverIn = (cluster) => sumPassedOver(...cluster.metrics().map(({ operators }) => operators[0].passedOver))
@@ -43,6 +44,15 @@ test('what any source passes over is counted once, through listings, crashes and
     'pages: Passed over 10 lines (b0, …). It is blank.',
   ])
   await cluster.close()
+})
+
+test('the messages that decode declines are counted, and a test can see that', async () => {
+  const decode = messageDecoder({ decode: ({ n }) => (n === 2 ? n : undefined) }, ({ n }) => `offset ${n}`)
+  const read = (context) => [decode([{ n: 1 }, { n: 2, timestampMs: 0 }, { n: 3 }], context)]
+  const job = await runJob((env) => env.from(defineSource({ name: 'topic', bounded: true, read })).collect())
+  expect(job.passedOver).toEqual([
+    { reason: expect.stringContaining('decode'), unit: 'message', count: 2, examples: ['offset 1'] },
+  ])
 })
 
 test('it takes bounded room, whatever a source gives', () => {

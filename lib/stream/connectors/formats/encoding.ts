@@ -36,7 +36,6 @@ const OTHER_FORMATS: [hexStart: RegExp, what: string][] = [
   [/^(fffe0000|0000feff)/, 'UTF-32. Save it as UTF-8'],
   [/^504b0304/, 'a ZIP archive or an Excel workbook. Unpack it, or save it as CSV'],
   [/^d0cf11e0/, 'an Office document. Save it as CSV or text'],
-  [/^(28b52ffd|fd377a585a00|425a683.314159|04224d18)/, 'compressed, but not with gzip. Unpack it, or use gzip'],
   [/^5041523115/, 'a Parquet file, and not text'],
   [/^255044462d3.2e/, 'a PDF document, and not text'],
 ]

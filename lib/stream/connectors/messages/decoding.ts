@@ -80,9 +80,11 @@ export function messageDecoder<T, M extends SourceMessage>(
     const records: T[] = []
     const timestampsMs: number[] = []
     const sideOutputs: SetAside[] = []
+    const declined: M[] = []
     for (const message of messages) {
       try {
         const value = decoded(message, json, context)
+        if (value === undefined && decode) declined.push(message)
         if (value === undefined) continue
         records.push(validate(value))
         timestampsMs.push(message.timestampMs)
@@ -97,6 +99,10 @@ export function messageDecoder<T, M extends SourceMessage>(
         }
         sideOutputs.push(setAside(bad, badRecords, context))
       }
+    }
+    if (declined[0]) {
+      const reason = "The source's decode function gave undefined."
+      context.passOver({ reason, unit: 'message', example: originOf(declined[0]), count: declined.length })
     }
     return { records, timestampsMs, sideOutputs }
   }
