@@ -90,7 +90,7 @@ export class FileCommit {
     // S3 moves by a copy and a delete, and keeps no trace of a copy that someone has deleted.
     if (isS3(target)) {
       this.context.warn(
-        `A worker died while it published files in ${this.transaction.folder}. If one was taken away from there in ` +
+        `A commit to ${this.transaction.folder} was cut short. If a file was taken away from there in ` +
           'that moment, it appears once more, with the same name and contents.',
       )
     }
