@@ -8,7 +8,6 @@ import {
 } from '../../core/protocol/checkpoint.js'
 import { LIST_UID, readList } from '../../stream/engine/in-flight/format.js'
 import type { SlotSnapshot, StatePiece } from '../../stream/engine/slot-host.js'
-import type { WrittenPiece } from '../../stream/engine/tasks/link.js'
 import { retrying } from '../container/waiting.js'
 import { JobFailure } from '../taskmanager/job-failure.js'
 import { type ChecksummedPiece, checksumOf, encodePart, type IndexEntry } from './part-format.js'
@@ -112,7 +111,7 @@ export class PartWriter {
   }
 }
 
-function keyTypesOf(pieces: WrittenPiece[]): [uid: string, types: string[]][] {
+function keyTypesOf(pieces: StatePiece[]): [uid: string, types: string[]][] {
   const byUid = new Map<string, string[]>()
   for (const { uid, keyTypes = [] } of pieces) {
     if (keyTypes.length > 0) byUid.set(uid, [...new Set([...(byUid.get(uid) ?? []), ...keyTypes])])

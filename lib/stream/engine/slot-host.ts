@@ -21,6 +21,8 @@ export interface StatePiece {
   index: number
   /** Empty for a key group that no state is left in. */
   bytes: Uint8Array<ArrayBuffer>
+  /** On a `subtask` piece that was just written: the types of the subtask's keys, for the manifest. */
+  keyTypes?: string[]
 }
 
 /** Asks for every `subtask` piece of an operator, and for its key groups in an inclusive range. */

@@ -1,4 +1,7 @@
 import { defineSource, elements, files, sequence, state, windows } from 'millrace'
+import { kafkaSource } from 'millrace/kafka'
+import { kinesisSource } from 'millrace/kinesis'
+import { sqsSource } from 'millrace/sqs'
 import { describe, expect, test } from 'vitest'
 import { byShop, fit, linesOf, salesOf } from './fits.js'
 
@@ -96,6 +99,7 @@ describe('a source', () => {
     (source, options = {}) =>
     (env) =>
       env.from(source, options).uid('in').print()
+  const kafka = (topic, brokers = '127.0.0.1:1') => kafkaSource({ brokers, topic })
   const watched = (paths) => files.text(paths, { watch: '1s' })
   const table = (name) => defineSource({ name: 'db', bounded: true, inputs: [name], read: () => [] })
 
@@ -104,6 +108,9 @@ describe('a source', () => {
     [files.csv('s3://logs/a'), files.csv(['s3://logs/a', 's3://logs/b']), 'but now reads s3://logs/a, s3://logs/b'],
     [sequence(1, 9), sequence(1, 10), 'the numbers 1 to 9, but now reads the numbers 1 to 10'],
     [elements(['a']), elements(['b']), 'its place in 1 element (hash'],
+    [kafka('orders'), kafka('refunds'), 'topic orders, but now reads topic refunds'],
+    [kinesisSource({ stream: 'a' }), kinesisSource({ stream: 'b' }), 'stream a, but now reads stream b'],
+    [sqsSource({ queue: 'a' }), sqsSource({ queue: 'b' }), 'queue a, but now reads queue b'],
     [table('orders'), table('refunds'), 'orders, but now reads refunds'],
   ])('with other input is refused, or starts again on request: %#', (before, after, problem) => {
     expect(() => fit(reading(before), reading(after))).toThrow(problem)
@@ -114,21 +121,25 @@ describe('a source', () => {
     [files.text('in/a'), files.text('./in/../in/a')],
     [files.text('in'), files.text('/shop/in/')],
     [files.text(['a', 'b']), files.text(['b', 'a'])],
+    [kafka('orders'), kafka('orders', '127.0.0.1:2')],
+    [kafka('orders'), kafka(['orders', 'refunds'])],
     [watched('a'), watched(['a', 'b'])],
+    [kinesisSource({ stream: 'a' }), kinesisSource({ stream: 'arn:aws:kinesis:us-east-1:000000000000:stream/a' })],
+    [sqsSource({ queue: 'a' }), sqsSource({ queue: 'http://127.0.0.1:1/000000000000/a' })],
   ])('with the same input, or more that it can discover, goes on at any pace: %#', (before, after) => {
     const { fates } = fit(reading(before), reading(after, { recordsPerSecond: 5 }))
     expect(fates.map(({ fate }) => fate)).toEqual(['kept'])
   })
 
-  test.each([[watched('in/*.log'), watched('in'), './in/*.log']])(
-    'that lists its splits anew gives up only the input that has gone: %#',
-    (before, after, gone) => {
-      expect(() => fit(reading(before), reading(after))).toThrow('--allow-non-restored-state')
-      const { fates, skippedUids } = fit(reading(before), reading(after), { allowMisfits: true })
-      expect(skippedUids).toEqual([])
-      expect(fates.at(-1)).toMatchObject({ fate: 'dropped', contents: `its place in ${gone}` })
-    },
-  )
+  test.each([
+    [kafka(['a', 'b']), kafka('a'), 'topic b'],
+    [watched('in/*.log'), watched('in'), './in/*.log'],
+  ])('that lists its splits anew gives up only the input that has gone: %#', (before, after, gone) => {
+    expect(() => fit(reading(before), reading(after))).toThrow('--allow-non-restored-state')
+    const { fates, skippedUids } = fit(reading(before), reading(after), { allowMisfits: true })
+    expect(skippedUids).toEqual([])
+    expect(fates.at(-1)).toMatchObject({ fate: 'dropped', contents: `its place in ${gone}` })
+  })
 
   test('that is submitted from another folder says where it reads on', () => {
     const job = reading(files.text('in'))

@@ -75,3 +75,12 @@ test('a job of every step builds the graph that version 1 stored', () => {
   expect(structureOf(graph)).toEqual(stored.graph)
   expect(fingerprint(graph)).toBe(stored.fingerprint)
 })
+
+test('it describes its state as version 2 did, or a savepoint would be refused by the code that wrote it', () => {
+  const stored = JSON.parse(readFileSync(new URL('stream-graph-v2.json', FIXTURE), 'utf8'))
+  // Marks follow the text of functions, which depends on what compiled them.
+  const described = ({ nodes }) => nodes.map(({ uid, description }) => [uid, { ...description, marks: undefined }])
+  const { graph } = compileJob(job, [])
+  expect(described(graph)).toEqual(described(stored))
+  expect(fingerprint(graph)).toBe(fingerprint(stored))
+})

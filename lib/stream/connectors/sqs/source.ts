@@ -85,6 +85,7 @@ export function sqsSource<T = unknown>(options: SqsSourceOptions<T>): Source<T> 
 
   return {
     name: 'sqs',
+    inputs: [`queue ${options.queue.split(/[/:]/).at(-1)}`],
     bounded: false,
     splits: ({ parallelism }) => Array.from({ length: parallelism }, (_, index) => ({ id: `reader-${index}` })),
 

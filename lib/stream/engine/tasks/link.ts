@@ -27,11 +27,6 @@ interface SubtaskRecord {
   keys?: StoredKeyTypes
 }
 
-export interface WrittenPiece extends StatePiece {
-  /** On the `subtask` piece of a keyed operator: the types of its keys, for the manifest. */
-  keyTypes?: string[]
-}
-
 /** One operator's place in a chain. It counts what passes, and stores and restores the state. */
 export class Link extends OperatorInput {
   private readonly earlier = { recordsIn: 0, recordsOut: 0 }
@@ -114,7 +109,7 @@ export class Link extends OperatorInput {
     await operator.open(states)
   }
 
-  async snapshot(request: CheckpointRequest, full: boolean): Promise<WrittenPiece[]> {
+  async snapshot(request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
     const { operator } = this
     const { uid } = this.node
     const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
