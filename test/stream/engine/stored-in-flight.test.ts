@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { sequence } from 'millrace'
+import { defineSource, sequence, windows } from 'millrace'
 import { describe, expect, test } from 'vitest'
 import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
 import { inFlightJob } from './in-flight-job.js'
@@ -141,4 +141,32 @@ test('records that were spread by a key that is never the same twice come back o
   await job.deploy(2)
   await job.finish()
   expect(ascending(job.output)).toEqual(range(100))
+})
+
+test('the watermarks of one split do not make the records of another late, when a restore brings them together', async () => {
+  const source = defineSource({
+    name: 'apart',
+    bounded: true,
+    replayable: true,
+    splits: () => [{ id: '0' }, { id: '100' }],
+    read: ({ split }) =>
+      range(10)
+        .map((n) => Number(split.id) + n)
+        .map((timeMs) => ({ records: [timeMs], timestampsMs: [timeMs], watermarkMs: timeMs })),
+  })
+  const job = slowClusterOf((env, slow) =>
+    env
+      .from(source)
+      .flatMap((n) => Array(10).fill(n))
+      .mapAsync(slow.call, { concurrency: 1 })
+      .windowAll(windows.tumbling(10))
+      .count()
+      .to(slow.fastSink()),
+  )
+  await job.deploy(2)
+  await job.runFor(1000)
+  await job.checkpoint('suspend')
+  await job.deploy(1)
+  await job.finish()
+  expect(job.output.map(({ value }) => value)).toEqual([100, 100])
 })
