@@ -44,6 +44,9 @@ export class Slot {
   /** Frames that came before the tasks were made. */
   private early: Uint8Array[] | undefined = []
   private endedTasks = 0
+  /** The latest checkpoint that the slot was told of, and the latest that all its tasks have passed. */
+  private readonly checkpointIds = { triggered: 0, passed: 0 }
+  private committing = false
   private snapshots: TaskSnapshot[] = []
   /** The checkpoint after which nothing more is emitted. */
   private lastCheckpointId: number | undefined
@@ -101,6 +104,7 @@ export class Slot {
   }
 
   trigger(request: CheckpointRequest): void {
+    this.checkpointIds.triggered = request.id
     if (request.purpose === 'drain') this.gates.openAll()
     for (const task of this.tasks) if (task instanceof SourceTask) task.trigger(request)
   }
@@ -108,12 +112,14 @@ export class Slot {
   /** After the last checkpoint this closes the operators too, so that a job is not called finished before they are. */
   async commit(checkpointId: number): Promise<void> {
     const last = checkpointId === this.lastCheckpointId
+    this.committing = true
     for (const link of this.links()) {
       if (this.stopped) throw new Error('The slot has stopped.')
       await link.guardAsync(() => link.operator.commit(checkpointId, last))
     }
     for (const link of last ? this.links() : []) await link.guardAsync(() => link.close())
     if (!last) await this.gates.review(checkpointId).catch((error: unknown) => this.fail(error))
+    this.committing = false
   }
 
   async close(): Promise<void> {
@@ -155,6 +161,7 @@ export class Slot {
     const { plan, slot, host } = this.options
     const listener: TaskListener = {
       snapshotted: (snapshot) => void this.gather(snapshot).catch((error: unknown) => this.fail(error)),
+      isCheckpointing: () => this.committing || this.checkpointIds.triggered > this.checkpointIds.passed,
       isGated: (nodeId) => this.gates.isClosed(nodeId),
       ended: () => {
         if (++this.endedTasks === this.tasks.length && !this.stopped) host.ended()
@@ -171,6 +178,7 @@ export class Slot {
     if (this.snapshots.push(snapshot) < this.tasks.length || this.stopped) return
     const { request, full } = snapshot
     const all = this.snapshots.splice(0)
+    this.checkpointIds.passed = request.id
     if (request.purpose !== 'periodic') this.lastCheckpointId = request.id
     const pieces = all.flatMap((each) => each.pieces)
     const queues = all.flatMap((each) => each.queues)

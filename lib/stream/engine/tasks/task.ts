@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as rest } from 'node:timers/promises'
 import type { JobVertex } from '../../../core/graph/job-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { TaskMetrics } from '../../../core/protocol/report.js'
@@ -17,6 +17,12 @@ import { TimeSlice } from './time-slice.js'
 /** How long a task keeps the thread before the slot's other tasks, and its messages, get a turn. */
 const TURN_MS = 10
 
+/**
+ * A checkpoint and its commit take many trips round the event loop, and each would wait for another call of code that
+ * blocks. So while one is under way, a task that has overrun its time slice leaves the thread free for this long.
+ */
+const REST_MS = 10
+
 /** How many records pass between two looks at the time. */
 export const RECORDS_PER_LOOK = 128
 
@@ -28,6 +34,8 @@ export interface TaskListener {
   snapshotted(snapshot: TaskSnapshot): void
   /** Whether the task must not begin on its input yet. See `OrderGates`. */
   isGated(nodeId: number): boolean
+  /** Whether the slot is taking a checkpoint, or committing one. */
+  isCheckpointing(): boolean
   ended(): void
 }
 
@@ -122,6 +130,7 @@ export abstract class Task {
       this.woken = false
       const startedMs = performance.now()
       let worked = this.turn(startedMs + TURN_MS)
+      const overran = this.slice.spent
       this.slice.renew()
       this.busyMs += performance.now() - startedMs
       if (this.state === 'RUNNING' && this.atEnd && this.idle && !this.halted) {
@@ -136,6 +145,7 @@ export abstract class Task {
       if (!worked || startedMs - this.flushedAtMs >= settings.bufferTimeoutMs) this.flush()
       // A mere yield counts too: a slow task on the same thread does its work during it.
       if (this.backpressure.on || this.awaited) this.heldSinceMs = performance.now()
+      if (overran && this.listener.isCheckpointing()) await rest(REST_MS)
       await (worked || this.woken ? nextTurn() : this.sleep())
       this.endHold()
     }
