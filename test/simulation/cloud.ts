@@ -4,6 +4,7 @@ import { Stepper } from '../../lib/control/events/stepper.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import type { Ports } from '../../lib/core/ports/control.js'
 import type { InboxMessage } from '../../lib/core/ports/worker.js'
+import { NoInboxError } from '../../lib/core/ports/worker.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import type { ClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { MemoryTable } from './memory-table.js'
@@ -49,6 +50,13 @@ export class Cloud {
       <Args extends unknown[], Answer>(serve: (...args: Args) => Answer) =>
       (...args: Args) =>
         world.call(actor, () => serve(...args))
+    const deliver = remote((id: string, message: InboxMessage) => {
+      world.transmit(0, () => {
+        inboxes.get(id)?.messages.push(message)
+        inboxes.get(id)?.onMessage?.()
+      })
+      return inboxes.has(id)
+    })
     const keysUnder = remote((prefix: string, after = '') =>
       [...objects.keys()].filter((key) => key.startsWith(prefix) && key > after).sort(),
     )
@@ -79,12 +87,9 @@ export class Cloud {
       inboxes: {
         create: remote((id: string) => void inboxes.set(id, inboxes.get(id) ?? { messages: [] })),
         delete: remote((id: string) => void inboxes.delete(id)),
-        send: remote((id: string, message: InboxMessage) =>
-          world.transmit(0, () => {
-            inboxes.get(id)?.messages.push(message)
-            inboxes.get(id)?.onMessage?.()
-          }),
-        ),
+        send: async (id: string, message: InboxMessage) => {
+          if (!(await deliver(id, message))) throw new NoInboxError(id)
+        },
         receive: () => Promise.reject(new Error('Model workers read their inboxes directly.')),
       },
       now: () => world.nowMs,

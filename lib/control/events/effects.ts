@@ -7,6 +7,7 @@ import type { Effect, Event } from '../../core/lifecycle/messages.js'
 import type { Application, Container } from '../../core/lifecycle/model.js'
 import type { Ports } from '../../core/ports/control.js'
 import type { Launcher } from '../../core/ports/platform.js'
+import { NoInboxError } from '../../core/ports/worker.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
@@ -140,6 +141,9 @@ export class Effects {
     )
     const { id, directiveRevision: revision, state, isMaster } = container
     const directive = { revision, deployments, jobs: isMaster && answersOf(application), stop: state === 'STOPPING' }
-    await this.ports.inboxes.send(id, { version: 1, type: 'directive', directive })
+    await this.ports.inboxes.send(id, { version: 1, type: 'directive', directive }).catch((error: unknown) => {
+      // Its container is being launched or released. A tick directs one again that turns out to be behind.
+      if (!(error instanceof NoInboxError)) throw error
+    })
   }
 }

@@ -22,9 +22,15 @@ export type InboxMessage =
   /** Exchange frames from one other worker: inline as base64, or in an object when they are too large. */
   | { version: 1; type: 'frames'; jobId: string; epoch: number; payload: { base64: string } | { objectKey: string } }
 
+export class NoInboxError extends Error {
+  constructor(containerId: string) {
+    super(`The inbox of ${containerId} does not exist.`)
+  }
+}
+
 /** One queue for each container. Messages may come twice, and in any order. */
 export interface Inboxes {
-  /** A message to a container whose inbox is gone is dropped. */
+  /** Rejects with `NoInboxError` if the container's inbox is gone, or is not there yet. */
   send(containerId: string, message: InboxMessage): Promise<void>
   /** One long poll. The messages it returns are removed from the queue. */
   receive(containerId: string, signal: AbortSignal): Promise<InboxMessage[]>

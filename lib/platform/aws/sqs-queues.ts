@@ -8,6 +8,7 @@ import {
 } from '@aws-sdk/client-sqs'
 import type { EventQueue, ManagedInboxes } from '../../core/ports/control.js'
 import type { InboxMessage } from '../../core/ports/worker.js'
+import { NoInboxError } from '../../core/ports/worker.js'
 import { required, type Variables } from '../../core/settings/variables.js'
 import { clientOptions } from './client-options.js'
 import { unless } from './service-error.js'
@@ -64,7 +65,8 @@ export class SqsInboxes implements ManagedInboxes {
 
   async send(containerId: string, message: InboxMessage): Promise<void> {
     const input = { QueueUrl: this.urlOf(containerId), MessageBody: permitted(JSON.stringify(message)) }
-    await unless(QUEUE_IS_GONE, this.client.send(new SendMessageCommand(input)))
+    if (!(await unless(QUEUE_IS_GONE, this.client.send(new SendMessageCommand(input)))))
+      throw new NoInboxError(containerId)
   }
 
   /** Resolves to nothing once `signal` aborts, and rejects if the inbox is gone. */

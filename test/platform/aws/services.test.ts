@@ -19,6 +19,7 @@ import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs'
 import { mockClient } from 'aws-sdk-client-mock'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import type { Ports } from '../../../lib/core/ports/control.js'
+import { NoInboxError } from '../../../lib/core/ports/worker.js'
 import { createPorts } from '../../../lib/platform/aws/ports.js'
 import { type Emulators, startEmulators } from '../../support/emulators.js'
 
@@ -146,7 +147,7 @@ describe('the bucket', () => {
 })
 
 describe('the queues', () => {
-  test('an inbox carries any text, and drops what comes after its deletion', async () => {
+  test('an inbox carries any text, and refuses what comes after its deletion', async () => {
     const { inboxes } = ports
     const message = { version: 1, type: 'frames', jobId: '\uffff\ud800\0', epoch: 1, payload: { base64: '' } } as const
     await inboxes.create('c1')
@@ -159,7 +160,7 @@ describe('the queues', () => {
     expect(await inboxes.receive('c1', AbortSignal.timeout(20))).toEqual([])
     await inboxes.delete('c1')
     await inboxes.delete('c1')
-    await inboxes.send('c1', message)
+    await expect(inboxes.send('c1', message)).rejects.toThrow(NoInboxError)
     await expect(inboxes.receive('c1', new AbortController().signal)).rejects.toThrow()
   })
 
