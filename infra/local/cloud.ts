@@ -55,7 +55,7 @@ async function assemble(
   })
 
   const address = { id: randomUUID(), pid: process.pid, endpoint, yarnRpcPort }
-  const status = (): CloudStatus => ({ ...run.status(), ...address })
+  const status = (): CloudStatus => ({ ...run.status(), ...address, variables: Object.keys(inherited) })
   door.serve(async (request, response) => {
     if (request.url === STATUS_PATH) sendJson(response, 200, status())
     else if (!run.diskFull.aborted) await run.serve(request, response)

@@ -28,6 +28,8 @@ export interface CloudAddress {
 export interface CloudStatus extends CloudAddress {
   /** Requests since the start, by `service:Action`. */
   requests: Record<string, number>
+  /** The names that workers get from the shell that started it. An older release does not say. */
+  variables?: string[]
   /** The asynchronous invocations that are running. */
   workers: { pid: number; payload: unknown }[]
 }

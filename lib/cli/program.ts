@@ -24,6 +24,11 @@ function withApplicationOptions(command: Command): Command {
     .option('-p, --parallelism <n>', 'parallelism where neither the operator nor the job sets one')
     .option('--slots <n>', 'slots in each TaskManager')
     .option('-D, --define <key=value>', 'a job setting; may be repeated', collect)
+    .option(
+      '-e, --env <name[=value]>',
+      "a variable for the job, by default with this shell's value; may be repeated",
+      collect,
+    )
     .option('--queue <name>', 'the queue to run in; also -yqu')
     .option('--name <name>', "the application's name")
     .option('--taskmanager-memory <size>', "a TaskManager's memory, overhead included")

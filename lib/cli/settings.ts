@@ -1,10 +1,12 @@
 import { InputError } from '../core/protocol/failure.js'
 import { clusterSettings, parseClusterSettings } from '../core/settings/cluster-settings.js'
 import { jobSettings, parseJobSettings } from '../core/settings/job-settings.js'
+import { isVariableKey } from '../core/settings/job-variables.js'
 import { isQueueKey } from '../core/settings/queue-settings.js'
 import { type Setting, types } from '../core/settings/setting.js'
 import { suggestion } from '../core/settings/suggestion.js'
 import { readSettingsFile, SETTINGS_FILE } from './settings-file.js'
+import { variableSettings } from './variables.js'
 
 type Scope = 'job' | 'cluster'
 
@@ -13,6 +15,7 @@ export type GivenSettings = Record<Scope, Record<string, string>>
 
 export interface SettingFlags {
   define?: string[]
+  env?: string[]
   parallelism?: string
   slots?: string
   fromSavepoint?: string
@@ -43,11 +46,15 @@ const WHERE_TO_SET: Record<Scope, string> = {
   cluster: `is a setting of the whole cloud. Pass it to "millrace dev", or put it in ${SETTINGS_FILE}.`,
 }
 
+/** The keys of queues and variables hold their names, so they are checked with the whole set. */
+function namedByUser(key: string): { scope: Scope; setting: Pick<Setting<unknown>, 'key' | 'type'> } | undefined {
+  if (isVariableKey(key)) return { scope: 'job', setting: { key, type: { name: 'text', parse: String } } }
+  return isQueueKey(key) ? { scope: 'cluster', setting: { key, type: types.text } } : undefined
+}
+
 /** Files the value under the setting's main key, so that the last one given wins whatever its spelling. */
 function set(given: GivenSettings, key: string, text: string, what: string, only?: Scope): void {
-  // A queue's keys hold its name, so only the whole set of cluster settings can be checked.
-  const known =
-    KNOWN.get(key) ?? (isQueueKey(key) ? { scope: 'cluster', setting: { key, type: types.text } } : undefined)
+  const known = KNOWN.get(key) ?? namedByUser(key)
   if (!known) throw new InputError(`Unknown setting "${key}".${suggestion(key, KNOWN.keys())}`)
   if (only && known.scope !== only) throw new InputError(`${key} ${WHERE_TO_SET[known.scope]}`)
   known.setting.type.parse(text, what)
@@ -70,6 +77,7 @@ export async function gatherSettings(scope: Scope, flags: SettingFlags, director
     if (key === undefined || text === undefined) throw new InputError(`-D takes key=value, not "${definition}".`)
     set(given, key, text, `Setting ${key}`, scope)
   }
+  Object.assign(given.job, variableSettings(flags.env ?? [], process.env))
   const shortcuts: [flag: string, setting: Setting<unknown>, text: string | undefined][] = [
     ['-p', jobSettings.parallelism, flags.parallelism],
     ['--slots', jobSettings.slotsPerTaskManager, flags.slots],

@@ -62,16 +62,17 @@ export async function prepareJob(
   }
   const args = jobArguments[0] === '--' ? jobArguments.slice(1) : jobArguments
   if (file.startsWith('local:')) return (await import('../dedicated/image-job.js')).imageJob(file, args, intent)
+  const parsed = parseJobSettings(settings)
+  const { variables } = parsed
   const usageOnly = args.includes('--help') || args[0] === '-h'
   const early = usageOnly ? undefined : headStart
-  const compiling = compileFile(file, { exportName: flags.export, args, usageOnly }, early?.onBundle)
+  const compiling = compileFile(file, { exportName: flags.export, args, variables, usageOnly }, early?.onBundle)
   early?.onIntent(intent)
   const compiled = await compiling
   if (compiled.type === 'usage') {
     await printLines([compiled.text.trimEnd()])
     return undefined
   }
-  const parsed = parseJobSettings(settings)
   const common = { ...intent, bundle: compiled.bundle, args, paths: compiled.paths }
   if (compiled.type === 'program') return { ...common, name: parsed.name ?? compiled.name, jobs: compiled.jobs }
   checkGraphSize(compiled.graph, parsed)

@@ -14,6 +14,7 @@ import type { Staged } from '../remote/stage-job.js'
 import { attend } from '../running/attend.js'
 import { followApplication } from '../running/follow.js'
 import { JobSubmitter, tellFates } from '../running/job-submitter.js'
+import { warnOfVariables } from '../running/missing-variables.js'
 import type { ReplaceFlags } from '../running/replace.js'
 import { Progress } from '../views/progress.js'
 import { printable } from '../views/text.js'
@@ -196,6 +197,7 @@ export async function run(file: string, jobArguments: string[], flags: RunFlags)
   const { job: prepared, bundleHash } = uploading
     ? { job: compiled, bundleHash: await uploading }
     : await stage(connection, compiled, file, flags)
+  await warnOfVariables(prepared, flags.endpoint)
   const { args, settings, mode } = prepared
   const workingDirectory = prepared.imageFile ? posix.dirname(prepared.imageFile) : process.cwd()
   const program = { bundleHash, exportName: flags.export, args, settings, workingDirectory }

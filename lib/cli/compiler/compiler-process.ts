@@ -20,7 +20,14 @@ function jobsOf(program: ProgramDefinition, exportName: string): ProgramJob[] {
   })
 }
 
-async function compile({ bundlePath, exportName, args, usageOnly }: CompileRequest): Promise<CompileResponse> {
+async function compile({
+  bundlePath,
+  exportName,
+  args,
+  variables,
+  usageOnly,
+}: CompileRequest): Promise<CompileResponse> {
+  Object.assign(process.env, variables)
   const paths = recordPathUses()
   const definition = await loadRunnable(bundlePath, exportName)
   if (usageOnly) return { type: 'usage', text: describeArguments(definition) }

@@ -7,6 +7,7 @@ export interface CompileRequest {
   bundlePath: string
   exportName: string
   args: string[]
+  variables: Record<string, string>
   /** Describe the job's arguments instead of building its graph. */
   usageOnly: boolean
 }

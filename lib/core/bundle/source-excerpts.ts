@@ -28,7 +28,7 @@ function pathOf(source: string, root: string): string {
   return url?.protocol === 'file:' ? fileURLToPath(url) : source
 }
 
-function sourcesIn(bundle: Uint8Array): SourceFile[] {
+export function sourcesIn(bundle: Uint8Array): SourceFile[] {
   const bytes = Buffer.from(bundle.buffer, bundle.byteOffset, bundle.length)
   const start = bytes.lastIndexOf(MAP_MARKER)
   if (start < 0) return []

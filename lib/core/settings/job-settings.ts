@@ -1,4 +1,5 @@
 import { applicationSettings, withOverheadMb } from './application-settings.js'
+import { isVariableKey, variablesIn } from './job-variables.js'
 import type { ClusterAddress } from './platform-profile.js'
 import { PLATFORM_NAMES, type PlatformName, platformSettings, platforms } from './platforms.js'
 import { recoverySettings } from './recovery-settings.js'
@@ -72,16 +73,20 @@ export const jobSettings = {
   ...platformSettings,
 } as const satisfies Record<string, Setting<unknown>>
 
-export type JobSettings = SettingValues<typeof jobSettings>
+export type JobSettings = SettingValues<typeof jobSettings> & { variables: Record<string, string> }
 
 /** Spark's executor settings are turned into Flink's here, so nothing else has to know both. */
 export function parseJobSettings(given: Readonly<Record<string, string>>): JobSettings {
-  const settings = parseSettings(jobSettings, given)
+  const settings = parseSettings(
+    jobSettings,
+    Object.fromEntries(Object.entries(given).filter(([key]) => !isVariableKey(key))),
+  )
   const { executors, executorCores, executorMemoryMb, executorOverheadMb } = settings
   const slotsPerTaskManager = executorCores ?? settings.slotsPerTaskManager
   const followsExecutors = executors !== undefined && !(jobSettings.parallelism.key in given)
   return {
     ...settings,
+    variables: variablesIn(given),
     slotsPerTaskManager,
     parallelism: followsExecutors ? executors * slotsPerTaskManager : settings.parallelism,
     taskManagerMemoryMb:

@@ -2,6 +2,7 @@
 
 import { decodeValues } from '../../core/codec/values.js'
 import type { Failure } from '../../core/protocol/failure.js'
+import { variablesIn } from '../../core/settings/job-variables.js'
 import { describeFailure } from '../../stream/failure.js'
 import { type Collector, type DriverHost, drive, type JobEnd } from '../../stream/program/drive.js'
 import { JobCancelledError, JobFailedError } from '../../stream/sdk/job-errors.js'
@@ -64,6 +65,7 @@ function fail(error: unknown): void {
 }
 
 async function start(order: DriverStart): Promise<void> {
+  Object.assign(process.env, variablesIn(order.settings))
   await drive(await loadRunnable(order.bundlePath, order.exportName), order, host)
 }
 

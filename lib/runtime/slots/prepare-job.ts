@@ -16,6 +16,9 @@ export interface PreparedJob {
 /** Builds the job again from its bundle, and checks that it is the job that was submitted. */
 export async function prepareJob(assignment: Assignment): Promise<PreparedJob> {
   const { bundlePath, program, parallelism, maxParallelism, slots } = assignment
+  const settings = parseJobSettings(program.settings)
+  // A thread has its own copy, so the other jobs of a session do not see them.
+  Object.assign(process.env, settings.variables)
   const job = compileJob(await loadJob(bundlePath, program.exportName), program.args)
   if (fingerprint(job.graph) !== program.graphFingerprint) {
     throw new InputError(
@@ -24,7 +27,6 @@ export async function prepareJob(assignment: Assignment): Promise<PreparedJob> {
         "job's arguments, but not on the time, random numbers, environment variables or files.",
     )
   }
-  const settings = parseJobSettings(program.settings)
   const plan = planJob(job.graph, settings, { parallelism, maxParallelism })
   if (plan.slots !== slots) {
     throw new InputError(
