@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { createSandbox } from '../support/cli.js'
 import { waitFor } from '../support/wait-for.js'
 
-const OUTAGE_MS = Number(process.env.MILLRACE_OUTAGE_SECONDS ?? 600) * 1000
+const OUTAGE_MS = 600_000
 const RECORDS = 3000
 
 const jobFor = (port) => `import { defineJob, defineSink, sequence } from 'millrace'
