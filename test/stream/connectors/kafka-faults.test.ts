@@ -24,7 +24,7 @@ function mockCluster(end: bigint) {
     oldest: 0n,
     end,
     topic: async () => ({ id: 'id', partitionsCount: 1 }),
-    offsets: async () => [cluster.end],
+    offsets: async (_topic, at) => [at === 'latest' ? cluster.end : cluster.oldest],
     range: async () => ({ topicId: 'id', oldest: cluster.oldest, end: cluster.end }),
     fetch: vi.fn(async (_topic, _partition, offset) => {
       await new Promise((resolve) => setTimeout(resolve, 5))
@@ -72,6 +72,13 @@ test.each([
   await checkpointUntil(lenient, 'the rest', () => lenient.collected().length >= records.length)
   await lenient.cancel()
   expect([lenient.collected(), lenient.warnings]).toEqual([records, [expect.stringContaining(message)]])
+})
+
+test('messages that expire before the first checkpoint are missed too', async () => {
+  const cluster = mockCluster(3n)
+  const job = await startJob(collecting(kafkaSource(address)))
+  cluster.oldest = 2n
+  await expect(job.crash().then(() => until(job, 2))).rejects.toThrow('no longer has offset 0. Its oldest is 2')
 })
 
 test('a batch that cannot be read fails the job at once, or is skipped on request', async () => {

@@ -66,7 +66,7 @@ async function listPartitions(cluster: Cluster, topics: string[], bounded: boole
 async function positionsAt(
   cluster: Cluster,
   splits: readonly PartitionSplit[],
-  start: 'latest' | number,
+  start: 'earliest' | 'latest' | number,
 ): Promise<PartitionPosition[]> {
   const offsets = new Map<string, bigint[]>()
   for (const { topic } of splits) if (!offsets.has(topic)) offsets.set(topic, await cluster.offsets(topic, start))
@@ -119,12 +119,10 @@ export function kafkaSource<T = unknown>(options: KafkaSourceOptions<T>): Source
       subtask.hasListed = true
       return call(context, options, () => listPartitions(subtask.cluster, topics, bounded))
     },
-    ...(start !== 'earliest' && {
-      async startPositions(splits, context) {
-        const { cluster } = await subtaskOf(context)
-        return callPatiently(context, options, () => positionsAt(cluster, splits, start))
-      },
-    }),
+    async startPositions(splits, context) {
+      const { cluster } = await subtaskOf(context)
+      return callPatiently(context, options, () => positionsAt(cluster, splits, start))
+    },
     async *read(context) {
       checkVersion(context.split, SPLIT_FORMAT)
       checkVersion(context.position, POSITION_FORMAT)
