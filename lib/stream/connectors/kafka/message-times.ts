@@ -6,7 +6,7 @@ import { preview } from '../../failure.js'
 const MAX_AHEAD_MS = 55 * 60_000
 const DEFAULT_RETENTION_MS = 7 * 24 * 3600_000
 
-export type TimestampOption<T> = (record: T, eventTimeMs: number | undefined) => number
+type TimestampOption<T> = (record: T, eventTimeMs: number | undefined) => number
 
 /** Dates a sink's messages. `undefined` stands for the time of sending. */
 export function messageTimes<T>(

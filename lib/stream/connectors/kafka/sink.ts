@@ -10,7 +10,7 @@ import { taskResource } from '../task-resource.js'
 import { callAtStart, callPatiently, clientOptions } from './client.js'
 import { COMPRESSIONS, prepareToCompress } from './compression.js'
 import { correctTimestamps, withSoundVersions } from './corrections.js'
-import { messageTimes, type TimestampOption } from './message-times.js'
+import { messageTimes } from './message-times.js'
 import { CLUSTER_OPTIONS, checkCluster, type KafkaClusterOptions } from './options.js'
 
 const ALL_REPLICAS = -1
@@ -27,7 +27,7 @@ export interface KafkaSinkOptions<T> extends KafkaClusterOptions {
   encode?: (record: T) => string | Uint8Array | null
   headers?: (record: T) => Record<string, string | Uint8Array>
   /** The message's time, in epoch milliseconds. By default the record's event time, or else the time of sending. */
-  timestampMs?: TimestampOption<T>
+  timestampMs?: (record: T, eventTimeMs: number | undefined) => number
   /** `none` by default. */
   compression?: 'none' | 'gzip' | 'snappy' | 'lz4' | 'zstd'
 }
