@@ -10,9 +10,10 @@ import type { ReadContext } from '../../engine/api/source.js'
 import { readPatiently } from '../aws/throttled-reads.js'
 import { type LossOptions, reportLoss } from '../messages/loss.js'
 import type { KinesisStream } from './client.js'
-import { type KinesisMessage, type UnpackOptions, unpacker } from './message.js'
+import type { KinesisMessage, UnpackOptions } from './message.js'
 import { describeExpiry, mayHaveExpired } from './retention.js'
 import { listShards, POSITION_FORMAT, type ShardPosition, type ShardSplit } from './shards.js'
+import { unpacker } from './unpacker.js'
 
 /** A shard answers five reads a second. */
 const MIN_POLL_MS = 200
