@@ -170,3 +170,39 @@ test('the watermarks of one split do not make the records of another late, when 
   await job.finish()
   expect(job.output.map(({ value }) => value)).toEqual([100, 100])
 })
+
+test("one subtask's stored watermarks make no record late that an upgrade deals to it from another", async () => {
+  // The first split is far ahead in time, and is the only one with records in flight.
+  let isHeld = true
+  const splits = defineSource({
+    name: 'splits',
+    bounded: true,
+    replayable: true,
+    splits: () => [{ id: '1000' }, { id: '0' }],
+    async *read({ split }) {
+      if (isHeld && split.id === '0') await new Promise(() => {})
+      for (const n of range(20)) yield { records: [Number(split.id) + n] }
+    },
+  })
+  const eachRecord = () => ({ onEvent: (_record, timeMs, output) => output.emitWatermark(timeMs - 1) })
+  const routed = (route) => (env, slow) =>
+    route(env.from(splits).withEventTime({ timestampMs: Number, watermarks: eachRecord }))
+      .flatMap((n) => Array(10).fill(n))
+      .mapAsync(slow.call, { concurrency: 1 })
+      .windowAll(windows.tumbling(1))
+      .count()
+      .map(({ value }) => value)
+      .to(slow.fastSink())
+  const earlier = slowClusterOf(routed((stream) => stream))
+  await earlier.deploy(2)
+  await earlier.runFor(1000)
+  await earlier.checkpoint('suspend')
+
+  isHeld = false
+  const job = slowClusterOf(routed((stream) => stream.rebalance()))
+  Object.assign(job.cluster, { stored: earlier.cluster.stored, foreign: true, checkpointId: 1, epoch: 1 })
+  await job.deploy(2)
+  await job.runFor(300_000)
+  await job.finish()
+  expect(job.output.reduce((sum, count) => sum + count)).toBe(400)
+})

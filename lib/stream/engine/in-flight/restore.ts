@@ -55,11 +55,10 @@ export class RestoredInFlight {
     const inheritance = this.byNode.get(link.node.id)
     if (!inheritance) return undefined
     const heir = this.heirOf(link)
-    const keepsTime = !inheritance.displaced || !inputsOf(this.slot.plan, link.node.id).some(isPointwise)
     const shares = this.queuesFor(link).map((queue) => {
       const piece = this.pieces.get(queueUid(queue))
       if (!piece) throw new Error(`The checkpoint lists records in flight to subtask ${queue.subtask}, but lacks them.`)
-      const kept = [...readQueue(piece)].filter((element) => (isRecord(element) ? inheritance.fits : keepsTime))
+      const kept = [...readQueue(piece)].filter((element) => inheritance.fits || !isRecord(element))
       return link.guard(() => shareOf(heir, queue, kept))
     })
     return mergeByWatermark(shares)

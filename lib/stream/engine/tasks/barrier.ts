@@ -4,7 +4,7 @@ import { InputError } from '../../../core/protocol/failure.js'
 import type { Barrier } from '../exchange/frame.js'
 import { isRecord, type QueuedRecord } from '../in-flight/element-queue.js'
 import { queuePiece, type StoredQueue } from '../in-flight/format.js'
-import { keyGroupFinder, placeOf } from '../in-flight/topology.js'
+import { inputsOf, isPointwise, keyGroupFinder, placeOf } from '../in-flight/topology.js'
 import type { StatePiece } from '../slot-host.js'
 import type { SlotEnvironment } from './chain.js'
 import type { Link } from './link.js'
@@ -95,10 +95,12 @@ export class WaitingBarrier {
   private store(): Overtaken | undefined {
     const overtaken: Overtaken = { queues: [], pieces: [] }
     for (const link of this.links) {
-      const elements = link.inFlight()
-      if (elements.length === 0) continue
       const { id, uid, name } = link.node
       const { subtask, parallelism, warn } = link.operator.context.task
+      // A later epoch may give this subtask records that such watermarks say nothing of, and so make them late.
+      const hearsSome = parallelism > 1 && inputsOf(this.slot.plan, id).some(isPointwise)
+      const elements = link.inFlight().filter((element) => !hearsSome || isRecord(element))
+      if (elements.length === 0) continue
       const records = elements.filter(isRecord)
       const forwarded = records.some(({ partitioning }) => partitioning === 'forward')
       const place = placeOf(this.slot.job, id)
