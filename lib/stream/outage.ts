@@ -34,6 +34,8 @@ function withCauses(error: unknown, depth: number = CAUSES_READ): ClientError[] 
 const statusOf = ({ status, statusCode, response, $metadata, message }: ClientError): number =>
   Number(status ?? statusCode ?? response?.status ?? $metadata?.httpStatusCode ?? STATUS_IN_MESSAGE.exec(message)?.[1])
 
+const hasCodeForDown = ({ code }: ClientError): boolean => UNREACHABLE.test(String(code))
+
 function saysDown(error: ClientError): boolean {
   const status = statusOf(error)
   const { code, name, message } = error
@@ -57,7 +59,9 @@ const saysBadData = (error: ClientError): boolean =>
 export function blameOutside(error: unknown, answered: number | undefined, hasRecord: boolean): Failure['outside'] {
   const errors = withCauses(error)
   const retryable = errors.find((each) => typeof each.retryable === 'boolean')?.retryable as boolean | undefined
-  if (retryable ?? errors.some(saysDown)) return 'down'
+  // What a computation says of a record often quotes it, and a log's lines are full of others' outages.
+  const mayQuoteRecord = answered === undefined && hasRecord
+  if (retryable ?? errors.some(mayQuoteRecord ? hasCodeForDown : saysDown)) return 'down'
   if (answered === undefined || retryable === false) return undefined
   if (MISTAKES.some((type) => error instanceof type) || errors.some(saysBadData)) return undefined
   return hasRecord && answered > 0 ? 'refusing' : 'down'

@@ -62,3 +62,19 @@ test('an operator that only computes is to blame itself', async () => {
   }
   expect(await blameOf((numbers) => numbers.map(check).print())).toBeUndefined()
 })
+
+test.each([
+  [error('Cannot parse: upstream gave status=503'), undefined],
+  [new SyntaxError('"connect ECONNREFUSED" is not valid JSON'), undefined],
+  [error('No rule for: connection reset by peer'), undefined],
+  [error('write failed', { code: 'ENOSPC' }), 'down'],
+  [error('later', { retryable: true }), 'down'],
+])(
+  'the words of %s may be those of the record that a map has in hand, so it is blamed as %s',
+  async (thrown, blame) => {
+    const parse = () => {
+      throw thrown
+    }
+    expect(await blameOf((numbers) => numbers.map(parse).print())).toBe(blame)
+  },
+)
