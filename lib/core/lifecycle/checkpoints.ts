@@ -4,6 +4,7 @@ import type { DeploymentReport } from '../protocol/report.js'
 import { auditRestorePoint, noticeReplacement, standingDamage } from './checkpoint-damage.js'
 import type { Execution, Job, Member, PendingCheckpoint } from './model.js'
 import { activeOperation, endOperation, isStopping } from './operations.js'
+import { mayCarryPoison } from './outage.js'
 import { afterProgress } from './restart-strategy.js'
 import { sumTasks } from './totals.js'
 import type { Turn } from './turn.js'
@@ -113,7 +114,9 @@ export function completeCheckpoint(turn: Turn, job: Job, execution: Execution): 
   const prefix = objectKeys.checkpoints(turn.application.id, job.id)
   job.restorePoint = { prefix, checkpointId: id, parts, foreign: false, skippedUids: [] }
   job.missedLeases = 0
-  if (pending.sourceRecords > 0) job.restartHistory = afterProgress(job.restartStrategy, job.restartHistory)
+  if (pending.sourceRecords > 0 && !mayCarryPoison(job, parts)) {
+    job.restartHistory = afterProgress(job.restartStrategy, job.restartHistory)
+  }
   execution.pending = undefined
   execution.completed = pending.request
   for (const member of members) member.part = undefined

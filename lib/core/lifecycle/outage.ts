@@ -1,14 +1,28 @@
+import type { CheckpointPart } from '../protocol/checkpoint.js'
 import type { Job, Outage } from './model.js'
 
 /** Under the default strategy, a job that has got as far as a checkpoint waits for what it needs to come back. */
 export const ridesOutOutages = ({ restartStrategy: strategy, checkpoints }: Job): boolean =>
   strategy.type === 'exponential-delay' && strategy.givesUpOnBugs && !strategy.isLimited && checkpoints.completed > 0
 
-/** Whether its latest failure is not the job's fault. A service that refuses the same record again is up. */
-function isOutage({ failures }: Job): boolean {
+/** Whether the record of its latest failure has failed in the same operator before. */
+function failsOnSameRecord({ failures }: Job): boolean {
   const latest = failures.at(-1)
-  if (latest?.outside !== 'refusing') return latest?.outside === 'down'
-  return !failures.slice(0, -1).some(({ operator, record }) => operator === latest.operator && record === latest.record)
+  if (latest?.record === undefined) return false
+  return failures.slice(0, -1).some(({ operator, record }) => operator === latest.operator && record === latest.record)
+}
+
+/** Whether its latest failure is not the job's fault. A service that refuses the same record again is up. */
+function isOutage(job: Job): boolean {
+  const outside = job.failures.at(-1)?.outside
+  return outside === 'down' || (outside === 'refusing' && !failsOnSameRecord(job))
+}
+
+/** Whether a checkpoint may hold in flight a record that keeps failing. New input then shows no progress past it. */
+export function mayCarryPoison(job: Job, parts: CheckpointPart[]): boolean {
+  if (job.outage || !failsOnSameRecord(job)) return false
+  const operator = job.failures.at(-1)?.operator
+  return parts.some(({ inFlight }) => inFlight?.some(({ name }) => name === operator))
 }
 
 /** The outage that the job is in. It lasts until a checkpoint shows that all of the job works again. */

@@ -75,6 +75,21 @@ test.each([
   expect(restartsUnder(t, 40, () => strike(t))).toBe(restarts)
 })
 
+test.each([
+  ['carry it along, and the job ends', 'call', 11],
+  ['have passed it, and the job goes on', 'another', 40],
+])('between two failures on one record, checkpoints %s', (_, name, restarts) => {
+  const timedOut = { kind: 'user-code', message: 'No result.', operator: 'call', record: '7', outside: 'refusing' }
+  const inFlight = [{ uid: name, name, place: '', records: 1 }]
+  const t = checkpointed()
+  const strike = () =>
+    t
+      .tick(t.nowMs + 10_000)
+      .acknowledge(t.worker, { inFlight })
+      .fail(t.worker, timedOut)
+  expect(restartsUnder(t, 40, strike)).toBe(restarts)
+})
+
 test('an outage uses up none of the restarts that a bug is allowed, and the record is shown', () => {
   const t = checkpointed()
   expect(restartsUnder(t, 99, (n) => t.fail(t.worker, n < 30 ? down : poison))).toBe(40)

@@ -5,7 +5,7 @@ import { assignmentsOf } from '../../../lib/core/lifecycle/directive.js'
 import type { Effect, Event, Lease } from '../../../lib/core/lifecycle/messages.js'
 import type { Application, Container, Job, OperationIntent } from '../../../lib/core/lifecycle/model.js'
 import { newJob, submit } from '../../../lib/core/lifecycle/submission.js'
-import { checkpointPartName } from '../../../lib/core/protocol/checkpoint.js'
+import { checkpointPartName, type RecordsInFlight } from '../../../lib/core/protocol/checkpoint.js'
 import type { Failure } from '../../../lib/core/protocol/failure.js'
 import type { ContainerReport, DeploymentReport } from '../../../lib/core/protocol/report.js'
 import type { CapacityAnswer } from '../../../lib/core/scheduler/ledger.js'
@@ -103,13 +103,17 @@ export class Transcript {
 
   acknowledge(
     container: number,
-    { sourceRecords = 1, ...deployment }: Partial<DeploymentReport> & { sourceRecords?: number } = {},
+    {
+      sourceRecords = 1,
+      inFlight,
+      ...deployment
+    }: Partial<DeploymentReport> & { sourceRecords?: number; inFlight?: RecordsInFlight[] } = {},
   ) {
     const checkpointId = this.job.checkpoints.nextId - 1
     const name = checkpointPartName(checkpointId, idOf(container))
     const part = { name, indexBytes: 1, indexChecksum: '', writtenBytes: 1, stateBytes: 1, references: [] }
     return this.report(container, `acknowledges ${checkpointId}`, {
-      acknowledged: { checkpointId, part, sourceRecords },
+      acknowledged: { checkpointId, part: { ...part, inFlight }, sourceRecords },
       ...deployment,
     })
   }
