@@ -1,9 +1,13 @@
 import type { CheckpointPart } from '../protocol/checkpoint.js'
+import { DEFAULT_ATTEMPTS } from '../settings/recovery-settings.js'
 import type { Job, Outage } from './model.js'
 
 /** Under the default strategy, a job that has got as far as a checkpoint waits for what it needs to come back. */
-export const ridesOutOutages = ({ restartStrategy: strategy, checkpoints }: Job): boolean =>
-  strategy.type === 'exponential-delay' && strategy.givesUpOnBugs && !strategy.isLimited && checkpoints.completed > 0
+export function ridesOutOutages({ restartStrategy: strategy, checkpoints }: Job): boolean {
+  if (strategy.type !== 'exponential-delay' || !strategy.givesUpOnBugs || checkpoints.completed === 0) return false
+  // The first release stored no `isLimited`, so only the number shows that its user chose one.
+  return !strategy.isLimited && strategy.attempts === DEFAULT_ATTEMPTS
+}
 
 /** Whether the record of its latest failure has failed in the same operator before. */
 function failsOnSameRecord({ failures }: Job): boolean {

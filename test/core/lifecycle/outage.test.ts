@@ -105,6 +105,12 @@ test.each([
   expect(restartsUnder(t, 40, () => t.fail(t.worker, down))).toBe(restarts)
 })
 
+test('a limit that the first release stored holds in an outage too', () => {
+  const t = checkpointed({ 'restart-strategy.exponential-delay.attempts-before-reset-backoff': '4' })
+  delete t.job.restartStrategy.isLimited
+  expect(restartsUnder(t, 40, () => t.fail(t.worker, down))).toBe(4)
+})
+
 test('a stop does not wait for an outage to end, and says what to do', () => {
   const t = checkpointed()
   restartsUnder(t, 6, () => t.fail(t.worker, down))
