@@ -13,6 +13,13 @@ import type { Turn } from './turn.js'
 const FULL_EVERY = 16
 const HISTORY_KEPT = 10
 const MAX_INTERRUPTIONS = 3
+const LONGEST_GATED_INTERVAL_MS = 10_000
+
+/** Whether the job may be taking no input until a checkpoint shows that its restored records have passed. */
+function mayBeGated({ restorePoint }: Job, { completed }: Execution): boolean {
+  const inFlight = restorePoint?.parts.flatMap((part) => part.inFlight ?? []) ?? []
+  return inFlight.some(({ displaced }) => displaced || !completed)
+}
 
 /** In order of urgency. */
 function nextCheckpoint(
@@ -33,7 +40,8 @@ function nextCheckpoint(
   if (handover && !handover.checkpointed) return { purpose: 'periodic' }
   const damage = standingDamage(job)
   if (damage && turn.due(damage.replaceAtMs)) return { purpose: 'periodic' }
-  return job.checkpointIntervalMs > 0 && turn.due(nextAtMs) ? { purpose: 'periodic' } : undefined
+  const soonerMs = mayBeGated(job, execution) ? Math.max(job.checkpointIntervalMs - LONGEST_GATED_INTERVAL_MS, 0) : 0
+  return job.checkpointIntervalMs > 0 && turn.due(nextAtMs - soonerMs) ? { purpose: 'periodic' } : undefined
 }
 
 /** One at a time, and only while every task runs. */

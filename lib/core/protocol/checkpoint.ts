@@ -30,13 +30,17 @@ export interface RecordsInFlight {
   /** From `surroundingsOf`. */
   place: string
   records: number
+  /** Whether new input is held back until a checkpoint shows that they have passed. */
+  displaced?: boolean
 }
 
 /** One entry for each operator that has any. */
 export function sumInFlight(all: RecordsInFlight[]): RecordsInFlight[] {
   const byUid = new Map<string, RecordsInFlight>()
-  for (const { uid, name, place, records } of all) {
-    if (records > 0) byUid.set(uid, { uid, name, place, records: records + (byUid.get(uid)?.records ?? 0) })
+  for (const { uid, name, place, records, displaced } of all) {
+    if (records === 0) continue
+    const sum = byUid.get(uid) ?? { uid, name, place, records: 0 }
+    byUid.set(uid, { ...sum, records: sum.records + records, ...(displaced && { displaced }) })
   }
   return [...byUid.values()]
 }

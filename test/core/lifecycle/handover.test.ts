@@ -156,3 +156,17 @@ test('a savepoint waits for a handover that is ready', () => {
   expect(t.job.execution?.pending?.request).toMatchObject({ purpose: 'suspend' })
   expect(t.acknowledge(1).settle().job.execution?.pending?.request.savepointPrefix).toMatch(/^savepoints/)
 })
+
+test('a job whose input may wait for restored records does not wait a long interval for its checkpoint', () => {
+  const t = new Transcript({ 'execution.checkpointing.interval': '10m' }).start()
+  const inFlight = (displaced) => [{ uid: 'write', name: 'write', place: '', records: 5, displaced }]
+  const checkpointsAfter = (spanMs) => t.tick(t.nowMs + spanMs).job.execution?.pending !== undefined
+  t.tick(600_000).acknowledge(1, { inFlight: inFlight(undefined) })
+  expect(checkpointsAfter(10_000)).toBe(false)
+  t.die(1).restart()
+  expect(checkpointsAfter(10_000)).toBe(true)
+  t.acknowledge(t.worker, { inFlight: inFlight(true) })
+  expect(checkpointsAfter(10_000)).toBe(true)
+  t.acknowledge(t.worker, { inFlight: inFlight(undefined) })
+  expect([checkpointsAfter(10_000), checkpointsAfter(590_000)]).toEqual([false, true])
+})
