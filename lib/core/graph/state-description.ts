@@ -42,6 +42,8 @@ export const shortHash = (data: string | Uint8Array): string =>
 export const generatedUid = (type: string, place: string, ordinal: number | string): string =>
   `${type}-${shortHash(`${place}${ordinal}`)}`
 
+export const looksGenerated = (uid: string): boolean => /^\w+-[0-9a-f]{8}$/.test(uid)
+
 /** One of the states that a process function declares. */
 export interface NamedState {
   name: string

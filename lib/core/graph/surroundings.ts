@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { looksGenerated } from './state-description.js'
 import type { StreamEdge, StreamGraph, StreamNode } from './stream-graph.js'
 
 /**
@@ -20,6 +21,12 @@ export function surroundingsOf({ nodes, edges }: StreamGraph, nodeId: number, ke
   const spelled = [...around].map(({ from, to, input, sideOutput, partitioning }) =>
     JSON.stringify([nodeOf(from).uid, nodeOf(to).uid, input, sideOutput, partitioning === 'broadcast']),
   )
+  // Nothing beyond such a sink tells its branch from one that has taken its turn in the code, and with that its uids.
+  const loose = nodes.filter(({ kind, state, uid }) => kind === 'sink' && state.length === 0 && looksGenerated(uid))
+  for (const { id, uid, name } of loose) {
+    if (![...around].some(({ to }) => to === id)) continue
+    spelled.push(JSON.stringify([uid, name, loose.filter((each) => each.name === name).length]))
+  }
   const place = JSON.stringify([keysOnly, spelled.sort()])
   return createHash('sha256').update(place).digest('hex').slice(0, 16)
 }

@@ -88,6 +88,35 @@ describe('another job that starts from records in flight', () => {
     expect(upgrade(build)).rejects.toThrow(new RegExp(`has 4\\d records on the way to "mapAsync" .*${cause}`)),
   )
 
+  describe('to a sink that has no state', () => {
+    const plain = (slow, name) => ({ name, open: () => ({ write: slow.call }) })
+    const sinks =
+      (...names) =>
+      (env, slow) => {
+        const numbers = source(env).rebalance()
+        for (const name of names) numbers.to(plain(slow, name))
+      }
+
+    test.each([
+      [['audit', 'orders'], ['orders']],
+      [['orders', 'orders'], ['orders']],
+      [
+        ['audit', 'orders'],
+        ['orders', 'audit'],
+      ],
+    ])('is refused if its generated uid may have passed to another, as in %j after %j', (now, before) =>
+      expect(upgrade(sinks(...now), { from: sinks(...before) })).rejects.toThrow(
+        'the operators around it have changed',
+      ),
+    )
+
+    test('takes them over if another sink is added after it', async () => {
+      const job = await upgrade(sinks('orders', 'audit'), { from: sinks('orders') })
+      const counts = job.cluster.metrics().flatMap(({ operators }) => operators.map(({ recordsIn }) => recordsIn > 40))
+      expect(counts).toEqual([false, true, false])
+    })
+  })
+
   test('drops them if told to, and says how many', async () => {
     const job = await upgrade(withMap, { settings: { 'execution.state-recovery.ignore-unclaimed-state': 'true' } })
     const dropped = job.cluster.warnings.map((warning) => Number(/has (\d+) record.*are dropped/.exec(warning)[1]))
