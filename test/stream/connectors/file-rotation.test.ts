@@ -198,6 +198,41 @@ describe('what is one file, and what is two', () => {
     expect(await watcher.caughtUpAfter(6000)).toEqual(['a', 'b', 'c'])
   })
 
+  test.each([
+    ['app.log', 'app.log.prev'],
+    ['app.log', 'app.log.10Mar2025'],
+    ['app.log', 'app_old.log'],
+    ['app.log', '2025-03-10-app.log'],
+    ['messages', 'messages.old'],
+  ])('%s is read once if it is copied to %s and truncated', async (name, copy) => {
+    const { log, watcher } = await watching({ [name]: 'a\nb\n' })
+    log.copy(name, copy)
+    await watcher.caughtUp()
+    log.write('c\n', name)
+    await watcher.caughtUp()
+    expect([await watcher.caughtUpAfter(6000), watcher.warnings]).toEqual([['a', 'b', 'c'], []])
+  })
+
+  test('so is one that is copied to another folder, or compressed under any name', async () => {
+    const { log, watcher } = await watching({ 'app.log': 'a\n', current: 'b\n', 'archive/empty': '' })
+    await watcher.stop()
+    log.copy('app.log', 'archive/app.log')
+    log.write('c\n')
+    log.compress('current', '@4000000065.s.gz')
+    log.write('d\n', 'current')
+    await watcher.start()
+    expect((await watcher.caughtUpAfter(6000)).sort()).toEqual(['a', 'b', 'c', 'd'])
+  })
+
+  test('a namesake with equal contents is read if its original stays, or if it comes later', async () => {
+    const { log, watcher } = await watching({ 'app.log': 'a\n', 'web.log': 'b\n' })
+    log.write('c\n', 'web.log')
+    await watcher.caughtUp()
+    log.write('a\n', 'app-eu.log')
+    log.write('b\n', 'web-eu.log')
+    expect((await watcher.caughtUpAfter(6000)).sort()).toEqual(['a', 'a', 'b', 'b', 'c'])
+  })
+
   test('a file that is being unpacked waits for its original to go', async () => {
     const { log, watcher } = await watching({ 'a.txt.gz': gzipSync('a\nb\n') })
     log.write('a\n', 'a.txt')

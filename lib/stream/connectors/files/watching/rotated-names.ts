@@ -34,3 +34,12 @@ export function mayRotateTo(from: RotatedName, to: RotatedName): boolean {
   if (from.log === to.log) return to.log !== to.plain
   return from.stem === to.stem && (to.numbers > from.numbers || (to.compressed && !from.compressed))
 }
+
+/**
+ * Whether a script may have called a copy so, as `app_old.log`, `May-app.log` or `archive/app.log`. Unlike a rotated
+ * name, this is also what other logs are called, so it says little unless the contents agree.
+ */
+export function isNamedAfter(original: RotatedName, copy: RotatedName): boolean {
+  const words = (name: string): string => ` ${name.replace(/[^\p{L}\p{N}]+/gu, ' ')} `
+  return words(copy.plain).includes(words(original.plain.replace(/(?<=.)\.[a-z]\w*$/i, '')))
+}

@@ -2,7 +2,7 @@ import type { FoundFile } from '../../storage/storage.js'
 import { readThrough } from '../contents.js'
 import { compare, type Likeness } from './fingerprint.js'
 import type { Inspector } from './inspector.js'
-import { mayRotateTo, type RotatedName, rotatedName } from './rotated-names.js'
+import { isNamedAfter, mayRotateTo, type RotatedName, rotatedName } from './rotated-names.js'
 import { isSameVersion, isUnopened, type Sighting, type Tracked } from './stored.js'
 
 /** A copy is made before its original is truncated or removed. For so long, it is not taken for a file of its own. */
@@ -123,10 +123,20 @@ export class Succession {
       const isRotated = mayRotateTo(from, to) && (mayBeCopied || from.compressed !== to.compressed)
       // A move to another disk is a copy that keeps its name and its time.
       const isMoved = from.plain === to.plain && file.identity !== undefined && isAsOld(earlier, file)
-      if (!(isRotated || isMoved) || !wanted.includes(await this.likeness(tracked, file))) continue
+      const isSaved = !wanted.includes('shorter') && this.mayBeSavedAs(tracked, file)
+      if (!(isRotated || isMoved || isSaved) || !wanted.includes(await this.likeness(tracked, file))) continue
       if (!(await this.fitsAnother(file, knownBytes(tracked)))) return { file }
     }
     return undefined
+  }
+
+  /** Under a name that is no rotation's, a copy is known only in the look that finds other contents in its place. */
+  private mayBeSavedAs({ split, position }: Tracked, file: FoundFile): boolean {
+    const earlier = split.file
+    if (split.gone || !earlier.identity || !position?.fingerprint) return false
+    const [from, to] = [this.nameOf(earlier), this.nameOf(file)]
+    if (to.compressed && !from.compressed) return this.surroundings.isOccupied(earlier.path)
+    return this.surroundings.isInPlace(earlier) && isNamedAfter(from, to)
   }
 
   /** Another file under its name, as rsync or an editor leaves one. If that is as long and is newer, it is a new file. */
@@ -162,7 +172,7 @@ export class Succession {
 
   private mayBeOriginal(original: FoundFile, copy: FoundFile): boolean {
     const [from, to] = [this.nameOf(original), this.nameOf(copy)]
-    if (!mayRotateTo(from, to)) return false
+    if (!mayRotateTo(from, to) && (from.plain === to.plain || !isNamedAfter(from, to))) return false
     if (from.compressed) return from.plain === to.plain
     // A busy original may have grown between the moments at which the two were listed.
     return to.compressed || copy.size <= original.size || isRecent(original)
