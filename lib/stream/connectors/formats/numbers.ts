@@ -88,6 +88,15 @@ export function numberReader(field: string, style: NumberStyle, file: FileContex
     return '.'
   }
 
+  /** The files and columns that this bears on cannot tell, since they may be read first or by another subtask. */
+  const warnOfComma = (cell: string): void =>
+    file.warnOfRecord(
+      'decimal comma',
+      () =>
+        `${field} is ${preview(cell)}, so its decimal mark is a comma. In another column or file with no such value, ` +
+        `3.400 would be read as 3.4. ${MARKS.remedy}`,
+    )
+
   const read = (cell: string): unknown => {
     if (SHORT_INTEGER.test(cell)) return Number(cell)
     if (decimal !== ',' && PLAIN_FRACTION.test(cell)) {
@@ -99,6 +108,7 @@ export function numberReader(field: string, style: NumberStyle, file: FileContex
     const withComma = decimal === '.' ? undefined : readWith(',', text)
     let plain = withPoint ?? withComma ?? refuse(field, cell, notNumber(text, decimal))
     const clue = convention && clueOf(withPoint, withComma)
+    if (clue === ',' && delimiter === ',') warnOfComma(cell)
     if (clue === '.' || clue === ',') convention?.confirm(clue)
     else if (clue && withComma && (convention?.settle() ?? assumed(cell, plain, withComma)) === ',') plain = withComma
     return finished(plain, field, cell, bigIntegers)

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib'
 import { files } from 'millrace'
 import { describe, expect, test } from 'vitest'
-import { ascending, badRecords, fileOf, readAll, recordsOf } from '../scratch.js'
+import { ascending, badRecords, fileOf, folderOf, readAll, recordsOf } from '../scratch.js'
 import { readThroughRestarts } from './restarts.js'
 
 const table = (cells, delimiter = '\t') =>
@@ -15,7 +15,6 @@ describe('a decimal mark holds for its column', () => {
   test.each([
     ['12,50 1.200,75 3.400', '\t', [12.5, 1200.75, 3400]],
     ['3.400 12,50', '\t', [3400, 12.5]],
-    ['3.400 "12,50"', ',', [3400, 12.5]],
     ['3.400 3,400 1.234.567', '|', [3400, 3.4, 1234567]],
     ['3.400 3,400 0.5', ';', [3.4, 3400, 0.5]],
     ['"3,400" "1,234,567"', ',', [3400, 1234567]],
@@ -27,6 +26,22 @@ describe('a decimal mark holds for its column', () => {
   test('and not for its neighbour', async () => {
     const source = sourceOf('m;n\n3.400;3.400\n1,5;1.5', { columns: { m: 'number', n: 'number' } })
     expect((await recordsOf(source))[0]).toEqual({ m: 3400, n: 3.4 })
+  })
+
+  test.each([1, 3])('a decimal comma in a file of commas is told of, with %i subtasks', async (parallelism) => {
+    const folder = folderOf({ a: table(['3.400'], ','), b: table(['5.600', '"12,50"', '"1,5"'], ',') })
+    const readWith = async (options) => {
+      const { records, warnings } = await readAll(
+        files.csv(folder, { columns: { n: 'number' }, ...options }),
+        parallelism,
+      )
+      return [ascending(valuesOf(records)), warnings]
+    }
+    expect(await readWith({})).toEqual([
+      [1.5, 3.4, 12.5, 5600],
+      [expect.stringMatching(/b, line 3: n is '12,50'.*another column or file.*decimal option/)],
+    ])
+    expect(await readWith({ decimal: ',' })).toEqual([[1.5, 12.5, 3400, 5600], []])
   })
 
   const filler = Array(12_000).fill(`3.400${' '.repeat(20)}`)
