@@ -45,7 +45,9 @@ function compactTime(digits: string): WallTime {
   return { year: Number(digits.slice(0, 4)), month, day, hour, minute, second, ms }
 }
 
-export function lookOf(text: string): Look | undefined {
+export function lookOf(written: string): Look | undefined {
+  // pandas writes whole numbers so in a column that has gaps.
+  const text = written.endsWith('.0') ? written.slice(0, -2) : written
   // Epoch seconds up to 2027 are the common case, and look like nothing else.
   if (/^1[0-7]\d{8}(?:\.|$)/.test(text)) return undefined
   if (PLAINLY_DATE.test(text)) return { is: 'date', time: compactTime(text) }
