@@ -93,7 +93,8 @@ export function isBlankRow(cells: readonly string[]): boolean {
 
 /**
  * Two stray quotes in one column make a valid row of all the lines between them. This gives the greatest share of a
- * cell's lines that have the delimiters they would need to be rows, or 0 if no cell has a line break.
+ * cell's lines that have the delimiters they would need to be rows, or 0 if no cell has a line break. A line between
+ * the first and the last counts for half if it has too few, as a row does whose empty cells at the end were left off.
  */
 export function likenessToRows(cells: readonly string[], delimiter: string): number {
   const shares = cells.map((cell, column) => {
@@ -102,10 +103,13 @@ export function likenessToRows(cells: readonly string[], delimiter: string): num
     if (last === 0) return 0
     const needed = (index: number): number =>
       index === 0 ? cells.length - column : index === last ? column + 1 : cells.length
-    const fits = lines.flatMap((line, index) =>
-      line.trim() === '' && index > 0 && index < last ? [] : [line.split(delimiter).length === needed(index)],
-    )
-    return fits.filter(Boolean).length / fits.length
+    const fits = lines.flatMap((line, index): number[] => {
+      const isInner = index > 0 && index < last
+      if (isInner && line.trim() === '') return []
+      const { length } = line.split(delimiter)
+      return [length === needed(index) ? 1 : isInner && length > 1 && length < cells.length ? 0.5 : 0]
+    })
+    return fits.reduce((sum, fit) => sum + fit) / fits.length
   })
   return shares.reduce((greatest, share) => Math.max(greatest, share))
 }

@@ -25,6 +25,11 @@ describe('rows between two stray quotes', () => {
     expect((await readAll(files.csv(fileOf(text)))).warnings).toEqual([expect.stringMatching(told)])
   })
 
+  test('draw one too if they leave off their last cells', async () => {
+    const text = tabbed('id,title,note\n1,"Heroes,a\n2,Low\n3,Lodger\n4,Single 12",b')
+    expect((await readAll(files.csv(fileOf(text)))).warnings).toEqual([expect.stringContaining('quote: false')])
+  })
+
   test.each([albums, tabbed(albums)])('are settled by either option in %j', async (text) => {
     const plain = await readAll(files.csv(fileOf(text), { quote: false, minSplitSize: 1 }), 3)
     expect(plain.records.map(({ title }) => title).sort()).toEqual(['"Heroes', 'Lodger', 'Low', 'Single 12"'])
