@@ -94,6 +94,16 @@ test('latest stays where it was through restarts before the first checkpoint, an
   expect(ascending(job.collected())).toEqual(numbers(10))
 })
 
+test('latest on a stream that is quiet at first gets the next record', async () => {
+  await kinesis.create('quiet', 1)
+  const job = await startJob(collecting(kinesisSource({ stream: 'quiet', startFrom: 'latest', aws })))
+  await new Promise((resolve) => setTimeout(resolve, 500))
+  await kinesis.put('quiet', [0])
+  await checkpointUntil(job, 'the record', () => job.collected().length > 0)
+  await job.cancel()
+  expect(job.collected()).toEqual([0])
+})
+
 test("a worker whose clock is ahead of the service's waits for it", async () => {
   const client = mocked()
   client.on(ListShardsCommand).resolves({ Shards: [{ ShardId: shard(0) }] })

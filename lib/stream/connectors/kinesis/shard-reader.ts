@@ -23,6 +23,8 @@ const BATCH_MESSAGES = 500
 const QUIET_NOTE_MS = 60_000
 /** How far a worker's clock may be ahead of the service's. */
 const CLOCK_SKEW_MS = 60_000
+/** For an iterator at a time. It grows with the time that the service takes for other calls. */
+const SEEK_TIMEOUT_MS = 2000
 
 export interface ShardRead {
   messages: KinesisMessage[]
@@ -33,6 +35,7 @@ export interface ShardRead {
 export class ShardReader {
   private readonly unpack: ReturnType<typeof unpacker>
   private iterator: string | undefined
+  private seekTimeoutMs = SEEK_TIMEOUT_MS
   /** The next record should be the last one read. If it is, nothing after it has expired. */
   private expectsLastRecord: boolean
   /** A new reader begins among records that are expiring, and is not failed for those that it cannot outrun. */
@@ -84,7 +87,8 @@ export class ShardReader {
     const { split } = context
     const client = stream.client(context)
     try {
-      this.iterator ??= (await client.send(new GetShardIteratorCommand(this.iteratorRequest()))).ShardIterator
+      this.iterator ??= await this.newIterator()
+      if (this.iterator === undefined) return undefined
       const StreamARN = 'StreamARN' in stream.address ? stream.address.StreamARN : undefined
       return await client.send(new GetRecordsCommand({ ShardIterator: this.iterator, StreamARN }))
     } catch (error) {
@@ -105,6 +109,22 @@ export class ShardReader {
       if ((await listShards(stream, context)).some(({ id }) => id === split.id)) throw error
       this.lose(`${stream.label}, ${split.shardId}, was closed, and has expired before it was read to its end.`)
       return 'gone'
+    }
+  }
+
+  /** kinesalite never answers for a time after its last record. That is no outage, if it answers for the shard's end. */
+  private async newIterator(): Promise<string | undefined> {
+    const client = this.stream.client(this.context)
+    const request = this.iteratorRequest()
+    const abortSignal = request.Timestamp && AbortSignal.timeout(this.seekTimeoutMs)
+    try {
+      return (await client.send(new GetShardIteratorCommand(request), { abortSignal })).ShardIterator
+    } catch (error) {
+      if (!abortSignal?.aborted) throw error
+      const startedMs = performance.now()
+      await client.send(new GetShardIteratorCommand({ ...request, ShardIteratorType: 'LATEST', Timestamp: undefined }))
+      this.seekTimeoutMs = SEEK_TIMEOUT_MS + 2 * Math.ceil(performance.now() - startedMs)
+      return undefined
     }
   }
 
