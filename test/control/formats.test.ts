@@ -82,7 +82,11 @@ async function readEverything({ world, ports, controlPlane, stopped, running }: 
 test('items of version 1 open whole', () => withItems(readEverything))
 
 test('a stored application goes on from its pending effects', () =>
-  withItems(async ({ cloud, world, running, controlPlane }) => {
+  withItems(async ({ cloud, world, ports, running, controlPlane }) => {
+    // The fixture has no bucket, and a checkpoint whose objects are gone is not offered.
+    const { prefix, parts } = (await new ApplicationStore(ports.table).require(running)).application.jobs[0]
+      .restorePoint
+    for (const { name } of parts) cloud.objects.set(prefix + name, new Uint8Array(1))
     world.nowMs += 3_600_000
     await controlPlane.applications.cancel(running)
     cloud.enqueue(JSON.stringify({ version: 1, applicationId: running, type: 'tick' }))

@@ -9,7 +9,7 @@ import { childPath, type Storage } from '../storage/storage.js'
 import { Draft, type Loss } from './draft.js'
 import type { FileTransaction } from './transaction.js'
 
-export type LossPolicy = 'fail' | 'warn'
+type LossPolicy = 'fail' | 'warn'
 
 /** A note in the journal has one of these for each file of the transaction. */
 const HIDDEN = '-'

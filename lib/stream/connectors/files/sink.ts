@@ -12,7 +12,7 @@ import { absolutePath, checkPath, isS3, storageLocator } from '../storage/locate
 import { notePath } from '../storage/path-uses.js'
 import { isHidden, type Storage } from '../storage/storage.js'
 import { checkVersion } from '../stored-version.js'
-import { FileCommit, type LossPolicy } from './commit.js'
+import { FileCommit } from './commit.js'
 import { checkFolder } from './destination.js'
 import { HIDDEN_NAME_BYTES } from './draft.js'
 import { FileWriter, type WritePlan } from './file-writer.js'
@@ -30,7 +30,7 @@ export interface FileSinkOptions<T> {
   maxFileAge?: Duration
   gzip?: boolean
   /** What to do when a hidden file is deleted or damaged before it is published. `'warn'` publishes what is left. */
-  onLoss?: LossPolicy
+  onLoss?: 'fail' | 'warn'
   aws?: AwsOptions
 }
 
