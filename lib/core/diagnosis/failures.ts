@@ -51,6 +51,8 @@ function describeCause(failure: FailureView, application: ApplicationView): stri
 }
 
 function remedyFor(failure: FailureView): string {
+  if (failure.kind === 'user-code' && failure.outside === 'down')
+    return 'Check the service or the disk that this operator uses.'
   if (!isCheckpointTimeout(failure)) return REMEDIES[failure.kind]
   return 'Give the calls of the operator that held it up a time-out. If the state is just large, raise execution.checkpointing.timeout.'
 }
@@ -74,7 +76,8 @@ function failureFinding(job: JobView, cause: FailureView, application: Applicati
 function restartFinding(job: JobView, cause: FailureView, application: ApplicationView, nowMs: number): Finding {
   const recent = job.failures.filter(({ timeMs }) => nowMs - timeMs < RECENT_MS).length
   const hasCheckpointed = job.checkpoints.history.some(({ triggeredAtMs }) => triggeredAtMs > cause.timeMs)
-  const isLooping = recent >= RESTARTS_IN_A_LOOP
+  const isOutageOver = cause.outside === 'down' && cause.kind === 'user-code' && hasCheckpointed
+  const isLooping = recent >= RESTARTS_IN_A_LOOP && !isOutageOver
   const isUnsettled = job.state === 'RUNNING' && (isLooping || (recent > 0 && !hasCheckpointed))
   const severity = job.state === 'RESTARTING' ? (isLooping ? 'error' : 'warning') : isUnsettled ? 'warning' : 'info'
   const what = job.state === 'RESTARTING' ? 'is restarting' : 'last restarted'

@@ -33,7 +33,7 @@ test('a job waits out a day, a minute at a time, and then goes on as if nothing 
   expect(Math.min(...delays.slice(11))).toBeGreaterThanOrEqual(54_000)
   expect(JSON.stringify(t.application).length).toBeLessThan(12_000)
   t.tick(t.nowMs + 10_000).acknowledge(t.worker)
-  expect(why(t).code).toBe('restart')
+  expect(why(t)).toMatchObject({ code: 'restart', severity: 'info' })
   expect(t.fail(t.worker, down).restart()).toBeLessThanOrEqual(1000)
 })
 
