@@ -10,7 +10,8 @@ const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
 const PACKAGE = ['test/e2e/package.test.ts']
 const SCENARIOS = [
   'test/docs/tutorial.e2e.test.ts',
-  'test/e2e/{modes,recovery,upgrades}.test.ts',
+  'test/e2e/{connectors,modes,passed-over,recovery,slow-consumer,upgrades,variables}.test.ts',
+  'test/infra/dead-letters.e2e.test.ts',
   'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
 ]
