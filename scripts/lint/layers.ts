@@ -11,7 +11,7 @@ interface Layer {
 
 /** `cli` is left out: like functions/ and infra/, it does the wiring, and may import anything. */
 const LAYERS: Record<string, Layer> = {
-  core: { imports: [], packages: ['node:crypto', 'node:url', 'fastest-levenshtein'] },
+  core: { imports: [], packages: ['node:crypto', 'node:path', 'node:url', 'fastest-levenshtein'] },
   stream: { imports: ['core'] },
   control: { imports: ['core'] },
   platform: { imports: ['core'] },
