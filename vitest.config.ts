@@ -10,10 +10,12 @@ const BUILT = ['test/e2e/**/*.test.ts', 'test/**/*.e2e.test.ts']
 const PACKAGE = ['test/e2e/package.test.ts']
 const SCENARIOS = [
   'test/docs/tutorial.e2e.test.ts',
-  'test/e2e/{connectors,modes,passed-over,recovery,slow-consumer,upgrades,variables}.test.ts',
-  'test/infra/dead-letters.e2e.test.ts',
+  'test/e2e/{cli-on-demand,commands,connectors,modes,passed-over,recovery,slow-consumer,upgrades,variables}.test.ts',
+  'test/infra/{dead-letters,processes}.e2e.test.ts',
   'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
+  'test/simulation/simulation.test.ts',
+  'test/stream/connectors/file-rotation.test.ts',
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
 
@@ -55,7 +57,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...BUILT, ...CHAOS],
+          exclude: [...BUILT, ...SCENARIOS, ...CHAOS],
           testTimeout: 60_000,
           hookTimeout: 60_000,
           maxWorkers: '100%',
