@@ -45,6 +45,28 @@ export interface RecentLoad {
   waitingOn?: string
 }
 
+/** One subtask's keyed state. Counts are of this epoch. */
+export interface StateMetrics {
+  /** Of its files, and of what is on its way into them. A file that subtasks share counts by key groups. */
+  storedBytes: number
+  /** How much of that is estimated to be overwritten or deleted, which compaction will free. */
+  garbageBytes: number
+  /** How much compaction has yet to read. */
+  debtBytes: number
+  /** An estimate of the heap that its cached entries take. */
+  cachedBytes: number
+  /** The hit rate is what `misses` leaves of these. */
+  lookups: number
+  /** Lookups that had to read a file, on disk or in the bucket. */
+  misses: number
+  /** Reads from the bucket that lookups have caused. */
+  bucketReads: number
+  /** How long its records have waited for those. */
+  waitedMs: number
+  /** How long it has taken no input, because uploads or compaction were behind. */
+  stalledMs: number
+}
+
 /** Counts are checkpointed with the operator, so their sum over the current epoch's subtasks covers the whole job. */
 export interface OperatorMetrics {
   nodeId: number
@@ -61,6 +83,7 @@ export interface OperatorMetrics {
   holder?: WatermarkHolder
   pending?: PendingWork
   retrying?: RetriedCall
+  state?: StateMetrics
 }
 
 export interface TaskMetrics {

@@ -68,6 +68,16 @@ export const jobSettings = {
     default: '2048m',
     meaning: "Memory of each TaskManager's container. Its slots get equal shares as their heap limits.",
   },
+  stateCacheBytes: {
+    key: 'state.cache.size',
+    type: types.sizeBytes,
+    meaning: "How much of each slot's heap holds keyed state. By default a third. The rest of the state is in files.",
+  },
+  stateDiskBytes: {
+    key: 'state.cache.disk-size',
+    type: types.sizeBytes,
+    meaning: "How much of a TaskManager's disk holds copies of the job's state files. By default most of what is free.",
+  },
   ...recoverySettings,
   ...applicationSettings,
   ...platformSettings,

@@ -1,6 +1,6 @@
 import { InputError } from '../protocol/failure.js'
 import { suggestion } from './suggestion.js'
-import { parseDurationMs, parseMemoryMb } from './units.js'
+import { parseDurationMs, parseMemoryMb, parseSizeBytes } from './units.js'
 
 export interface SettingType<T> {
   /** How the reference page names it. */
@@ -33,6 +33,7 @@ function refuse(what: string, expected: string, text: string): never {
 export const types = {
   text: { name: 'text', parse: (text: string): string => text },
   memoryMb: { name: 'size', parse: parseMemoryMb },
+  sizeBytes: { name: 'size', parse: parseSizeBytes },
   boolean: {
     name: 'boolean',
     parse(text: string, what: string): boolean {

@@ -15,6 +15,8 @@ const MILLISECONDS = unitTable([
   [86_400_000, 'd day days'],
 ])
 
+const MB = 1024 * 1024
+
 const MEGABYTES = unitTable([
   [1 / 1024, 'k kb kib'],
   [1, 'm mb mib'],
@@ -35,8 +37,12 @@ export function parseDurationMs(value: string | number, what: string): number {
 }
 
 /** A unit is required, because a bare number means bytes to Flink and megabytes to YARN. */
-export function parseMemoryMb(text: string, what: string): number {
+export function parseSizeBytes(text: string, what: string): number {
   const mb = measure(text, MEGABYTES, '')
   if (!(mb > 0)) throw new InputError(`${what} must be a size with a unit, such as 2048m or 2g, not "${text}".`)
-  return Math.ceil(mb)
+  return Math.ceil(mb * MB)
+}
+
+export function parseMemoryMb(text: string, what: string): number {
+  return Math.ceil(parseSizeBytes(text, what) / MB)
 }

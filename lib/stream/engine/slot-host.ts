@@ -1,3 +1,4 @@
+import type { KeyGroupRange } from '../../core/graph/key-groups.js'
 import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
 import type { Failure } from '../../core/protocol/failure.js'
 
@@ -16,19 +17,21 @@ export interface Frame {
 /** The unit of stored state. Each owns its buffer, which may be transferred. */
 export interface StatePiece {
   uid: string
-  scope: 'key-group' | 'subtask'
-  /** The key group, or the index of the subtask that wrote it. */
+  /** A `files` piece lists a subtask's keyed state. A `key-group` piece holds it, as the first release stored it. */
+  scope: 'subtask' | 'files' | 'key-group'
+  /** The index of the subtask that wrote it, or the key group. */
   index: number
-  /** Empty for a key group that no state is left in. */
   bytes: Uint8Array<ArrayBuffer>
+  /** Of a `files` piece: those that its subtask had. */
+  keyGroups?: KeyGroupRange
   /** On a `subtask` piece that was just written: the types of the subtask's keys, for the manifest. */
   keyTypes?: string[]
 }
 
-/** Asks for every `subtask` piece of an operator, and for its key groups in an inclusive range. */
+/** Asks for every `subtask` piece of an operator, and for the other pieces that have any of these key groups. */
 export interface StateQuery {
   uid: string
-  keyGroups?: { first: number; last: number }
+  keyGroups?: KeyGroupRange
 }
 
 export interface SlotSnapshot {
