@@ -103,6 +103,31 @@ export interface TaskMetrics {
   operators: OperatorMetrics[]
 }
 
+/** The copies of state files on a worker's disk. The jobs of a session share it. */
+export interface DiskUse {
+  usedBytes: number
+  limitBytes: number
+  /** Of all the files that the worker's slots read. What exceeds the limit is read from the bucket. */
+  wantedBytes: number
+  /** What sets the limit: `state.cache.disk-size`, the space that is free, or a disk that has failed. */
+  limitedBy: 'setting' | 'free-space' | 'failure'
+}
+
+export interface HeapUse {
+  /** An index into the job's placement. */
+  slot: number
+  /** After the latest major garbage collection, or 0 before the first. */
+  liveBytes: number
+  /** At which the slot runs out of memory. */
+  limitBytes: number
+}
+
+/** How much room a worker has left for one job. */
+export interface Room {
+  disk: DiskUse
+  heaps: HeapUse[]
+}
+
 export interface DeploymentReport {
   jobId: string
   epoch: number
@@ -119,6 +144,8 @@ export interface DeploymentReport {
   /** The latest completed checkpoint whose transactions every sink here has committed. */
   committedCheckpointId?: number
   tasks: TaskMetrics[]
+  /** Once it runs. */
+  room?: Room
 }
 
 export interface ContainerExit {
