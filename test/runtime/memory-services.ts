@@ -20,6 +20,12 @@ export class MemoryObjects implements ObjectStore {
     return true
   }
 
+  async copy(fromKey: string, toKey: string) {
+    const bytes = this.stored.get(fromKey)
+    if (bytes) this.stored.set(toKey, new Uint8Array(bytes))
+    return bytes !== undefined
+  }
+
   async *list(prefix: string, startAfter = '') {
     yield* this.keys(prefix).filter((key) => key > startAfter)
   }

@@ -75,6 +75,11 @@ export class Cloud {
         get: remote((key: string) => objects.get(key)),
         put: remote((key: string, bytes: Uint8Array) => void objects.set(key, bytes)),
         putIfAbsent: remote((key: string, bytes: Uint8Array) => !objects.has(key) && Boolean(objects.set(key, bytes))),
+        copy: remote((fromKey: string, toKey: string) => {
+          const bytes = objects.get(fromKey)
+          if (bytes) objects.set(toKey, bytes)
+          return bytes !== undefined
+        }),
         async *list(prefix, after) {
           yield* await keysUnder(prefix, after)
         },

@@ -12,6 +12,8 @@ export interface ObjectStore {
   put(key: string, bytes: Uint8Array): Promise<void>
   /** Resolves to false, and changes nothing, if the object exists. */
   putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean>
+  /** Within the bucket, so no byte passes through the caller. Resolves to false if there is no such object. */
+  copy(fromKey: string, toKey: string): Promise<boolean>
   /** Keys in order, across pages. */
   list(prefix: string, startAfter?: string): AsyncIterable<string>
   delete(keys: string[]): Promise<void>

@@ -67,9 +67,9 @@ export class S3Bucket implements ObjectStore {
     throw new Error(`Could not create ${key}: other writers got in the way ${MAX_RACES} times.`)
   }
 
-  /** Within the bucket, so no byte passes through the caller. False if there is no such object. */
-  async copy(from: string, to: string): Promise<boolean> {
-    const command = new CopyObjectCommand({ Bucket: this.name, Key: to, CopySource: encodeURI(`${this.name}/${from}`) })
+  async copy(fromKey: string, toKey: string): Promise<boolean> {
+    const CopySource = `${this.name}/${fromKey.split('/').map(encodeURIComponent).join('/')}`
+    const command = new CopyObjectCommand({ Bucket: this.name, Key: toKey, CopySource })
     return (await unless(['NoSuchKey'], this.client.send(command))) !== undefined
   }
 

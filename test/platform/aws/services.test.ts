@@ -103,6 +103,16 @@ describe('the table', () => {
 })
 
 describe('the bucket', () => {
+  test('copies an object whatever its key, and says when there is none', async () => {
+    const { objects } = ports
+    const from = 'copied/a b+c%20?#é'
+    await objects.put(from, new Uint8Array([1, 2]))
+    expect(await objects.copy(from, 'copied/to')).toBe(true)
+    expect(await objects.copy('copied/missing', 'copied/to')).toBe(false)
+    await objects.delete([from])
+    expect(await objects.get('copied/to')).toEqual(new Uint8Array([1, 2]))
+  })
+
   test('creates once, and gives the bytes of a range that exist', async () => {
     const { objects } = ports
     expect(await objects.get('small')).toBeUndefined()
