@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { ApplicationLog, LOG_GAP } from '../../lib/control/output/application-log.js'
+import { ApplicationLog } from '../../lib/control/output/application-log.js'
 import { readTimeline, recordTimeline } from '../../lib/control/output/timeline.js'
 import { MemoryTable } from '../simulation/memory-table.js'
 import { newActor } from '../simulation/world.js'
@@ -47,5 +47,13 @@ test('the log of a live application loses what is older than the retention time,
   await story.pass(600_000 - (story.world.nowMs % 600_000) + 1000)
   await story.settle(story.cloud.sweep())
   const { entries } = await story.call((c) => c.output.log(applicationId))
-  expect(entries.slice(0, 3).map(({ text }) => text)).toEqual([LOG_GAP, 'line 30', 'line 31'])
+  const gap = { gap: true, stream: 'warning', text: expect.stringContaining('have been deleted') }
+  expect(entries.slice(0, 3)).toMatchObject([gap, { text: 'line 30' }, { text: 'line 31' }])
+
+  await story.settle(log.append(applicationId, 'c', [{ timeMs: oldMs, stream: 'print', text: entries[0].text }]))
+  const ofJob = []
+  for (let page = { cursor: 0, more: true }; page.more; ofJob.push(...page.entries)) {
+    page = await story.call((c) => c.output.log(applicationId, page.cursor, address.jobId))
+  }
+  expect(ofJob).toMatchObject([gap])
 })

@@ -261,6 +261,7 @@ export const logSchema = z.object({
       jobId: z.string().optional(),
       stream: z.enum(['print', 'stdout', 'stderr', 'info', 'warning']),
       text: z.string().describe('One or more lines, without the last line break.'),
+      gap: z.literal(true).optional().describe('The warning that stands for lines which have been deleted.'),
       continued,
     }),
   ),

@@ -59,12 +59,11 @@ function entriesOf(chunk: Item): StoredEntry[] {
   return JSON.parse(gunzipSync(entries as Uint8Array).toString())
 }
 
-export const LOG_GAP = 'Earlier lines are older than the retention time, and have been deleted.'
-
 const gapBefore = (chunk: Item): LogLine => ({
   timeMs: entriesOf(chunk)[0]?.timeMs ?? 0,
   stream: 'warning',
-  text: LOG_GAP,
+  text: 'Earlier lines are older than the retention time, and have been deleted.',
+  gap: true,
   containerId: String(chunk.containerId),
 })
 

@@ -10,7 +10,7 @@ import { MAX_PAGE } from '../applications/application-index.js'
 import { ApplicationStore } from '../applications/application-store.js'
 import { ConflictError, notFound } from '../errors.js'
 import type { Jobs } from '../jobs/jobs.js'
-import { ApplicationLog, LOG_GAP } from './application-log.js'
+import { ApplicationLog } from './application-log.js'
 import { readTimeline } from './timeline.js'
 
 const RESULT_PAGE_BYTES = 2_000_000
@@ -44,7 +44,7 @@ export class Output {
     if (tail.cursor === from && !startsAtJob) await this.store.require(applicationId)
     return jobId === undefined
       ? tail
-      : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId || entry.text === LOG_GAP) }
+      : { ...tail, entries: tail.entries.filter((entry) => entry.jobId === jobId || entry.gap) }
   }
 
   /** By sink name, then transaction id. A page holds about 2 MB, or one larger batch. Whole once the job is over. */

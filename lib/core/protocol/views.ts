@@ -273,6 +273,8 @@ export type { TimelineEntry } from '../lifecycle/model.js'
 
 export interface LogLine extends LogEntry {
   containerId: string
+  /** The warning that stands for deleted lines, which may have been any job's. */
+  gap?: true
 }
 
 /** A stretch of a sequence that may still grow. */
