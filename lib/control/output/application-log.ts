@@ -59,12 +59,12 @@ function entriesOf(chunk: Item): StoredEntry[] {
   return JSON.parse(gunzipSync(entries as Uint8Array).toString())
 }
 
-const gapBefore = (chunk: Item): LogLine => ({
-  timeMs: entriesOf(chunk)[0]?.timeMs ?? 0,
+const gapBefore = (next: StoredEntry | undefined, containerId: string): LogLine => ({
+  timeMs: next?.timeMs ?? 0,
   stream: 'warning',
   text: 'Earlier lines are older than the retention time, and have been deleted.',
   gap: true,
-  containerId: String(chunk.containerId),
+  containerId,
 })
 
 /** Where one container's writing stands. */
@@ -122,11 +122,13 @@ export class ApplicationLog implements LogWriter {
       const chunks = await this.table.query({ ...range, after, limit: READ_CHUNKS })
       for (const chunk of chunks) {
         if (characters >= PAGE_CHARACTERS) return page
-        if (numberOf(chunk) > page.cursor + 1) page.entries.push(gapBefore(chunk))
-        for (const [index, { continued, ...entry }] of entriesOf(chunk).entries()) {
+        const entries = entriesOf(chunk)
+        const containerId = String(chunk.containerId)
+        if (numberOf(chunk) > page.cursor + 1) page.entries.push(gapBefore(entries[0], containerId))
+        for (const [index, { continued, ...entry }] of entries.entries()) {
           if (continued) continue
           const text = (index === 0 ? await this.startOfLine(applicationId, chunk) : '') + entry.text
-          page.entries.push({ ...entry, text, containerId: String(chunk.containerId) })
+          page.entries.push({ ...entry, text, containerId })
           characters += text.length + ENTRY_OVERHEAD_CHARACTERS
         }
         page.cursor = numberOf(chunk)
