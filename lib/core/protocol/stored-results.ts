@@ -21,9 +21,11 @@ export function unpackResults(stored: Uint8Array): Uint8Array {
 export const resultId = (stem: string, records: number | undefined): string =>
   records === undefined ? stem : `${stem}.${records}`
 
-/** What is lost, given the keys of all of a job's results. The first release's names do not tell. */
-export function lossAmongResults(keys: readonly string[], collected: number | undefined): string | undefined {
-  const stored = keys.reduce((sum, key) => sum + Number(/\.(\d+)$/.exec(key)?.[1]), 0)
+/** NaN for the first release's names, which do not tell. */
+export const recordsInResult = (key: string): number => Number(/\.(\d+)$/.exec(key)?.[1])
+
+/** What is lost, given how many records all of a job's results hold. */
+export function lossAmongResults(stored: number, collected: number | undefined): string | undefined {
   if (collected === undefined || !(stored < collected)) return undefined
   return (
     `The job collected ${counted(collected, 'record')}, but the bucket has only ${stored.toLocaleString('en-US')} of ` +

@@ -1,8 +1,9 @@
+import { sumOf } from '../../core/figures.js'
 import { fingerprint } from '../../core/graph/stream-graph.js'
 import type { ObjectStore } from '../../core/ports/worker.js'
 import type { DriverProgram, RequestedJob } from '../../core/protocol/container-process.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
-import { lossAmongResults, unpackResults } from '../../core/protocol/stored-results.js'
+import { lossAmongResults, recordsInResult, unpackResults } from '../../core/protocol/stored-results.js'
 import type { JobOrder } from '../../stream/program/drive.js'
 import { describeMismatch, differenceBetween, type KeyedAsk } from '../../stream/program/execution-keys.js'
 import { retrying } from '../container/waiting.js'
@@ -42,7 +43,7 @@ export class DriverJournal {
   async results(jobId: string, collected: number | undefined): Promise<ResultChunk[]> {
     const prefix = objectKeys.results(this.applicationId, jobId)
     const keys = await this.list(prefix)
-    const loss = lossAmongResults(keys, collected)
+    const loss = lossAmongResults(sumOf(keys, recordsInResult), collected)
     if (loss) throw new JobFailure('input', loss)
     return this.readAll(prefix, keys, (name, bytes) => ({
       sink: name.slice(0, name.indexOf('/')),
