@@ -15,6 +15,8 @@ type Origin = OperatorPart & { holder: WatermarkHolder }
 interface Waiters {
   text: string
   earliestMs: number
+  /** The operator's own watermark. It is restored with the state, and the origins may start again from none. */
+  reachedMs: number
   origins: Origin[]
 }
 
@@ -29,6 +31,7 @@ function waitersOf(job: RunningJob, nodeId: number): Waiters | undefined {
   return {
     text: `${amount} of ${job.nameOf(nodeId)} ${total === 1 ? 'waits' : 'wait'} on it; ${due}.`,
     earliestMs,
+    reachedMs: Math.min(...job.partsOf(nodeId).map(({ watermarkMs = NEVER }) => watermarkMs)),
     origins: job.timeOriginsOf(nodeId).filter((origin): origin is Origin => origin.holder !== undefined),
   }
 }
@@ -38,15 +41,16 @@ function describeInput(job: RunningJob, { nodeId, task, holder }: Origin): strin
   return holder.split === undefined ? operator : `Split "${holder.split}" of ${operator}`
 }
 
-const at = (watermarkMs: number | undefined): string =>
-  watermarkMs === undefined ? 'before its first value' : `at ${instant(watermarkMs)}`
+const at = (watermarkMs: number): string =>
+  watermarkMs === NEVER ? 'before its first value' : `at ${instant(watermarkMs)}`
 
 const leadOf = ({ origins }: Waiters): number =>
   origins.reduce((highestMs, { holder }) => Math.max(highestMs, holder.leadingMs ?? NEVER), NEVER)
 
 /** Other inputs have passed the end of a window, and one has not. */
 function heldFinding(job: RunningJob, waiters: Waiters, lowest: Origin): Finding | undefined {
-  const { holder, watermarkMs } = lowest
+  const { holder } = lowest
+  const watermarkMs = Math.max(lowest.watermarkMs ?? NEVER, waiters.reachedMs)
   const leadingMs = leadOf(waiters)
   const holds = `holds the watermark ${at(watermarkMs)}, while others have reached ${instant(leadingMs)}. ${waiters.text}`
   const input = describeInput(job, lowest)
@@ -62,7 +66,7 @@ function heldFinding(job: RunningJob, waiters: Waiters, lowest: Origin): Finding
           : `It stops counting after ${duration(idleAfterMs)} of silence (idleAfter).`,
     }
   }
-  if (watermarkMs === undefined ? holder.state !== 'queued' : leadingMs - watermarkMs < BEHIND_MS) return undefined
+  if (watermarkMs === NEVER ? holder.state !== 'queued' : leadingMs - watermarkMs < BEHIND_MS) return undefined
   return {
     code: 'watermark-behind',
     severity: 'info',
@@ -80,12 +84,12 @@ function quietFinding(job: RunningJob, waiters: Waiters): Finding | undefined {
   const leadingMs = leadOf(waiters)
   const advanceAfterMs = origins.find(({ holder }) => holder.advanceAfterMs !== undefined)?.holder.advanceAfterMs
   if (advanceAfterMs !== undefined && silentMs > advanceAfterMs && leadingMs !== NEVER) return undefined
-  if (leadingMs !== NEVER && leadingMs + silentMs < earliestMs) return undefined
-  const stands = at(leadingMs === NEVER ? undefined : leadingMs)
+  const standingMs = Math.max(leadingMs, waiters.reachedMs)
+  if (standingMs !== NEVER && standingMs + silentMs < earliestMs) return undefined
   return {
     code: 'input-quiet',
     severity: advanceAfterMs === undefined && !job.bounded ? 'warning' : 'info',
-    summary: `No record has come from ${job.nameOf(latest.nodeId)} for ${duration(silentMs)}, so the watermark stands ${stands}. ${text}`,
+    summary: `No record has come from ${job.nameOf(latest.nodeId)} for ${duration(silentMs)}, so the watermark stands ${at(standingMs)}. ${text}`,
     nextStep:
       advanceAfterMs === undefined
         ? "Only later records move it. To go by the wall clock when all is quiet, add advanceAfter: '30s' to withEventTime."
@@ -95,8 +99,8 @@ function quietFinding(job: RunningJob, waiters: Waiters): Finding | undefined {
 
 function unmadeFinding(job: RunningJob, { text }: Waiters, lowest: Origin): Finding | undefined {
   const { startedAtMs = job.nowMs } = job.view
-  const spanMs = lowest.task.recent?.spanMs ?? 0
-  const flows = lowest.recordsOut > 0 && lowest.holder.silentMs < SILENT_MS && spanMs >= SILENT_MS
+  const { spanMs = 0, records = 0 } = lowest.task.recent ?? {}
+  const flows = records > 0 && lowest.recordsOut > 0 && lowest.holder.silentMs < SILENT_MS && spanMs >= SILENT_MS
   if (job.bounded || !flows || job.nowMs - startedAtMs < NO_WATERMARK_MS) return undefined
   return {
     code: 'no-watermark',

@@ -133,3 +133,28 @@ test.each([
   await job.pass(4000)
   expect(job.cluster.printed).toHaveLength(1)
 })
+
+test('a watermark that only the windows remember after a restart is still the one that is told', async () => {
+  const { source, send } = shards('a', 'b')
+  const job = await observe(
+    (env) =>
+      env
+        .from(source)
+        .map(Number)
+        .withEventTime({ timestampMs: Number, idleAfter: '2s' })
+        .keyBy(String)
+        .window(windows.tumbling('1m'))
+        .count()
+        .print(),
+    { parallelism: 2 },
+  )
+  await job.pass(5000, () => send('a', Date.UTC(2026, 0, 1, 0, 0, 30) + 1))
+  await job.cluster.checkpoint('suspend')
+  await job.redeploy(1)
+  await job.pass(15_000)
+  expect(job.diagnose().findings).toMatchObject([{ code: 'healthy' }])
+  await job.pass(20_000)
+  expect(troubleIn(job.diagnose())).toMatchObject([
+    { code: 'input-quiet', summary: expect.stringContaining('the watermark stands at 2026-01-01T00:00:30Z') },
+  ])
+})

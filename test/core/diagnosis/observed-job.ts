@@ -63,12 +63,17 @@ export async function observe(build, { parallelism = 1, settings = {} } = {}) {
     await cluster.close()
   })
   await deploy(parallelism)
-  const plan = planJob(job.graph, parseJobSettings(settings), { parallelism })
+  const planAt = (parallelism: number) => planJob(job.graph, parseJobSettings(settings), { parallelism })
+  let plan = planAt(parallelism)
 
   return {
     cluster,
     startMs,
-    redeploy: () => deploy(parallelism),
+
+    redeploy(to = parallelism) {
+      plan = planAt(to)
+      return deploy(to)
+    },
 
     async pass(ms: number, everySecond?: (elapsedMs: number) => void) {
       for (const untilMs = elapsedMs + ms; elapsedMs < untilMs; ) {
