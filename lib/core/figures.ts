@@ -18,6 +18,15 @@ export function percent(share: number): string {
   return share > 0 && share < 0.005 ? 'under 1%' : `${Math.round(Math.min(share, 1) * 100)}%`
 }
 
+/** To a tenth, and rounded down: a cache that is 99.96% right still misses. */
+export const finePercent = (share: number): string => `${Math.floor(share * 1000 + 1e-9) / 10}%`
+
+export function size(bytes: number): string {
+  if (bytes < 1024) return `${Math.round(bytes)} B`
+  const power = Math.min(4, Math.floor(Math.log2(bytes) / 10))
+  return `${(bytes / 1024 ** power).toFixed(1)} ${'KMGT'[power - 1]}B`
+}
+
 /** In UTC, so that every reader gets the same words. Event time can lie beyond any date. */
 export function instant(timeMs: number): string {
   return Math.abs(timeMs) <= LATEST_DATE_MS ? new Date(timeMs).toISOString().replace('.000Z', 'Z') : `${timeMs} ms`

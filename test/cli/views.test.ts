@@ -131,6 +131,21 @@ describe('status', () => {
     expect(text).toMatch(/\d\d:\d\d:02\.500 {2}\+1\.5 s {2}Accepted\./)
   })
 
+  test('shows the keyed state of each operator that has any, and the room of each worker', () => {
+    const sizes = { storedBytes: 3 * 2 ** 30, largestSubtaskBytes: 2 ** 31, cachedBytes: 2 ** 20, garbageBytes: 2048 }
+    const state = { ...sizes, debtBytes: 0, hitRate: 0.9996, bucketReadsPerSecond: 1200 }
+    const counts = { recordsIn: 1, recordsOut: 1 }
+    const operators = [
+      { name: 'parse', ...counts },
+      { name: 'count', ...counts, state },
+    ]
+    const disk = { usedBytes: 1024, limitBytes: 4096, wantedBytes: 8192, limitedBy: 'setting' }
+    const heaps = [1, 3].map((mb) => ({ liveBytes: mb * 2 ** 20, limitBytes: 2 ** 22 }))
+    const text = drawStatus(application({}, { operators, rooms: [{ containerId: 'c1', disk, heaps }] }), []).join('\n')
+    expect(text).toMatch(/TO COMPACT\n +count +3\.0 GB +2\.0 GB +1\.0 MB +99\.9% +1,200\/s +2\.0 KB +0 B\n\n/)
+    expect(text).toMatch(/c1 +3\.0 MB of 4\.0 MB \(75%\) +8\.0 KB +1\.0 KB of 4\.0 KB \(state\.cache\.disk-size\)/)
+  })
+
   test('shows only the end of a long timeline, and says so', () => {
     const steps = Array.from({ length: 500 }, (_, index) => ({ timeMs: 2000, message: `Step ${index + 1}.` }))
     const text = drawStatus(application({}), steps).join('\n')

@@ -109,10 +109,10 @@ const redrive = createRoute({
   responses: { 200: json(redriveSchema, 'How many were queued.'), ...errorResponses },
 })
 
-/** The metrics of single tasks are the only part that grows with parallelism. */
+/** The metrics of single tasks and workers are the only part that grows with parallelism. */
 function withinLimit(application: ApplicationView): ApplicationView {
   if (encodedBytes(application) <= limits.pageBytes) return application
-  return { ...application, jobs: application.jobs.map((job) => ({ ...job, tasks: [] })) }
+  return { ...application, jobs: application.jobs.map((job) => ({ ...job, tasks: [], rooms: undefined })) }
 }
 
 export function addApplicationRoutes(api: OpenAPIHono, control: Control<'applications' | 'submissions'>): void {

@@ -58,7 +58,8 @@ const cancel = createRoute({
   },
 })
 
-const withinLimit = (job: JobView): JobView => (encodedBytes(job) <= limits.pageBytes ? job : { ...job, tasks: [] })
+const withinLimit = (job: JobView): JobView =>
+  encodedBytes(job) <= limits.pageBytes ? job : { ...job, tasks: [], rooms: undefined }
 
 export function addJobRoutes(api: OpenAPIHono, control: Control<'jobs'>): void {
   api.openapi(listAll, async (context) => {

@@ -1,6 +1,6 @@
 import { z } from '@hono/zod-openapi'
 import { PLATFORM_NAMES, type PlatformName } from '../../core/settings/platforms.js'
-import { passedOverSchema, pendingWorkSchema, recentLoadSchema, watermarkHolderSchema } from './metric-schemas.js'
+import { operatorTotalsSchema, roomSchema, taskSchema } from './metric-schemas.js'
 import { stateFatesSchema } from './state-schemas.js'
 
 const epochMs = z.int().describe('Milliseconds since 1970.')
@@ -159,40 +159,6 @@ export const operationSchema = z
   })
   .openapi('Operation')
 
-const recordCounts = z.object({
-  nodeId: z.int(),
-  recordsIn: z.int(),
-  recordsOut: z.int(),
-  lateRecords: z.int(),
-  futureRecords: z.int(),
-  passedOver: z.array(passedOverSchema).optional(),
-})
-
-const task = z.object({
-  vertexId: z.int(),
-  subtask: z.int(),
-  containerId: z.string(),
-  state: z.enum(['INITIALIZING', 'RUNNING', 'FINISHED']),
-  sampledAtMs: z.number().optional().describe('When its worker read these counters.'),
-  busyMs: z.number(),
-  backpressuredMs: z.number(),
-  recent: recentLoadSchema.optional(),
-  checkpointId: z.int().optional().describe('The latest checkpoint for which it has handed in its state.'),
-  barrierHolder: z.string().optional().describe('The operator whose calls a checkpoint is waiting for.'),
-  blockedMs: z.number().optional().describe('For how long its thread has been too taken up to report.'),
-  operators: z.array(
-    recordCounts.extend({
-      watermarkMs: z.number().optional(),
-      holder: watermarkHolderSchema.optional(),
-      pending: pendingWorkSchema.optional(),
-      retrying: z
-        .object({ reason: z.string(), forMs: z.number() })
-        .optional()
-        .describe('A call that it keeps trying again.'),
-    }),
-  ),
-})
-
 export const jobSchema = jobSummarySchema
   .extend({
     diagnostics: z.string(),
@@ -214,8 +180,9 @@ export const jobSchema = jobSummarySchema
     checkpoints,
     operations: z.array(operationSchema),
     vertices: z.array(z.object({ id: z.int(), name: z.string(), parallelism: z.int() })),
-    tasks: z.array(task).describe('Empty once the containers have gone, or if they do not fit in the response.'),
-    operators: z.array(recordCounts.extend({ name: z.string(), kind: z.enum(['source', 'operator', 'sink']) })),
+    tasks: z.array(taskSchema).describe('Empty once the containers have gone, or if they do not fit in the response.'),
+    rooms: z.array(roomSchema).optional().describe('Absent while no worker reports, or if `tasks` does not fit.'),
+    operators: z.array(operatorTotalsSchema),
   })
   .openapi('Job')
 

@@ -1,7 +1,8 @@
 import { diagnose, type Evidence } from '../../core/diagnosis/diagnose.js'
+import { fullestHeap, heapShare } from '../../core/diagnosis/room.js'
 import { highestBy, sumOf } from '../../core/figures.js'
 import type { RecentLoad } from '../../core/protocol/report.js'
-import type { ClusterCounts, JobView, QueueView } from '../../core/protocol/views.js'
+import type { ClusterCounts, JobView, OperatorState, QueueView } from '../../core/protocol/views.js'
 import type { Exposition, Labels } from './exposition.js'
 
 const MB = 1024 ** 2
@@ -51,6 +52,26 @@ export function addJob(out: Exposition, job: JobView): void {
   out.add('job_last_checkpoint_timestamp_seconds', 'When it completed.', labels, seconds(last?.completedAtMs))
   out.add('job_last_checkpoint_duration_seconds', 'How long it took.', labels, seconds(tookMs))
   out.add('job_last_checkpoint_state_bytes', 'The size of its state.', labels, last?.stateBytes)
+  addRooms(out, job, labels)
+}
+
+function addRooms(out: Exposition, { rooms = [] }: JobView, labels: Labels): void {
+  const heap = fullestHeap(rooms.flatMap(({ heaps }) => heaps))
+  out.add('job_heap_ratio', 'How full its fullest heap is after garbage collection.', labels, heap && heapShare(heap))
+  for (const kind of rooms.length > 0 ? (['used', 'limit', 'wanted'] as const) : []) {
+    const bytes = sumOf(rooms, ({ disk }) => disk[`${kind}Bytes`])
+    out.add('job_disk_bytes', "State files on its workers' disks.", { ...labels, kind }, bytes)
+  }
+}
+
+function addState(out: Exposition, state: OperatorState, labels: Labels): void {
+  out.add('operator_state_bytes', 'The size of its keyed state in storage.', labels, state.storedBytes)
+  out.add('operator_state_garbage_bytes', 'How much of that compaction will free.', labels, state.garbageBytes)
+  out.add('operator_state_debt_bytes', 'How much compaction has yet to read.', labels, state.debtBytes)
+  out.add('operator_state_cached_bytes', 'The heap that its cache takes.', labels, state.cachedBytes)
+  out.add('operator_state_hit_ratio', 'Lookups of the last 15 s that read no file.', labels, state.hitRate)
+  out.add('operator_state_waited_ratio', 'Time spent on bucket reads, in its worst subtask.', labels, state.waitedShare)
+  out.add('operator_state_stalled_ratio', 'The same, on uploads or compaction.', labels, state.stalledShare)
 }
 
 function addVertices(out: Exposition, { vertices, tasks }: JobView, ofJob: Labels): void {
@@ -70,7 +91,8 @@ export function addOperators(out: Exposition, job: JobView): void {
   const ofJob = { job_id: job.id, job_name: job.name }
   const parts = job.tasks.flatMap(({ operators }) => operators)
   addVertices(out, job, ofJob)
-  for (const { nodeId, name, recordsIn, recordsOut, lateRecords, futureRecords, passedOver = [] } of job.operators) {
+  for (const operator of job.operators) {
+    const { nodeId, name, recordsIn, recordsOut, lateRecords, futureRecords, passedOver = [], state } = operator
     const labels = { ...ofJob, operator_id: nodeId, operator: name }
     const watermarks = parts.flatMap((part) => (part.nodeId === nodeId ? (part.watermarkMs ?? []) : []))
     const lowestMs = highestBy(watermarks, (watermarkMs) => -watermarkMs)
@@ -83,5 +105,6 @@ export function addOperators(out: Exposition, job: JobView): void {
       out.add('operator_passed_over', 'Input that a source did not read.', { ...labels, unit }, count)
     }
     out.add('operator_watermark_timestamp_seconds', 'The lowest among its subtasks.', labels, seconds(lowestMs))
+    if (state) addState(out, state, labels)
   }
 }

@@ -1,5 +1,5 @@
 import { PHASE_NAMES, phasesOf, totalsOf } from '../../core/diagnosis/phases.js'
-import { counted, duration } from '../../core/figures.js'
+import { counted, duration, size } from '../../core/figures.js'
 import { describePassedOver } from '../../core/protocol/passed-over.js'
 import type {
   ApplicationKind,
@@ -9,19 +9,16 @@ import type {
   TimelineEntry,
 } from '../../core/protocol/views.js'
 import { describeCause } from './failure.js'
+import { drawKeyedState, drawRooms } from './keyed-state.js'
 import { describeDrops, elapsed } from './outcome.js'
 import { describeResources } from './plan.js'
-import { dateTime, indent, printable, size, table, timeOfDay } from './text.js'
+import { dateTime, headedTable, indent, printable, table, timeOfDay } from './text.js'
 
 /** Every handover adds steps, and months of them would bury the rest. */
 const STEPS_SHOWN = 200
 
 function section(title: string, lines: string[]): string[] {
   return lines.length === 0 ? [] : ['', printable(title), ...indent(lines)]
-}
-
-function headedTable(header: string[], rows: (string | number)[][]): string[] {
-  return rows.length === 0 ? [] : table([header, ...rows])
 }
 
 /** Labels and values, without the rows that have no value. */
@@ -65,6 +62,8 @@ function drawJob(job: JobView): string[] {
         job.operators.map(({ name, recordsIn, recordsOut }) => [name, recordsIn, recordsOut]),
       ),
     ),
+    ...section('Keyed state', drawKeyedState(job)),
+    ...section('Heap and disk', drawRooms(job)),
     ...section(
       'Passed over',
       job.operators.flatMap(({ name, passedOver = [] }) =>

@@ -16,11 +16,6 @@ export function printableLines(text: string): string {
   return text.split(/\r?\n/).map(printable).join('\n')
 }
 
-export function size(bytes: number): string {
-  if (bytes < 1024) return `${bytes} B`
-  return bytes < 1024 ** 2 ? `${(bytes / 1024).toFixed(1)} KB` : `${(bytes / 1024 ** 2).toFixed(1)} MB`
-}
-
 function localIso(timeMs: number): string {
   return new Date(timeMs - new Date(timeMs).getTimezoneOffset() * 60_000).toISOString()
 }
@@ -52,4 +47,9 @@ export function table(rows: (string | number)[][]): string[] {
       .join('  ')
       .trimEnd(),
   )
+}
+
+/** Nothing at all, without rows. */
+export function headedTable(header: string[], rows: (string | number)[][]): string[] {
+  return rows.length === 0 ? [] : table([header, ...rows])
 }

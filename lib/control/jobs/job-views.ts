@@ -1,3 +1,4 @@
+import { statesOf } from '../../core/diagnosis/state-summary.js'
 import { buildJobGraph } from '../../core/graph/job-graph.js'
 import { waitOf } from '../../core/lifecycle/capacity.js'
 import { standingDamage } from '../../core/lifecycle/checkpoint-damage.js'
@@ -91,6 +92,12 @@ export function jobViewOf(bucketName: string, facts: JobFacts): JobView {
   const { vertices } = buildJobGraph(graph, parallelism, graph.chaining && parseJobSettings(program.settings).chaining)
   const outage = isActive(job) ? outageOf(job) : undefined
   const totals = currentTotals(job, leases)
+  const heartbeats = heartbeatsOf(job, leases)
+  const states = statesOf(
+    heartbeats.flatMap(({ tasks }) => tasks),
+    vertices,
+  )
+  const rooms = heartbeats.flatMap(({ containerId, room }) => (room ? { containerId, ...room } : []))
   const none = { recordsIn: 0, recordsOut: 0, lateRecords: 0, futureRecords: 0 }
   return {
     ...outlineOf(job),
@@ -111,19 +118,21 @@ export function jobViewOf(bucketName: string, facts: JobFacts): JobView {
     checkpoints: checkpointsViewOf(bucketName, job),
     operations: job.operations.map((operation) => operationViewOf(bucketName, job, operation)),
     vertices: vertices.map((vertex) => ({ id: vertex.id, name: vertex.name, parallelism: vertex.parallelism })),
-    tasks: heartbeatsOf(job, leases)
+    tasks: heartbeats
       .flatMap(({ tasks, containerId }) => {
         const heldUntilMs = leases.find((lease) => lease.containerId === containerId)?.heldUntilMs
         const sampledAtMs = heldUntilMs && heldUntilMs - (application.workers?.spec.heartbeatTimeoutMs ?? 0)
         return tasks.map((task) => ({ ...task, containerId, sampledAtMs }))
       })
       .sort((a, b) => a.vertexId - b.vertexId || a.subtask - b.subtask),
+    rooms: rooms.length > 0 ? rooms : undefined,
     operators: graph.nodes.map(({ id, name, kind }) => ({
       nodeId: id,
       name,
       kind,
       ...none,
       ...totals.find(({ nodeId }) => nodeId === id),
+      ...(states.has(id) && { state: states.get(id) }),
     })),
   }
 }

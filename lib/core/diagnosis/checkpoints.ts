@@ -16,7 +16,7 @@ function explain(job: RunningJob, checkpointId: number): [cause: string, nextSte
   if (!holder) {
     return [
       'Every task has handed in its state, so the workers are still storing it.',
-      'Check the bucket for throttling, or keep less state.',
+      'Check the bucket for throttling.',
     ]
   }
   const { task, operator, lateTasks } = holder
@@ -24,7 +24,7 @@ function explain(job: RunningJob, checkpointId: number): [cause: string, nextSte
   if (task.blockedMs !== undefined) {
     return [
       `${late}, first ${job.label(task)}, whose thread has not paused for ${duration(task.blockedMs)}.`,
-      'Look there for an endless loop, a slow synchronous call, or very large state.',
+      'Look there for an endless loop, a slow synchronous call, or one huge value in state.',
     ]
   }
   if (operator !== undefined) {

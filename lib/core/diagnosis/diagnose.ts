@@ -1,4 +1,4 @@
-import { counted, duration, sumOf } from '../figures.js'
+import { counted, duration, size, sumOf } from '../figures.js'
 import type { Plan } from '../graph/plan.js'
 import type { ApplicationView, JobView } from '../protocol/views.js'
 import { checkpointFindings, damageFindings } from './checkpoints.js'
@@ -6,14 +6,17 @@ import { applicationFailureFindings, jobFailureFindings } from './failures.js'
 import type { Diagnosis, Finding, Severity } from './finding.js'
 import { loadFindings } from './load.js'
 import { retryFindings } from './retries.js'
+import { roomFindings } from './room.js'
 import { RunningJob } from './running-job.js'
 import { launchFindings, waitFindings } from './starting.js'
+import { stateSkewFindings } from './state.js'
 import { timestampFindings } from './timestamps.js'
 import { watermarkFindings } from './watermarks.js'
 
 const RANKS: Record<Severity, number> = { error: 0, warning: 1, info: 2 }
 const MAX_FINDINGS = 100
 const SLOW_START_MS = 120_000
+const RUNNING_CHECKS = [roomFindings, loadFindings, stateSkewFindings, checkpointFindings, watermarkFindings]
 
 export interface Evidence {
   application: ApplicationView
@@ -38,7 +41,9 @@ function describeJob(job: JobView, nowMs: number): Finding {
   if (state === 'RUNNING') {
     const latest = checkpoints.history.at(-1)
     const checkpointed = latest ? `, and last checkpointed ${duration(nowMs - latest.completedAtMs)} ago` : ''
-    const summary = `${subject} is healthy. It has read ${read} in ${duration(nowMs - startedAtMs)}${checkpointed}.`
+    const storedBytes = sumOf(operators, (operator) => operator.state?.storedBytes ?? 0)
+    const keeps = storedBytes > 0 ? ` It keeps ${size(storedBytes)} of keyed state.` : ''
+    const summary = `${subject} is healthy. It has read ${read} in ${duration(nowMs - startedAtMs)}${checkpointed}.${keeps}`
     return { code: 'healthy', severity: 'info', summary }
   }
   const took = duration(finishedAtMs - submittedAtMs)
@@ -48,7 +53,7 @@ function describeJob(job: JobView, nowMs: number): Finding {
       return { code: 'starting', severity: 'info', summary }
     }
     const nextStep =
-      'Its workers are loading its code and state, and opening its operators. If this lasts, look for an open() that hangs.'
+      'Its workers are loading its code and opening its operators. If this lasts, look for an open() that hangs.'
     return { code: 'starting', severity: 'info', summary, nextStep }
   }
   const outcome = state === 'FINISHED' ? 'succeeded' : 'was cancelled'
@@ -62,7 +67,7 @@ function jobFindings(job: JobView, { application, plans, nowMs }: Evidence, isHe
     ...jobFailureFindings(job, application, nowMs),
     ...damageFindings(job, nowMs),
     ...retryFindings(job),
-    ...(running ? [...loadFindings(running), ...checkpointFindings(running), ...watermarkFindings(running)] : []),
+    ...(running ? RUNNING_CHECKS.flatMap((check) => check(running)) : []),
     ...timestampFindings(job, running),
   ]
   const isOver = job.finishedAtMs !== undefined && !job.rootCause

@@ -54,7 +54,7 @@ function remedyFor(failure: FailureView): string {
   if (failure.kind === 'user-code' && failure.outside === 'down')
     return 'Check the service or the disk that this operator uses.'
   if (!isCheckpointTimeout(failure)) return REMEDIES[failure.kind]
-  return 'Give the calls of the operator that held it up a time-out. If the state is just large, raise execution.checkpointing.timeout.'
+  return 'Give the calls of the operator that held it up a time-out. If it just has much to upload, raise execution.checkpointing.timeout.'
 }
 
 function failureFinding(job: JobView, cause: FailureView, application: ApplicationView): Finding {

@@ -19,6 +19,12 @@ export const FINDING_CODES = [
   'backpressure',
   'saturated',
   'skew',
+  'state-warming',
+  'state-slow',
+  'state-stalled',
+  'state-skew',
+  'heap-full',
+  'disk-short',
   'checkpoint-damaged',
   'checkpoint-slow',
   'checkpoint-timeout',
@@ -39,6 +45,11 @@ export interface Finding {
   /** Plain text, which may quote a job's names and messages. */
   summary: string
   nextStep?: string
+}
+
+export interface Explanation {
+  cause: string
+  nextStep: string
 }
 
 export interface Diagnosis {

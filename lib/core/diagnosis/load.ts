@@ -2,8 +2,9 @@ import { counted, duration, highestBy, percent, sumOf } from '../figures.js'
 import type { JobVertex } from '../graph/job-graph.js'
 import type { RecentLoad } from '../protocol/report.js'
 import type { TaskView } from '../protocol/views.js'
-import type { Finding, Severity } from './finding.js'
+import type { Explanation, Finding, Severity } from './finding.js'
 import type { RunningJob } from './running-job.js'
+import { explainStateWait, stateShare } from './state.js'
 
 /** Less than this says more about starting up than about the job. */
 const SHORTEST_SPAN_MS = 5000
@@ -12,6 +13,7 @@ const BLOCKED_MS = 10_000
 const HELD = 0.5
 const BUSY = 0.5
 const SATURATED = 0.9
+const NOTABLE_WAIT = 0.25
 /** A subtask is skewed when it takes this many times the mean of the others. */
 const SKEW_RATIO = 3
 const SKEW_RECORDS = 100
@@ -45,11 +47,6 @@ function rescaling(job: RunningJob, { nodeIds, parallelism }: JobVertex, culprit
   if (isFixed) return `raise its own parallelism, which is fixed at ${parallelism} (rebalance() first, after a source)`
   if (parallelism >= job.plan.maxParallelism) return 'start it afresh with a higher pipeline.max-parallelism'
   return `give it more subtasks: millrace rescale ${job.view.id} -p ${Math.min(2 * parallelism, job.plan.maxParallelism)}`
-}
-
-interface Explanation {
-  cause: string
-  nextStep: string
 }
 
 function explainBusy(job: RunningJob, vertex: JobVertex, task: Measured): Explanation {
@@ -100,6 +97,23 @@ function severityOf(job: RunningJob, task: Measured): Severity {
   return job.bounded && !(task.recent.records === 0 && waitsOnItself(task)) ? 'info' : 'warning'
 }
 
+/**
+ * A task fetches for a whole batch at once, so it may wait most of the time and still keep up. Only a task that it
+ * holds back shows that it does not.
+ */
+function stateFinding(job: RunningJob, vertex: JobVertex, lead: string): Finding | undefined {
+  const task = highestBy(measured(job, vertex.id), stateShare)
+  if (!task) return undefined
+  const hasNoOtherCause = lead !== '' && busyShare(task) < BUSY && heldShare(task) < HELD
+  if (stateShare(task) < (hasNoOtherCause ? NOTABLE_WAIT : HELD)) return undefined
+  const wait = explainStateWait(job, task, rescaling(job, vertex))
+  if (!wait) return undefined
+  const { code, cause, nextStep } = wait
+  const hurts = lead !== '' && code !== 'state-warming' && !job.bounded
+  const keepsUp = lead === '' && !job.bounded ? ' It keeps up.' : ''
+  return { code, severity: hurts ? 'warning' : 'info', summary: lead + cause + keepsUp, nextStep }
+}
+
 function bottleneckIn(job: RunningJob, vertex: JobVertex): Finding | undefined {
   const { edges } = job.plan.jobGraph
   const tasks = measured(job, vertex.id)
@@ -116,6 +130,8 @@ function bottleneckIn(job: RunningJob, vertex: JobVertex): Finding | undefined {
     nextStep,
   })
   const lead = held ? `${job.label(held)} is backpressured ${percent(heldShare(held))} of the time. The cause: ` : ''
+  const ofState = stateFinding(job, vertex, lead)
+  if (ofState) return ofState
   if (waitsOnItself(task)) return report('backpressure', lead, explainWait(job, vertex, task))
   if (!held) return busyShare(task) >= SATURATED ? report('saturated', '', explainBusy(job, vertex, task)) : undefined
   if (busyShare(task) >= BUSY && !isVictim(task)) return report('backpressure', lead, explainBusy(job, vertex, task))

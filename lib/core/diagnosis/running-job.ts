@@ -39,6 +39,14 @@ export class RunningJob {
     return this.tasks.get(vertexId) ?? []
   }
 
+  /** Those that share the slot's thread and heap. */
+  tasksIn(slot: number): TaskView[] {
+    const { subtasks = [] } = this.plan.placement.slots[slot] ?? {}
+    return subtasks.flatMap(
+      ({ vertexId, subtask }) => this.tasksOf(vertexId).find((task) => task.subtask === subtask) ?? [],
+    )
+  }
+
   partsOf(nodeId: number): OperatorPart[] {
     return this.parts.get(nodeId) ?? []
   }

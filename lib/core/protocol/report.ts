@@ -43,6 +43,18 @@ export interface RecentLoad {
   lateRecords: number
   /** The name of its own operator that it mostly waited for, such as a sink with a slow write. */
   waitingOn?: string
+  /** From a task with keyed state. */
+  state?: RecentState
+}
+
+export const STATE_COUNTS = ['lookups', 'misses', 'bucketReads', 'waitedMs', 'stalledMs'] as const
+
+export type StateCounts = Pick<StateMetrics, (typeof STATE_COUNTS)[number]>
+
+/** What the counts of a task's keyed state rose by. */
+export interface RecentState extends StateCounts {
+  /** For how long the task has run on this worker, and so had to warm its caches. */
+  ageMs: number
 }
 
 /** One subtask's keyed state. Counts are of this epoch. */

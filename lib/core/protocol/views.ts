@@ -15,7 +15,7 @@ import type { ClusterAddress } from '../settings/platform-profile.js'
 import type { ByPlatform } from '../settings/platforms.js'
 import type { Failure } from './failure.js'
 import type { PassedOver } from './passed-over.js'
-import type { TaskMetrics } from './report.js'
+import type { Room, StateMetrics, TaskMetrics } from './report.js'
 
 export type { ApplicationKind, Resources, Wait }
 
@@ -204,6 +204,19 @@ export interface OperationView {
   failure?: string
 }
 
+/** An operator's keyed state as it is now, over all its subtasks. What is recent is of the last 15 s or so. */
+export interface OperatorState
+  extends Pick<StateMetrics, 'storedBytes' | 'garbageBytes' | 'debtBytes' | 'cachedBytes'> {
+  largestSubtaskBytes: number
+  /** The share of recent lookups that read no file. Absent if there were none. */
+  hitRate?: number
+  bucketReadsPerSecond: number
+  /** The highest share of recent time for which a subtask waited for the bucket. */
+  waitedShare: number
+  /** The same, for uploads or compaction. */
+  stalledShare: number
+}
+
 /** Sums over an operator's subtasks, for the whole life of the job. */
 export interface OperatorTotals {
   nodeId: number
@@ -215,6 +228,12 @@ export interface OperatorTotals {
   futureRecords: number
   /** Input that a source did not read, if there is any. */
   passedOver?: PassedOver[]
+  /** Of a keyed operator, while all its subtasks report. */
+  state?: OperatorState
+}
+
+export interface RoomView extends Room {
+  containerId: string
 }
 
 export interface TaskView extends TaskMetrics {
@@ -249,6 +268,8 @@ export interface JobView extends JobSummary {
   vertices: { id: number; name: string; parallelism: number }[]
   /** As of each worker's last heartbeat. Empty once the containers have gone. */
   tasks: TaskView[]
+  /** The disk and heaps of each of those workers. Absent while none reports them. */
+  rooms?: RoomView[]
   /** Live while the job runs, and final once it is over. */
   operators: OperatorTotals[]
 }

@@ -4,6 +4,7 @@ import { defineSource } from 'millrace'
 import { onTestFinished } from 'vitest'
 import { gatherEvidence } from '../../../lib/control/applications/evidence.js'
 import { diagnose } from '../../../lib/core/diagnosis/diagnose.js'
+import { statesOf } from '../../../lib/core/diagnosis/state-summary.js'
 import { planJob } from '../../../lib/core/graph/plan.js'
 import { sumTasks } from '../../../lib/core/lifecycle/totals.js'
 import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
@@ -90,9 +91,14 @@ export async function observe(build, { parallelism = 1, settings = {} } = {}) {
     },
 
     diagnose(changes = {}) {
-      const tasks = JSON.parse(JSON.stringify(cluster.metrics())).map((task) => ({ ...task, containerId: 'c1' }))
-      const operators = sumTasks(tasks).map((totals) => ({ ...job.graph.nodes[totals.nodeId], ...totals }))
-      const view = { ...application.jobs[0], name: 'test', tasks, operators, ...changes }
+      const reported = JSON.parse(JSON.stringify(changes.tasks ?? cluster.metrics()))
+      const tasks = reported.map((task) => ({ ...task, containerId: 'c1' }))
+      const states = statesOf(tasks, plan.jobGraph.vertices)
+      const operators = sumTasks(tasks).map(({ nodeId, ...totals }) => ({
+        ...job.graph.nodes[nodeId],
+        ...{ nodeId, ...totals, state: states.get(nodeId) },
+      }))
+      const view = { ...application.jobs[0], name: 'test', operators, ...changes, tasks }
       const plans = new Map([[view.id, plan]])
       return diagnose({ application: { ...application, jobs: [view] }, plans, nowMs: startMs + elapsedMs })
     },
