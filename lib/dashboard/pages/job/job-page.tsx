@@ -18,8 +18,10 @@ import { Exceptions } from './exceptions.js'
 import { GraphCard } from './graph-card.js'
 import { JobActions } from './job-actions.js'
 import { JobStats } from './job-stats.js'
+import { KeyedState } from './keyed-state.js'
 import { LatestOperation, Operations } from './operations.js'
 import { Operators } from './operators.js'
+import { Rooms } from './rooms.js'
 import { Slots } from './slots.js'
 import { Subtasks } from './subtasks.js'
 
@@ -70,6 +72,7 @@ function Job({ job, query, refresh }: { job: JobView; query: Query; refresh(): v
           <GraphCard job={job} plan={plan} meter={meter} level={query.level} />
           <Charts points={meter.points} isOver={isJobOver(state)} />
           <Operators operators={job.operators} />
+          <KeyedState operators={job.operators} />
         </>
       )}
       {tab === 'slots' && (
@@ -77,6 +80,7 @@ function Job({ job, query, refresh }: { job: JobView; query: Query; refresh(): v
           {(data) => (
             <>
               <Slots job={job} plan={data} meter={meter} />
+              {job.rooms && <Rooms rooms={job.rooms} />}
               <Subtasks job={job} plan={data} meter={meter} />
             </>
           )}

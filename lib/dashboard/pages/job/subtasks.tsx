@@ -4,7 +4,15 @@ import type { JobView, TaskView } from '../../../core/protocol/views.js'
 import { Badge } from '../../components/badge.js'
 import { Card } from '../../components/card.js'
 import { type Column, Table } from '../../components/table.js'
-import { formatCount, formatEventTime, formatRate, formatShare, NONE, shortContainerId } from '../../model/format.js'
+import {
+  formatBytes,
+  formatCount,
+  formatEventTime,
+  formatRate,
+  formatShare,
+  NONE,
+  shortContainerId,
+} from '../../model/format.js'
 import { type Meter, type Reading, read } from '../../model/rates.js'
 
 export function Subtasks({ job, plan, meter }: { job: JobView; plan: Plan; meter: Meter }): VNode | null {
@@ -27,6 +35,14 @@ export function Subtasks({ job, plan, meter }: { job: JobView; plan: Plan; meter
     { name: 'Out', kind: 'number', cell: (task) => formatRate(readingOf(task).outPerSecond) },
     { name: 'Busy', kind: 'number', cell: (task) => formatShare(readingOf(task).busy) },
     { name: 'Backpressure', kind: 'number', cell: (task) => formatShare(readingOf(task).backpressured) },
+    {
+      name: 'State size',
+      kind: 'number',
+      cell: ({ operators }) => {
+        const state = operators.find((operator) => operator.state)?.state
+        return state ? formatBytes(state.storedBytes) : NONE
+      },
+    },
     { name: 'Watermark', kind: 'number', cell: (task) => formatEventTime(readingOf(task).watermarkMs) },
   ]
   return (
