@@ -8,6 +8,11 @@ import { waitFor } from '../support/wait-for.js'
 
 const KILLS = Number(process.env.MILLRACE_CHAOS_KILLS ?? 100)
 const SEED = Number(process.env.MILLRACE_CHAOS_SEED ?? 1)
+/** The runs share the kills. With a cache of a few entries, all state goes through files. */
+const RUNS = [
+  { cache: 'the default cache', kills: Math.floor(KILLS / 2), flags: [] },
+  { cache: 'a cache of a few entries', kills: Math.ceil(KILLS / 2), flags: ['-Dstate.cache.size=1k'] },
+]
 const LEASE = ['--lease', '12s']
 const SETTINGS = [
   'execution.buffer-timeout.interval=100ms',
@@ -28,14 +33,15 @@ function signal(pid: number, name: NodeJS.Signals) {
   }
 }
 
-test(`${KILLS} random kills lose and double nothing (seed ${SEED})`, {
-  timeout: 120_000 + KILLS * 30_000,
-}, async () => {
+const TITLE = `$kills random kills lose and double nothing, with $cache (seed ${SEED})`
+
+test.for(RUNS)(TITLE, { timeout: 120_000 + KILLS * 15_000 }, async ({ cache, kills, flags }) => {
+  const settings = [...SETTINGS, ...flags]
   const random = seeded(SEED)
   const sandbox = await createSandbox()
   let cloud = await sandbox.dev(LEASE)
-  const workload = await createWorkload(sandbox, 'chaos', { records: (KILLS + 10) * 2_000, rate: 200, seed: SEED })
-  await workload.submit(['-p', '3', '--slots', '2', ...SETTINGS])
+  const workload = await createWorkload(sandbox, 'chaos', { records: (kills + 10) * 2_000, rate: 200, seed: SEED })
+  await workload.submit(['-p', '3', '--slots', '2', ...settings])
   const tally = { worker: 0, cloud: 0, freeze: 0, stop: 0 }
 
   async function killCloud() {
@@ -65,11 +71,11 @@ test(`${KILLS} random kills lose and double nothing (seed ${SEED})`, {
 
   async function stopAndRestore() {
     const savepoint = await workload.command('stop')
-    await workload.submit(['-p', String(2 + random(4)), '--slots', String(2 + random(2)), '-s', savepoint, ...SETTINGS])
+    await workload.submit(['-p', String(2 + random(4)), '--slots', String(2 + random(2)), '-s', savepoint, ...settings])
     tally.stop++
   }
 
-  while (tally.worker + tally.cloud < KILLS) {
+  while (tally.worker + tally.cloud < kills) {
     // One kill in three comes while the job is still recovering from the last.
     await [async () => undefined, workload.progress, workload.incrementalCheckpoint][random(3)]()
     await sleep(random(1_200))
@@ -79,7 +85,7 @@ test(`${KILLS} random kills lose and double nothing (seed ${SEED})`, {
   await workload.progress()
   await workload.finish()
 
-  console.log(`Seed ${SEED}:`, tally)
+  console.log(`Seed ${SEED}, with ${cache}:`, tally)
   await waitFor('every worker to leave', async () => (await sandbox.workers()).length === 0)
   expect(await workload.status()).toMatchObject({ runningContainers: 0, allocatedMemoryMb: 0 })
 })

@@ -20,12 +20,17 @@ describe(`seed ${SEED}`, () => {
     expect(REQUIRED_FEATURES.filter((feature) => !shown.has(feature))).toEqual([])
   })
 
-  for (const [index, testCase] of cases.entries()) {
-    const { name, operation, watermarks } = testCase
-    test(`${name}: ${JSON.stringify({ ...operation, watermarks })}`, async () => {
-      for await (const { how, actual, expected } of comparisons(testCase, index, flink[index])) {
-        expect(actual, how).toEqual(expected)
-      }
-    })
-  }
+  describe.each([
+    ['with the default cache', {}],
+    ['with a cache of a few entries', { 'state.cache.size': '1k' }],
+  ])('%s', (_, settings) => {
+    for (const [index, testCase] of cases.entries()) {
+      const { name, operation, watermarks } = testCase
+      test(`${name}: ${JSON.stringify({ ...operation, watermarks })}`, async () => {
+        for await (const { how, actual, expected } of comparisons(testCase, index, flink[index], settings)) {
+          expect(actual, how).toEqual(expected)
+        }
+      })
+    }
+  })
 })

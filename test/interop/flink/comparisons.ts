@@ -1,5 +1,5 @@
 import { type Case, inputsRace, type Outcome } from './case.js'
-import { runAtOnce, runInterrupted, runStepByStep } from './run-on-millrace.js'
+import { runAtOnce, runInterrupted, runStepByStep, type Settings } from './run-on-millrace.js'
 
 /** Rows are sorted, because Flink does not order timers of the same time. Watermarks show when each came out. */
 function comparable({ rows, lateRecords }: Outcome, { operation }: Case, withWatermarks: boolean) {
@@ -24,17 +24,17 @@ function watermarksAreComparable(testCase: Case) {
  * Runs a case on Millrace in each of its ways, and pairs the outcome with Flink's. Only a run step by step shows every
  * watermark: of several with no record between them, a batch carries the last.
  */
-export async function* comparisons(testCase: Case, index: number, flink: Outcome) {
+export async function* comparisons(testCase: Case, index: number, flink: Outcome, settings: Settings) {
   const pair = (how: string, outcome: Outcome, withWatermarks: boolean) => ({
     how,
     actual: comparable(outcome, testCase, withWatermarks),
     expected: comparable(flink, testCase, withWatermarks),
   })
   const parallelism = 1 + (index % 3)
-  const stepped = await runStepByStep(testCase, parallelism)
+  const stepped = await runStepByStep(testCase, parallelism, settings)
   yield pair(`step by step at parallelism ${parallelism}`, stepped, watermarksAreComparable(testCase))
   if (!testCase.twoInputs || inputsRace(testCase)) {
-    yield pair('at once at parallelism 6', await runAtOnce(testCase, 6), false)
+    yield pair('at once at parallelism 6', await runAtOnce(testCase, 6, settings), false)
   }
-  yield pair('across restores', await runInterrupted(testCase), false)
+  yield pair('across restores', await runInterrupted(testCase, settings), false)
 }

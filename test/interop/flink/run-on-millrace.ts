@@ -12,6 +12,8 @@ import {
   reducer,
 } from './millrace-windows.js'
 
+export type Settings = Record<string, string>
+
 const late = sideOutput<Event>('late')
 const lateRight = sideOutput<Event>('late right')
 
@@ -99,26 +101,26 @@ async function feed(source: TestSource<Event>, steps: Step[]) {
 const outcomeOf = (job: JobOutcome): Outcome => ({ rows: job.collected(), lateRecords: job.lateRecords })
 
 /** Lets each record and watermark take full effect before the next. */
-export async function runStepByStep(testCase: Case, parallelism: number): Promise<Outcome> {
+export async function runStepByStep(testCase: Case, parallelism: number, settings: Settings): Promise<Outcome> {
   const source = testSource<Event>()
-  const job = await startJob(jobOf(testCase, source), { parallelism })
+  const job = await startJob(jobOf(testCase, source), { parallelism, settings })
   await feed(source, testCase.steps)
   await job.finish()
   return outcomeOf(job)
 }
 
 /** Has all the input ready at the start, so that it travels in batches. */
-export async function runAtOnce(testCase: Case, parallelism: number): Promise<Outcome> {
+export async function runAtOnce(testCase: Case, parallelism: number, settings: Settings): Promise<Outcome> {
   const source = testSource<Event>()
   await feed(source, testCase.steps)
-  return outcomeOf(await runJob(jobOf(testCase, source), { parallelism }))
+  return outcomeOf(await runJob(jobOf(testCase, source), { parallelism, settings }))
 }
 
 /** Restores from a checkpoint at parallelism 3, then crashes and replays, then restores at parallelism 1. */
-export async function runInterrupted(testCase: Case): Promise<Outcome> {
+export async function runInterrupted(testCase: Case, settings: Settings): Promise<Outcome> {
   const { steps, twoInputs } = testCase
   const source = testSource<Event>()
-  const job = await startJob(jobOf(testCase, source), { parallelism: 2 })
+  const job = await startJob(jobOf(testCase, source), { parallelism: 2, settings })
   const fifth = Math.ceil(steps.length / 5)
   const feedFifth = (index: number) => feed(source, steps.slice(index * fifth, (index + 1) * fifth))
   await feedFifth(0)
