@@ -1,5 +1,6 @@
 import { devNull } from 'node:os'
 import { InputError } from '../../lib/core/protocol/failure.js'
+import { namesPassedBy } from '../../lib/core/settings/job-variables.js'
 import type { FunctionDefinition } from './stack.js'
 
 type Shell = Readonly<Record<string, string | undefined>>
@@ -13,7 +14,7 @@ export const NO_AWS_PROFILES = { AWS_CONFIG_FILE: devNull, AWS_SHARED_CREDENTIAL
 
 /** The part of the user's shell that a job sees: a few basics, and the names listed in MILLRACE_PASS_ENV. */
 export function inheritedEnvironment(shell: Shell): Record<string, string> {
-  const passed = (shell.MILLRACE_PASS_ENV ?? '').split(',').map((name) => name.trim())
+  const passed = namesPassedBy(shell)
   const reserved = passed.find((name) => /^(AWS|MILLRACE)_/i.test(name))
   if (reserved) {
     throw new InputError(

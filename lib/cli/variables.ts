@@ -1,6 +1,6 @@
 import { sourcesIn } from '../core/bundle/source-excerpts.js'
 import { InputError } from '../core/protocol/failure.js'
-import { obstacleToVariable, VARIABLE_PREFIX } from '../core/settings/job-variables.js'
+import { namesPassedBy, obstacleToVariable, VARIABLE_PREFIX } from '../core/settings/job-variables.js'
 import type { Variables } from '../core/settings/variables.js'
 
 const READ = /\bprocess\.env(?:\??\.(\w+)|\[['"`](\w+)['"`]\])|\{([^{}]*)\}\s*=\s*process\.env\b(?![.[?])/g
@@ -33,8 +33,7 @@ function namesReadBy(bundle: Uint8Array): string[] {
 
 /** The variables of this shell that the job's own code names, or that MILLRACE_PASS_ENV lists, and `given` lacks. */
 export function variablesLeftBehind(bundle: Uint8Array, given: string[], shell: Variables): string[] {
-  const listed = (shell.MILLRACE_PASS_ENV ?? '').split(',').map((name) => name.trim())
-  return [...new Set([...namesReadBy(bundle), ...listed])].filter(
+  return [...new Set([...namesReadBy(bundle), ...namesPassedBy(shell)])].filter(
     (name) =>
       Object.hasOwn(shell, name) && !given.includes(name) && !EVERYWHERE.test(name) && !obstacleToVariable(name, ''),
   )

@@ -1,4 +1,5 @@
 import { InputError } from '../protocol/failure.js'
+import type { Variables } from './variables.js'
 
 /** The setting `containerized.env.NAME` gives the job's code the environment variable NAME. */
 export const VARIABLE_PREFIX = 'containerized.env.'
@@ -8,6 +9,11 @@ const RESERVED = /^(AWS|MILLRACE)_/i
 const READ_AT_START = /^(TZ|LANG|LC_\w+|NODE_(OPTIONS|PATH|EXTRA_CA_CERTS|TLS_REJECT_UNAUTHORIZED))$/
 
 export const isVariableKey = (key: string): boolean => key.startsWith(VARIABLE_PREFIX)
+
+/** The names that MILLRACE_PASS_ENV lists: the variables of a shell that its local cloud gives to every job. */
+export function namesPassedBy(shell: Variables): string[] {
+  return (shell.MILLRACE_PASS_ENV ?? '').split(',').flatMap((name) => name.trim() || [])
+}
 
 /** Why a job cannot be given this variable, if it cannot. It never quotes the value, which may be a password. */
 export function obstacleToVariable(name: string, value: string): string | undefined {
