@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
 import { type Cleanup, startOrUndo } from './cleanups.js'
-import { CHANGES_PATH, type CloudStatus } from './discovery.js'
+import { CHANGES_PATH, type CloudStatus, STORED_PATH, type StoredTotals } from './discovery.js'
 import { pollQueue, repeat, scheduledEvent } from './event-sources.js'
 import type { Home } from './home.js'
 import { serveThroughFunction } from './http-api.js'
@@ -33,12 +33,15 @@ export interface LocalCloudOptions {
   dormant?: boolean
   /** Answer Hadoop RPC on this port, or any if it is 0. Commands then have no deadline. */
   yarnRpcPort?: number
+  /** Make the bucket as slow as S3 is from Lambda. */
+  s3Delay?: boolean
 }
 
-/** A stack whose functions' files are absolute paths, and the program that runs one of them as a process. */
+/** A stack whose functions' files are absolute paths, the program that runs one of them, and S3's. */
 export interface Deployment {
   stack: Stack
   runtimeFile: string
+  s3ThreadFile: string
 }
 
 /** What outlasts a run. */
@@ -52,7 +55,7 @@ export interface Site {
 /** The services and functions of a cloud, from one start until they are stopped. */
 export interface CloudRun {
   serve: AsyncListener
-  status(): Pick<CloudStatus, 'yarnRpcPort' | 'requests' | 'workers'>
+  status(): Pick<CloudStatus, 'yarnRpcPort' | 'requests' | 'bucketBytes' | 'workers'>
   /** False while it is dormant. */
   isAwake(): boolean
   /** Aborted when the disk is full. The run is then of no more use. */
@@ -93,7 +96,7 @@ function startEventSources(services: Services, residents: ResidentFunction[], ho
 }
 
 async function assemble(
-  { stack, runtimeFile }: Deployment,
+  { stack, runtimeFile, s3ThreadFile }: Deployment,
   options: LocalCloudOptions,
   { home, endpoint, inherited }: Site,
   onStop: (cleanup: Cleanup) => void,
@@ -103,8 +106,9 @@ async function assemble(
       ? undefined
       : await (await import('./yarn-door.js')).openYarnDoor(options.yarnRpcPort, endpoint, home.data)
   onStop(() => yarn?.close())
-  const services: Services = await startServices(home.data, stack, (request, response) =>
-    lambda.handle(request, response),
+  const services: Services = await startServices(
+    { directory: home.data, stack, s3ThreadFile, s3Delay: options.s3Delay },
+    (request, response) => lambda.handle(request, response),
   )
   onStop(() => services.stop())
 
@@ -156,10 +160,13 @@ async function assemble(
 
   const changesAfter = (url: string): Promise<number> =>
     services.changes.after(Number.parseInt(url.slice(CHANGES_PATH.length), 10))
+  const storedUnder = (url: string): Promise<StoredTotals> =>
+    services.stored(decodeURIComponent(url.slice(STORED_PATH.length)))
   const invokeApi = inLine(counted(services, api))
   const serve: AsyncListener = async (request, response) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') wake()
     if (request.url?.startsWith(CHANGES_PATH)) sendJson(response, 200, await changesAfter(request.url))
+    else if (request.url?.startsWith(STORED_PATH)) sendJson(response, 200, await storedUnder(request.url))
     else if (isStreamed(request)) await serveAsStream(await api.load<Fetch>('stream'), request, response)
     else await serveThroughFunction(invokeApi, request, response)
   }
@@ -167,7 +174,12 @@ async function assemble(
   services.room.signal.throwIfAborted()
   return {
     serve,
-    status: () => ({ yarnRpcPort: yarn?.port, requests: services.requests, workers: lambda.workers() }),
+    status: () => ({
+      yarnRpcPort: yarn?.port,
+      requests: services.requests,
+      bucketBytes: services.bucketBytes(),
+      workers: lambda.workers(),
+    }),
     isAwake: () => awake,
     diskFull: services.room.signal,
   }

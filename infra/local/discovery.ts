@@ -12,6 +12,8 @@ export const ADDRESS_FILE = 'cloud.json'
 export const STATUS_PATH = '/_local/status'
 /** Followed by the count that the client has seen, if any. */
 export const CHANGES_PATH = '/_local/changes?after='
+/** Followed by a prefix of keys. */
+export const STORED_PATH = '/_local/stored?prefix='
 /** The answer to every request while the disk is full. Nothing has been done. */
 export const DISK_FULL_STATUS = 507
 const PROBE_TIMEOUT_MS = 10_000
@@ -25,9 +27,23 @@ export interface CloudAddress {
   yarnRpcPort?: number
 }
 
+/** Objects' bytes that clients have moved. A copy moves none. */
+export interface BucketBytes {
+  read: number
+  written: number
+}
+
+/** A copy counts in full, as on S3, though it shares its original's blocks. */
+export interface StoredTotals {
+  objects: number
+  bytes: number
+}
+
 export interface CloudStatus extends CloudAddress {
   /** Requests since the start, by `service:Action`. */
   requests: Record<string, number>
+  /** Since the start. */
+  bucketBytes: BucketBytes
   /** The names that workers get from the shell that started it. An older release does not say. */
   variables?: string[]
   /** The asynchronous invocations that are running. */
@@ -56,6 +72,13 @@ export async function readCloudStatus(home: string): Promise<CloudStatus | undef
 export async function waitForChange(endpoint: string, seen: number | undefined): Promise<number | undefined> {
   const count = await ask(`${endpoint}${CHANGES_PATH}${seen ?? ''}`).catch(() => undefined)
   return typeof count === 'number' ? count : undefined
+}
+
+/** What the cloud's own bucket holds under a prefix. Asking counts as no request. */
+export async function readStored(endpoint: string, prefix: string): Promise<StoredTotals> {
+  const answer = (await ask(endpoint + STORED_PATH + encodeURIComponent(prefix), false)) as StoredTotals
+  if (typeof answer.bytes === 'number') return answer
+  throw new Error(`The local cloud did not say what it stores: ${JSON.stringify(answer)}`)
 }
 
 /** The endpoint of the cloud that runs on this home, if one does. */

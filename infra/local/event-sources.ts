@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Invoke } from './resident-function.js'
 import type { Services } from './services.js'
-import type { ReceivedMessage } from './sqs-and-s3.js'
+import type { ReceivedMessage } from './sqs.js'
 import { ACCOUNT_ID, type QueueTrigger, queueArn, REGION } from './stack.js'
 
 /** Enough that one slow batch holds up no other application, and that handlers race as they do on Lambda. */

@@ -4,7 +4,7 @@ import { InputError } from '../../lib/core/protocol/failure.js'
 import { ADDRESS_FILE, type CloudAddress, HomeInUseError } from './discovery.js'
 import { type FileLock, tryLock } from './file-lock.js'
 
-const FORMAT_VERSION = 1
+const FORMAT_VERSION = 2
 const FORMAT_FILE = 'format.json'
 const PRIVATE = 0o700
 
@@ -24,9 +24,9 @@ export function writeJsonAtomically(path: string, value: unknown): void {
   renameSync(`${path}.tmp`, path)
 }
 
-function checkFormat(path: string): void {
+function readableVersion(path: string): number {
   const version = Number(/"version":\s*(\d+)/.exec(readFileSync(path, 'utf8'))?.[1])
-  if (version <= FORMAT_VERSION) return
+  if (version <= FORMAT_VERSION) return version
   throw new InputError(
     Number.isNaN(version)
       ? `${path} is damaged: it names no format version. Restore it, or set MILLRACE_HOME to another folder.`
@@ -57,11 +57,9 @@ export function openHome(path: string): Home {
   const format = join(data, FORMAT_FILE)
   const isNew = !existsSync(format)
   try {
-    if (isNew) {
-      writeFileSync(join(data, '.gitignore'), '*\n')
-      writeJsonAtomically(format, { version: FORMAT_VERSION })
-    }
-    checkFormat(format)
+    if (isNew) writeFileSync(join(data, '.gitignore'), '*\n')
+    // The version comes before the migration, or an older release could open a home whose objects are half moved.
+    if (isNew || readableVersion(format) < FORMAT_VERSION) writeJsonAtomically(format, { version: FORMAT_VERSION })
   } catch (error) {
     lock.release()
     throw error

@@ -7,6 +7,7 @@ import { writeJsonAtomically } from './home.js'
 import { ASYNCHRONOUS_PAYLOAD_LIMIT_BYTES, type FunctionError, toFunctionError } from './invocation.js'
 import { traceOf } from './loop-detection.js'
 import { readBody, sendJson } from './loopback.js'
+import { WORKER_KEY_PREFIX } from './s3/delay.js'
 import { Sandbox } from './sandbox.js'
 import type { Services } from './services.js'
 import { type FunctionDefinition, functionArn } from './stack.js'
@@ -170,6 +171,7 @@ export class Lambda {
   #startSandbox(definition: FunctionDefinition): Sandbox {
     const { runtimeFile, environment } = this.#options
     const options = { definition, runtimeFile, scratch: this.#scratch }
-    return new Sandbox(options, environment)
+    // As on Lambda, each has credentials of its own. S3 tells workers apart by them.
+    return new Sandbox(options, { ...environment, AWS_ACCESS_KEY_ID: WORKER_KEY_PREFIX + randomUUID() })
   }
 }

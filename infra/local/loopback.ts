@@ -18,6 +18,14 @@ export function hasLoopbackHost(request: IncomingMessage): boolean {
   return /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(request.headers.host ?? '')
 }
 
+export const LOCAL_PROGRAMS_ONLY = 'The emulated services answer only programs on this machine.'
+
+/** Whoever can write to the events queue or the bucket can run code, so the emulated services answer no web page. */
+export function isFromLocalProgram(request: IncomingMessage): boolean {
+  const { origin, 'sec-fetch-site': site } = request.headers
+  return hasLoopbackHost(request) && origin === undefined && site === undefined
+}
+
 /** Resolves to undefined if the body is over the limit. It is read to its end either way, so the client can hear why. */
 export async function readBody(request: IncomingMessage, limitBytes: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = []

@@ -29,11 +29,12 @@ export function inheritedEnvironment(shell: Shell): Record<string, string> {
   )
 }
 
-/** What Lambda itself tells a function. */
-export function lambdaEnvironment({ name, memoryMb }: FunctionDefinition): Record<string, string> {
+/** What Lambda itself tells a function, and the size of its /tmp, which here the file system cannot tell it. */
+export function lambdaEnvironment({ name, memoryMb, diskMb }: FunctionDefinition): Record<string, string> {
   return {
     AWS_LAMBDA_FUNCTION_NAME: name,
     AWS_LAMBDA_FUNCTION_VERSION: '$LATEST',
     AWS_LAMBDA_FUNCTION_MEMORY_SIZE: String(memoryMb),
+    MILLRACE_DISK_MB: String(diskMb),
   }
 }

@@ -32,6 +32,7 @@ const queueOfArn = z.string().transform((arn) => arn.slice(arn.lastIndexOf(':') 
 const serverlessFunction = z.object({
   handler: z.string(),
   memorySize: z.number(),
+  ephemeralStorageSize: z.number().default(512),
   timeout: z.number(),
   recursiveLoop: z.enum(['Allow', 'Terminate']).default('Terminate'),
   maximumRetryAttempts: z.literal(0, 'the local cloud does not retry invocations').optional(),
@@ -84,13 +85,15 @@ function rateMs(schedule: string): number {
 }
 
 function toFunction(name: string, declaration: unknown): FunctionDefinition {
-  const { handler, memorySize, timeout, recursiveLoop, destinations, events } = serverlessFunction.parse(declaration)
+  const { handler, memorySize, ephemeralStorageSize, timeout, recursiveLoop, destinations, events } =
+    serverlessFunction.parse(declaration)
   const dot = handler.lastIndexOf('.')
   return {
     name,
     file: `${handler.slice(0, dot)}.mjs`,
     exportName: handler.slice(dot + 1),
     memoryMb: memorySize,
+    diskMb: ephemeralStorageSize,
     timeoutMs: timeout * 1000,
     allowsLoops: recursiveLoop === 'Allow',
     servesHttp: events.some((event) => event.httpApi !== undefined),

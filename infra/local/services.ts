@@ -2,33 +2,50 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { join } from 'node:path'
 import { InputError } from '../../lib/core/protocol/failure.js'
 import { required } from '../../lib/core/settings/variables.js'
+import type { BucketBytes, StoredTotals } from './discovery.js'
 import { DiskRoom, isOutOfRoom } from './disk-room.js'
 import { DynamoDb } from './dynamodb.js'
 import { LoopDetector, traceOf } from './loop-detection.js'
 import {
   type AsyncListener,
   answerFailures,
-  hasLoopbackHost,
+  isFromLocalProgram,
+  LOCAL_PROGRAMS_ONLY,
   LOOPBACK,
   listenOnLoopback,
   sendJson,
 } from './loopback.js'
-import { type PlatformQueue, SqsAndS3 } from './sqs-and-s3.js'
+import { type LocalS3, startS3 } from './s3/local-s3.js'
+import { LocalSqs, type PlatformQueue, QUEUES_DATABASE } from './sqs.js'
 import { functionEnvironment, type Stack } from './stack.js'
 import { TableChanges } from './table-changes.js'
 
 const TABLE_WRITES = ['PutItem', 'UpdateItem', 'DeleteItem', 'BatchWriteItem']
 
-const WRITES = [...TABLE_WRITES, 'SendMessage', 'SendMessageBatch', 'Invoke', 'PUT', 'POST']
+const WRITES = [...TABLE_WRITES, 'SendMessage', 'SendMessageBatch', 'Invoke']
 
-type Service = 'dynamodb' | 'sqs' | 's3' | 'lambda'
+/** A home of format 1 kept its objects there too. */
+const QUEUES_FOLDER = 'sqs-s3'
+
+type Service = 'dynamodb' | 'sqs' | 'lambda'
+
+export interface ServicesOptions {
+  directory: string
+  stack: Stack
+  /** s3/s3-thread.ts, built. */
+  s3ThreadFile: string
+  s3Delay?: boolean
+}
 
 export interface Services {
-  /** One address for every service. */
+  /** One address for every service. `environment` gives S3 its own, which spares this thread. */
   endpoint: string
   environment: Record<string, string>
   /** Requests so far, by `service:Action`. */
-  requests: Record<string, number>
+  readonly requests: Record<string, number>
+  bucketBytes(): BucketBytes
+  /** What the stack's own bucket holds under a prefix. */
+  stored(prefix: string): Promise<StoredTotals>
   /** Absent when every function that could loop is allowed to. */
   loops: LoopDetector | undefined
   changes: TableChanges
@@ -39,35 +56,37 @@ export interface Services {
   stop(): Promise<void>
 }
 
-function s3Action({ method, url = '' }: IncomingMessage): string {
-  return method === 'GET' && url.includes('list-type=') ? 'LIST' : String(method)
-}
-
-function classify(request: IncomingMessage): [Service, action: string] {
+/** Undefined for S3, whose requests have no mark. */
+function classify(request: IncomingMessage): [Service, action: string] | undefined {
   const [api, action = ''] = String(request.headers['x-amz-target']).split('.')
   if (api === 'DynamoDB_20120810') return ['dynamodb', action]
   if (api === 'AmazonSQS') return ['sqs', action]
-  if (request.url?.startsWith('/2015-03-31/functions/')) return ['lambda', 'Invoke']
-  return ['s3', s3Action(request)]
-}
-
-/** Whoever can write to the events queue can run code, and both emulators would answer any web page. */
-function isFromBrowser({ headers }: IncomingMessage): boolean {
-  return headers.origin !== undefined || headers['sec-fetch-site'] !== undefined
+  return request.url?.startsWith('/2015-03-31/functions/') ? ['lambda', 'Invoke'] : undefined
 }
 
 async function openStores(
-  directory: string,
+  { directory, stack, s3ThreadFile, s3Delay = false }: ServicesOptions,
   endpoint: string,
   inboxPrefix: string,
   room: DiskRoom,
-): Promise<[DynamoDb, SqsAndS3]> {
-  let dynamoDb: DynamoDb | undefined
+): Promise<[DynamoDb, LocalS3, LocalSqs]> {
+  const queues = join(directory, QUEUES_FOLDER)
+  const s3Data = {
+    directory: join(directory, 's3'),
+    queuesDatabase: join(queues, QUEUES_DATABASE),
+    bucketNames: stack.buckets,
+    delayed: s3Delay,
+  }
+  const opening = [
+    startS3(s3ThreadFile, s3Data, room),
+    DynamoDb.open(join(directory, 'dynamodb'), endpoint, room),
+  ] as const
   try {
-    dynamoDb = await DynamoDb.open(join(directory, 'dynamodb'), endpoint, room)
-    return [dynamoDb, new SqsAndS3(join(directory, 'sqs-s3'), inboxPrefix, room)]
+    const [s3, dynamoDb] = await Promise.all(opening)
+    // Only now has S3 done with the queues' database.
+    return [dynamoDb, s3, new LocalSqs(queues, inboxPrefix, room)]
   } catch (error) {
-    await dynamoDb?.close()
+    await Promise.allSettled(opening.map(async (store) => (await store).close()))
     if (isOutOfRoom(error)) throw error
     const { message } = ((error as Error).cause ?? error) as Error
     throw new InputError(
@@ -76,8 +95,9 @@ async function openStores(
   }
 }
 
-/** Starts the emulated DynamoDB, SQS and S3 behind one gateway on loopback, and creates what the stack declares. */
-export async function startServices(directory: string, stack: Stack, lambda: AsyncListener): Promise<Services> {
+/** Starts the emulated DynamoDB, SQS and S3 on loopback, and creates what the stack declares. */
+export async function startServices(options: ServicesOptions, lambda: AsyncListener): Promise<Services> {
+  const { directory, stack } = options
   const gateway = createServer()
   // A server that closes idle connections races with clients that reuse them.
   gateway.keepAliveTimeout = 0
@@ -87,12 +107,13 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
   const room = new DiskRoom(directory)
   const cutOff = (): void => gateway.close().closeAllConnections()
   room.signal.addEventListener('abort', cutOff)
-  const [dynamoDb, sqsAndS3] = await openStores(directory, endpoint, inboxPrefix, room).catch((error) => {
+  const [dynamoDb, s3, sqs] = await openStores(options, endpoint, inboxPrefix, room).catch((error) => {
     gateway.close()
     throw error
   })
+  room.signal.addEventListener('abort', () => void s3.close())
   const loops = LoopDetector.ifNeeded(stack.functions)
-  if (loops) sqsAndS3.beforeSending((body, headers) => loops.noteSent(body, traceOf(headers)))
+  if (loops) sqs.beforeSending((body, headers) => loops.noteSent(body, traceOf(headers)))
   const changes = new TableChanges()
   const requests: Record<string, number> = {}
   const count = (request: string): void => {
@@ -100,29 +121,28 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
   }
 
   gateway.on('request', (request: IncomingMessage, response: ServerResponse) => {
-    if (!hasLoopbackHost(request) || isFromBrowser(request)) {
-      return sendJson(response, 403, { message: 'The emulated services answer only programs on this machine.' })
-    }
+    if (!isFromLocalProgram(request)) return sendJson(response, 403, { message: LOCAL_PROGRAMS_ONLY })
     if (String(request.headers['x-amz-target']).startsWith('Kinesis_')) {
       const message = 'The local cloud has no Kinesis. Name an emulator, or the real service, with aws.endpoint.'
       return sendJson(response, 400, { __type: 'InvalidArgumentException', message })
     }
-    const [service, action] = classify(request)
+    const [service, action] = classify(request) ?? []
+    if (!service || action === undefined) return s3.forward(request, response)
     if (WRITES.includes(action)) room.check()
     if (room.isFull) return
     count(`${service}:${action}`)
     if (TABLE_WRITES.includes(action)) response.once('close', () => changes.note())
     if (service === 'dynamodb') dynamoDb.handle(request, response)
     else if (service === 'lambda') void answerFailures(lambda, request, response)
-    else sqsAndS3.handle(request, response)
+    else sqs.handle(request, response)
   })
 
   const stop = async (): Promise<void> => {
     cutOff()
-    await Promise.all([dynamoDb.close(), sqsAndS3.close()])
+    await Promise.all([dynamoDb.close(), s3.close(), sqs.close()])
   }
   try {
-    await Promise.all([dynamoDb.ensureTables(stack.tables), sqsAndS3.provision(stack.queues, stack.buckets)])
+    await Promise.all([dynamoDb.ensureTables(stack.tables), sqs.provision(stack.queues)])
     room.signal.throwIfAborted()
   } catch (error) {
     await stop()
@@ -132,13 +152,17 @@ export async function startServices(directory: string, stack: Stack, lambda: Asy
 
   return {
     endpoint,
-    environment,
-    requests,
+    environment: { ...environment, AWS_ENDPOINT_URL_S3: s3.endpoint },
+    get requests(): Record<string, number> {
+      return { ...requests, ...s3.traffic.requests() }
+    },
+    bucketBytes: () => s3.traffic.bytes(),
+    stored: (prefix) => s3.stored(required(environment, 'MILLRACE_BUCKET'), prefix),
     loops,
     changes,
     room,
     count,
-    queue: (name) => sqsAndS3.queue(name),
+    queue: (name) => sqs.queue(name),
     async deleteExpiredItems(nowMs: number): Promise<void> {
       for (const table of stack.tables) await dynamoDb.deleteExpired(table, nowMs)
     },

@@ -27,6 +27,8 @@ export interface FunctionDefinition {
   file: string
   exportName: string
   memoryMb: number
+  /** The size of its /tmp. */
+  diskMb: number
   timeoutMs: number
   /** Lambda's RecursiveLoop. */
   allowsLoops: boolean

@@ -165,6 +165,7 @@ function addCloudCommands(program: Command): void {
     .description('keep a local cloud running on 127.0.0.1')
     .option('--port <port>', 'the port of its HTTP API; 0 takes any that is free', '8088')
     .option('--lease <duration>', 'how long a worker may live', '15m')
+    .option('--s3-delay', 'make the bucket as slow as S3 is from Lambda')
     .addOption(new Option('--yarn-rpc [port]', 'also answer Hadoop RPC, for Spark and Flink').preset('8032'))
     .option('-D, --define <key=value>', 'a cluster setting; may be repeated', collect)
     .addHelpText(

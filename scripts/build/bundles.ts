@@ -59,6 +59,7 @@ function targets(stack: Stack, runtimeDependencies: string[]): BuildOptions[] {
   return [
     ...selfContained.map(([entry, outfile]) => ({ ...PROGRAM, entryPoints: [entry], outfile })),
     { ...local, entryPoints: ['lib/cli/cloud/on-demand-process.ts'], outfile: 'dist/cli/cloud.js' },
+    { ...local, entryPoints: ['infra/local/s3/s3-thread.ts'], outfile: 'dist/local/s3-thread.mjs' },
     {
       ...local,
       entryPoints: ['lib/cli/main.ts'],

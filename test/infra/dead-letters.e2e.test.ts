@@ -11,6 +11,7 @@ import { waitFor } from '../support/wait-for.js'
 /** The built functions. An event has one chance, and with no scheduled sweep only a redrive gives it another. */
 const deployment = {
   runtimeFile: join(ROOT, 'dist/local/runtime.mjs'),
+  s3ThreadFile: join(ROOT, 'dist/local/s3-thread.mjs'),
   stack: {
     ...stack,
     functions: stack.functions.map((each) => ({ ...each, file: join(ROOT, each.file), schedulesMs: [] })),

@@ -9,6 +9,7 @@ import { build } from 'esbuild'
 import { onTestFinished } from 'vitest'
 import { type LocalCloudOptions, startCloud } from '../../infra/local/cloud.js'
 import { stack } from '../support/emulators.js'
+import { buildS3Thread } from '../support/s3-thread.js'
 import { waitFor } from '../support/wait-for.js'
 
 const here = (path: string) => fileURLToPath(new URL(path, import.meta.url))
@@ -29,7 +30,7 @@ const fixtureStack = {
 }
 
 /** A folder in which a test can start clouds, one after another or at once. All is cleaned up when the test ends. */
-export async function createSite() {
+export async function createSite(s3Faults?: string) {
   const directory = await mkdtemp(join(tmpdir(), 'millrace-cloud-'))
   onTestFinished(() => rm(directory, { recursive: true, force: true }))
   const home = join(directory, 'home')
@@ -37,6 +38,7 @@ export async function createSite() {
   const runtimeFile = join(directory, 'runtime.mjs')
   const entryPoints = [here('../../infra/local/runtime.ts')]
   await build({ entryPoints, outfile: runtimeFile, bundle: true, platform: 'node', format: 'esm' })
+  const s3ThreadFile = await buildS3Thread(s3Faults)
 
   const events = (handler: string) =>
     (existsSync(log) ? readFileSync(log, 'utf8').trim().split('\n') : [])
@@ -46,7 +48,11 @@ export async function createSite() {
   let reports = 0
 
   async function start(options: Partial<LocalCloudOptions> = {}, alter = (definition) => definition) {
-    const deployment = { stack: { ...fixtureStack, functions: fixtureStack.functions.map(alter) }, runtimeFile }
+    const deployment = {
+      stack: { ...fixtureStack, functions: fixtureStack.functions.map(alter) },
+      runtimeFile,
+      s3ThreadFile,
+    }
     const cloud = await startCloud(deployment, { home, port: 0, clusterSettings: { log }, ...options })
     onTestFinished(() => cloud.stop())
     const { AWS_ENDPOINT_URL_SQS: endpoint, MILLRACE_EVENTS_QUEUE_URL: QueueUrl } = process.env

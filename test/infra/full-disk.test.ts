@@ -1,10 +1,10 @@
-import { readdirSync } from 'node:fs'
+import { readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { DynamoDB } from '@aws-sdk/client-dynamodb'
 import { S3 } from '@aws-sdk/client-s3'
 import { ClassicLevel } from 'classic-level'
 import { afterEach, expect, test, vi } from 'vitest'
-import { PersistenceManager } from '../../node_modules/fauxqs/dist/persistence.js'
+import { beforeFileCalls } from '../support/s3-thread.js'
 import { waitFor } from '../support/wait-for.js'
 import { createSite } from './fixture-cloud.js'
 
@@ -22,6 +22,11 @@ vi.mock('node:fs', async (original) => {
   }
 })
 
+const FULL_WHILE_MARKED = beforeFileCalls(
+  ['writeFileSync'],
+  `if (fs.existsSync(directory + '/full')) throw new Error('ENOSPC: no space left on device, write')`,
+)
+
 afterEach(() => {
   Object.assign(disk, { isFull: false, saysSo: false })
   vi.restoreAllMocks()
@@ -37,9 +42,13 @@ function failWhileFull(prototype, method: string, message: string) {
 
 /** The services have another port after each pause. */
 function stores(cloud) {
-  const config = { ...cloud.clientConfig, endpoint: process.env.AWS_ENDPOINT_URL_S3, maxAttempts: 1 }
+  const config = (service: string) => ({
+    ...cloud.clientConfig,
+    endpoint: process.env[`AWS_ENDPOINT_URL_${service}`],
+    maxAttempts: 1,
+  })
   const { MILLRACE_TABLE: TableName, MILLRACE_BUCKET: Bucket } = process.env
-  const [dynamo, s3] = [new DynamoDB(config), new S3(config)]
+  const [dynamo, s3] = [new DynamoDB(config('DYNAMODB')), new S3(config('S3'))]
   const key = (name: string) => ({ pk: { S: name }, sk: { S: 'item' } })
   return {
     putItem: (name: string) => dynamo.putItem({ TableName, Item: key(name) }),
@@ -62,24 +71,27 @@ test.each([
   ],
 ])('a full disk under %s pauses the cloud, which says so and then goes on', async (_, write) => {
   failWhileFull(ClassicLevel.prototype, '_put', 'IO error: 000003.log: No space left on device')
-  failWhileFull(PersistenceManager.prototype, 'upsertObject', 'database or disk is full')
   const said = vi.spyOn(console, 'error').mockImplementation(() => {})
-  const site = await createSite()
+  const site = await createSite(FULL_WHILE_MARKED)
   const cloud = await site.start()
   await Promise.all([stores(cloud).putItem('kept'), stores(cloud).putObject('kept'), cloud.launch('wait')])
 
+  const mark = join(site.home, 'cloud/s3/full')
+  writeFileSync(mark, '')
   disk.isFull = true
   await expect(write(cloud)).rejects.toThrow()
   const answer = await fetch(`${cloud.endpoint}/any`)
   expect([answer.status, (await answer.json()).error.message]).toEqual([507, expect.stringContaining('is full')])
   expect(said).toHaveBeenCalledWith(expect.stringContaining(`The disk under ${site.home}/cloud is full`))
 
+  rmSync(mark)
   disk.isFull = false
   await waitFor('the cloud to go on', async () => (await fetch(`${cloud.endpoint}/any`)).ok)
   await stores(cloud).putItem('later')
   expect([await stores(cloud).items(), await stores(cloud).objects()]).toEqual([['kept', 'later'], ['kept']])
   await waitFor("the worker's end", () => site.failures().length > 0)
   expect(site.failures()).toMatchObject([{ responsePayload: { errorType: 'LocalCloud.Stopped' } }])
+  expect(readdirSync(join(site.home, 'cloud/s3/files'))).toHaveLength(1)
   expect(readdirSync(join(site.home, 'cloud/invocations'))).toEqual([])
 })
 

@@ -63,6 +63,7 @@ test('a home of format 1 opens whole, and the invocation that died with its clou
   expect(Item).toEqual({ ...Key, count: { N: '7' } })
   const { Body } = await new S3(clientConfig).getObject({ Bucket: process.env.MILLRACE_BUCKET, Key: 'kept/object' })
   expect(await Body?.transformToString()).toBe('bytes')
+  expect(JSON.parse(await readFile(join(site.home, 'cloud/format.json'), 'utf8'))).toEqual({ version: 2 })
 
   await waitFor('both events', () => site.records('lifecycle').length === 2)
   const events = site.records('lifecycle').map(({ body }) => JSON.parse(body))
@@ -74,19 +75,22 @@ test('a home of a newer format is refused and left alone', async () => {
   const site = await createSite()
   const format = join(site.home, 'cloud/format.json')
   await mkdir(join(site.home, 'cloud'), { recursive: true })
-  await writeFile(format, '{"version":2}')
-  await expect(site.start()).rejects.toThrow(/format version 2, but this release reads up to 1/)
-  expect(await readFile(format, 'utf8')).toBe('{"version":2}')
+  await writeFile(format, '{"version":3}')
+  await expect(site.start()).rejects.toThrow(/format version 3, but this release reads up to 2/)
+  expect(await readFile(format, 'utf8')).toBe('{"version":3}')
 })
 
-test.each(['dynamodb/CURRENT', 'sqs-s3/fauxqs.db'])('damage to %s is named, and nothing is replaced', async (file) => {
-  const site = await createSite()
-  const path = join(site.home, 'cloud', file)
-  await mkdir(dirname(path), { recursive: true })
-  await writeFile(path, 'damaged '.repeat(100))
-  await expect(site.start()).rejects.toThrow(/The local data in .* cannot be opened/)
-  expect(await readFile(path, 'utf8')).toMatch(/^damaged/)
+test.each(['dynamodb/CURRENT', 'sqs-s3/fauxqs.db', 's3/index.db'])(
+  'damage to %s is named, and nothing is replaced',
+  async (file) => {
+    const site = await createSite()
+    const path = join(site.home, 'cloud', file)
+    await mkdir(dirname(path), { recursive: true })
+    await writeFile(path, 'damaged '.repeat(100))
+    await expect(site.start()).rejects.toThrow(/The local data in .* cannot be opened/)
+    expect(await readFile(path, 'utf8')).toMatch(/^damaged/)
 
-  await rm(path)
-  expect((await site.start()).endpoint).toBe(await findLocalCloud(site.home))
-})
+    await rm(path)
+    expect((await site.start()).endpoint).toBe(await findLocalCloud(site.home))
+  },
+)

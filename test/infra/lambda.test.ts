@@ -73,6 +73,10 @@ test("no function sees the user's AWS credentials, and a worker sees only what i
 
   const { environment } = await cloud.launch('return')
   expect(environment).toMatchObject({ PATH: process.env.PATH, SHARED: 'yes', MILLRACE_TABLE: 'millrace-local' })
+  expect(environment).toMatchObject({
+    MILLRACE_DISK_MB: '512',
+    AWS_ACCESS_KEY_ID: expect.stringMatching(/^local-worker-/),
+  })
   expect(Object.values(environment)).not.toContain('mine')
   const api = await (await fetch(cloud.endpoint)).json()
   expect(Object.keys(shell).filter((name) => api.environment[name] === 'mine')).toEqual(['SECRET'])

@@ -103,5 +103,7 @@ test.each([
   [{ host: 'example.com' }, 403],
   [{ host: 'localhost.example.com' }, 403],
 ])('a request with the headers %j gets %i', async (headers, status) => {
-  expect((await rawRequest(emulators.endpoint, { headers })).status).toBe(status)
+  for (const endpoint of [emulators.endpoint, emulators.environment.AWS_ENDPOINT_URL_S3]) {
+    expect((await rawRequest(endpoint, { headers })).status).toBe(status)
+  }
 })

@@ -17,6 +17,7 @@ export interface DevFlags extends SettingFlags {
   port: string
   lease: string
   yarnRpc?: string
+  s3Delay?: boolean
 }
 
 function parseLease(text: string): number {
@@ -45,7 +46,7 @@ export async function dev(flags: DevFlags): Promise<void> {
   const home = homeDirectory()
   const { startLocalCloud } = await import('../../../infra/local/index.js')
   const starting = onceHomeIsFree(() =>
-    startLocalCloud({ home, port, leaseMs, clusterSettings, keepWarm: true, yarnRpcPort }),
+    startLocalCloud({ home, port, leaseMs, clusterSettings, keepWarm: true, yarnRpcPort, s3Delay: flags.s3Delay }),
   )
   beforeExit(async () => (await starting).stop())
   const { endpoint } = await starting

@@ -28,6 +28,8 @@ export interface PlatformQueue {
   delete(receipt: string): void
 }
 
+/** The file that fauxqs makes in its folder. */
+export const QUEUES_DATABASE = 'fauxqs.db'
 const LONG_POLL_SECONDS = 20
 
 class Persistence extends PersistenceManager {
@@ -51,26 +53,24 @@ function guarded(persistence: Persistence, room: DiskRoom): Persistence {
   return new Proxy(persistence, {
     get(target, name) {
       const method = Reflect.get(target, name).bind(target)
-      return name === 'readBody' ? method : (...args: unknown[]) => room.guard(() => method(...args))
+      return (...args: unknown[]) => room.guard(() => method(...args))
     },
   })
 }
 
-/** SQS and S3, by fauxqs. Its own server never listens: the gateway hands it requests. */
-export class SqsAndS3 {
+/** SQS, by fauxqs. Its own server never listens: the gateway hands it requests. */
+export class LocalSqs {
   readonly #queues = new SqsStore()
-  readonly #objects = new S3Store()
   readonly #persistence: Persistence
   readonly #app: ReturnType<typeof buildApp>
 
   constructor(directory: string, inboxPrefix: string, room: DiskRoom) {
-    const stores = { sqsStore: this.#queues, snsStore: new SnsStore(), s3Store: this.#objects }
+    const stores = { sqsStore: this.#queues, snsStore: new SnsStore(), s3Store: new S3Store() }
     this.#persistence = new Persistence(directory, inboxPrefix)
     // Loading comes first: with persistence attached, re-creating a queue would delete its stored messages.
-    this.#persistence.load(stores.sqsStore, stores.snsStore, stores.s3Store)
+    this.#persistence.loadSqsAndSns(stores.sqsStore, stores.snsStore)
     const persistence = guarded(this.#persistence, room)
     this.#queues.persistence = persistence
-    this.#objects.persistence = persistence
     for (const queue of this.#queues.allQueues()) {
       queue.persistence = persistence
       // Whoever was handling these died with the last cloud.
@@ -92,21 +92,16 @@ export class SqsAndS3 {
     })
   }
 
-  async provision(queues: QueueDefinition[], buckets: string[]): Promise<void> {
+  async provision(queues: QueueDefinition[]): Promise<void> {
     for (const { name, attributes } of queues) {
       const existing = this.#queues.getQueueByName(name)
       if (existing) existing.setAttributes(attributes)
       else this.#queues.createQueue(name, queueUrl('http://localhost', name), queueArn(name), attributes)
     }
-    for (const bucket of buckets) if (!this.#objects.hasBucket(bucket)) this.#objects.createBucket(bucket)
     await this.#app.ready()
   }
 
-  /** A bucket comes into being with its first object, so that a job can write to s3:// with nothing set up. */
   handle(request: IncomingMessage, response: ServerResponse): void {
-    const isWrite = (request.method === 'PUT' || request.method === 'POST') && !request.headers['x-amz-target']
-    const bucket = isWrite ? /^\/([a-z\d][a-z\d.-]{2,62})\/[^?]/.exec(request.url ?? '')?.[1] : undefined
-    if (bucket !== undefined && !this.#objects.hasBucket(bucket)) this.#objects.createBucket(bucket)
     this.#app.routing(request, response)
   }
 
