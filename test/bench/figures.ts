@@ -28,11 +28,11 @@ export function compared(
   name: string,
   unit: string,
   runs: { millrace: number[]; flink: number[] },
-  { better, target }: { better: 'higher' | 'lower'; target: number },
+  { better, target }: { better: 'higher' | 'lower'; target?: number },
 ): Figure {
   const [millrace, flink] = [median(runs.millrace), median(runs.flink)]
   const advantage = better === 'higher' ? millrace / flink : flink / millrace
-  return { name, millrace, flink, unit, advantage, target, bound: 'at least', runs }
+  return { name, millrace, flink, unit, advantage, target: target ?? null, bound: 'at least', runs }
 }
 
 export function alone(
@@ -68,7 +68,7 @@ function verdict({ millrace, advantage, target, bound }: Figure): string {
   if (target === null) return ''
   const value = advantage ?? millrace
   const met = bound === 'at most' ? value <= target : value >= target
-  return `${bound} ${rounded(target)}${advantage === null ? '' : ' ×'}: ${met ? 'met' : '**missed**'}`
+  return `${bound} ${whole(target)}${advantage === null ? '' : ' ×'}: ${met ? 'met' : '**missed**'}`
 }
 
 function table(head: string[], rows: string[][]): string[] {

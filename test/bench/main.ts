@@ -1,4 +1,4 @@
-// npm run bench -- [--quick] [--only cold,q5] [--scale 0.1] [--rounds 5]
+// npm run bench -- [--quick] [--only cold,q5] [--scale 0.1] [--rounds 5] [--earlier PATH]
 import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
@@ -23,6 +23,7 @@ async function runSection(section: Section, options: Options, report: (figure: F
     for (const pid of descendants()) if (!earlier.has(pid)) signal(pid, 'SIGKILL')
     rmSync(directory, { recursive: true, force: true, maxRetries: 5 })
   }
+  const startMs = Date.now()
   let paths = 0
   let timer: NodeJS.Timeout | undefined
   process.on('exit', cleanUp)
@@ -34,6 +35,7 @@ async function runSection(section: Section, options: Options, report: (figure: F
         size: (forms) => Math.ceil(forms[form] * scale),
         rounds: (full) => rounds ?? (form === 'full' ? full : 1),
         path: (name) => join(directory, `${name}-${++paths}`),
+        progress: (text) => console.error(`  ${Math.round((Date.now() - startMs) / 1000)} s: ${text}`),
         report: (...figures) => figures.forEach(report),
       }).then(resolve, reject)
     })

@@ -9,8 +9,8 @@ import { descendants, killTree, succeeded } from './processes.js'
 import type { Bench } from './section.js'
 import { fileArguments, type Job, PARALLELISM } from './workloads.js'
 
-const CLI = resolve('bin/millrace.js')
-
+/** The flag of `millrace dev` that gives its bucket S3's delay and Lambda's bandwidth. */
+export const S3_DELAY = '--s3-delay'
 export const ONE_SLOT = ['-p', '1']
 export const ONE_WORKER = ['-p', String(PARALLELISM), '--slots', String(PARALLELISM)]
 export const TWO_WORKERS = ['-p', String(PARALLELISM), '--slots', '1']
@@ -34,7 +34,10 @@ export class Millrace {
   private cloud: RunningProcess | undefined
   private endpoint = ''
 
-  constructor(bench: Bench) {
+  constructor(
+    bench: Bench,
+    private readonly checkout = '.',
+  ) {
     this.directory = bench.path('millrace')
     this.home = join(this.directory, '.millrace')
     mkdirSync(this.directory)
@@ -130,6 +133,9 @@ export class Millrace {
   private start(args: string[]): RunningProcess {
     const shell = Object.entries(process.env).filter(([name]) => !name.startsWith('MILLRACE_'))
     const env = { ...Object.fromEntries(shell), MILLRACE_HOME: this.home }
-    return startProcess(process.execPath, [CLI, ...args], { cwd: this.directory, env })
+    return startProcess(process.execPath, [resolve(this.checkout, 'bin/millrace.js'), ...args], {
+      cwd: this.directory,
+      env,
+    })
   }
 }

@@ -3,7 +3,17 @@ import type { Demands } from '../support/prerequisites/check.js'
 import { TOOLS } from '../support/prerequisites/tools.js'
 import { WORKLOADS } from './workloads.js'
 
-const BESIDE_FLINK = ['throughput', 'cold', 'warm', 'memory', 'kill', ...WORKLOADS.map(({ name }) => name)]
+const BESIDE_FLINK = [
+  'throughput',
+  'cold',
+  'warm',
+  'memory',
+  'kill',
+  'large-state',
+  'state-kill',
+  'beyond-memory',
+  ...WORKLOADS.map(({ name }) => name),
+]
 const FLINK = [TOOLS.jdk, TOOLS.bash, PEERS.flink, PEERS['flink-scripts']]
 
 const RIVALS: Demands = {

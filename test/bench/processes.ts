@@ -31,6 +31,9 @@ export function descendants(root = process.pid): number[] {
 /** What a process has read so far, by the kernel's count. */
 export const bytesRead = (pid: number): number => field(readProc(pid, 'io'), 'rchar')
 
+/** The most that a process has had resident. */
+export const peakResidentMb = (pid: number): number => field(readProc(pid, 'status'), 'VmHWM') / 1024
+
 export function signal(pid: number, name: NodeJS.Signals): void {
   try {
     process.kill(pid, name)

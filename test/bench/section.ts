@@ -10,6 +10,8 @@ export interface Bench {
   rounds(full: number): number
   /** A path in the section's folder that nothing uses yet. */
   path(name: string): string
+  /** Says how far a long section has come. */
+  progress(text: string): void
   /** A figure that has been reported is kept, even if the section then fails. */
   report(...figures: Figure[]): void
 }

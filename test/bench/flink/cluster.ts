@@ -120,9 +120,13 @@ export class FlinkCluster {
   }
 
   /** Submits over REST, which spares a client's JVM, and gives the job's id. */
-  async submit(job: Job): Promise<string> {
+  submit(job: Job): Promise<string> {
+    return this.submitProgram(programArguments(job))
+  }
+
+  async submitProgram(args: string[]): Promise<string> {
     this.jarId ??= await this.uploadJar()
-    const body = JSON.stringify({ programArgsList: programArguments(job) })
+    const body = JSON.stringify({ programArgsList: args })
     return (await this.rest<{ jobid: string }>(`/jars/${this.jarId}/run`, body)).jobid
   }
 

@@ -18,7 +18,7 @@ function byInputRead(job: Job, gauge: () => number, run: () => Promise<unknown>)
   return steadyRate({ records: job.input.records, output: job.output, gauge, gaugeBytes: job.input.bytes, run })
 }
 
-async function onMillrace(millrace: Millrace, job: Job): Promise<Trial> {
+export async function throughputOnMillrace(millrace: Millrace, job: Job): Promise<Trial> {
   let worker: number | undefined
   // A status that fails here fails the run as well.
   const find = async (): Promise<void> => {
@@ -59,7 +59,7 @@ export function throughputOf(workloads: Workload[]): Section {
       let keep = bench.pick({ quick: true, full: false })
       try {
         const runs = await alternate(bench.rounds(3), {
-          millrace: () => onMillrace(millrace, jobOf(bench, workload)),
+          millrace: () => throughputOnMillrace(millrace, jobOf(bench, workload)),
           flink: () => onFlink(warm, jobOf(bench, workload)),
         })
         const unit = workload.kind === 'words' ? 'words/s' : 'records/s'

@@ -24,6 +24,7 @@ public final class Main {
     switch (job) {
       case "wordcount" -> WordCount.build(env, input, output, args.getInt("rate", 0));
       case "clicks" -> Clicks.build(env, input, output);
+      case "profiles" -> Profiles.build(env, input, output);
       default -> Nexmark.build(env, job, input, output);
     }
     env.execute(job);
