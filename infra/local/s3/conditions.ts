@@ -13,7 +13,10 @@ export const unmet = (header: string): S3Error => new S3Error('PreconditionFaile
 export function isWanted(call: S3Call, entry: ObjectEntry, prefix = ''): boolean {
   // Dates in headers have whole seconds, and one that is absent or unreadable fails every comparison.
   const modifiedMs = entry.modifiedMs - (entry.modifiedMs % 1000)
-  const dateIn = (header: string): number => Date.parse(headerOf(call, prefix + header) ?? '')
+  const dateIn = (header: string): number => {
+    const text = headerOf(call, prefix + header)
+    return text ? Date.parse(text) : Number.NaN
+  }
   const [match, noneMatch] = [headerOf(call, `${prefix}if-match`), headerOf(call, `${prefix}if-none-match`)]
   if (match ? !matches(match, entry) : modifiedMs > dateIn('if-unmodified-since')) {
     throw unmet(prefix + (match ? 'if-match' : 'if-unmodified-since'))

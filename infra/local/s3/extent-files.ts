@@ -13,7 +13,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs'
-import { join } from 'node:path'
+import { sep } from 'node:path'
 import { S3Error } from './s3-error.js'
 
 /** A file that is written once and never changed. An object has one, or one for each part that it was uploaded in. */
@@ -163,6 +163,6 @@ export class ExtentFiles {
   }
 
   #pathOf({ file }: Pick<Extent, 'file'>): string {
-    return join(this.directory, file)
+    return this.directory + sep + file
   }
 }

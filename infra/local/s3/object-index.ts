@@ -48,6 +48,8 @@ const STATEMENTS = {
   remove: 'DELETE FROM objects WHERE bucket = ? AND key = ?',
 }
 
+const RECENT_ENTRIES = 4096
+
 type Database = InstanceType<typeof DatabaseSync>
 type Statements = Record<keyof typeof STATEMENTS, ReturnType<Database['prepare']>>
 
@@ -61,6 +63,8 @@ export const firstBeyond = (prefix: string): Buffer => Buffer.concat([Buffer.fro
 export class ObjectIndex {
   readonly #database: Database
   readonly #sql: Statements
+  /** State is read in thousands of small ranges of a few objects, and a query costs more than such a read. */
+  readonly #recent = new Map<string, ObjectEntry>()
 
   constructor(path: string) {
     this.#database = new DatabaseSync(path)
@@ -91,8 +95,15 @@ export class ObjectIndex {
   }
 
   get({ bucket, key }: ObjectAddress): ObjectEntry | undefined {
+    const path = `${bucket}/${key}`
+    const recent = this.#recent.get(path)
+    if (recent) return recent
     const row = this.#sql.get.get(bucket, Buffer.from(key))
-    return row && JSON.parse(row.entry)
+    if (!row) return undefined
+    const entry: ObjectEntry = JSON.parse(row.entry)
+    if (this.#recent.size === RECENT_ENTRIES) this.#recent.clear()
+    this.#recent.set(path, entry)
+    return entry
   }
 
   /** The first object under the prefix whose key is not before `from`. */
@@ -115,10 +126,12 @@ export class ObjectIndex {
   }
 
   set({ bucket, key }: ObjectAddress, entry: ObjectEntry): void {
+    this.#recent.delete(`${bucket}/${key}`)
     this.#sql.set.run(bucket, Buffer.from(key), entry.bytes, JSON.stringify(entry))
   }
 
   remove({ bucket, key }: ObjectAddress): void {
+    this.#recent.delete(`${bucket}/${key}`)
     this.#sql.remove.run(bucket, Buffer.from(key))
   }
 

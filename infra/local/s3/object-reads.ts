@@ -1,8 +1,9 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import type { ServerResponse } from 'node:http'
 import type { ByteRange } from '../../../lib/core/ports/worker.js'
 import { isWanted } from './conditions.js'
 import type { Extent, ExtentFiles } from './extent-files.js'
-import { headerOf, type S3Call, sendEmpty } from './s3-call.js'
+import type { ObjectEntry } from './object-index.js'
+import { headerOf, type S3Call } from './s3-call.js'
 import { S3Error } from './s3-error.js'
 
 /** The most that one read holds in memory, however slow its client. */
@@ -39,21 +40,33 @@ function drainedOrClosed(response: ServerResponse): Promise<void> {
   })
 }
 
+const headersByEntry = new WeakMap<ObjectEntry, string[]>()
+
+/** Names and values in turn. They are the same for every range, and take longer to make than a range does to read. */
+function headersOf(entry: ObjectEntry): string[] {
+  let headers = headersByEntry.get(entry)
+  if (!headers) {
+    const version = { etag: entry.etag, 'last-modified': new Date(entry.modifiedMs).toUTCString() }
+    headers = Object.entries({ ...entry.headers, ...version, 'accept-ranges': 'bytes' }).flat()
+    headersByEntry.set(entry, headers)
+  }
+  return headers
+}
+
 /** GetObject and HeadObject. */
 export async function readObject(call: S3Call): Promise<void> {
   const { request, response, buckets } = call
   const entry = buckets.find(call)
-  const version = { etag: entry.etag, 'last-modified': new Date(entry.modifiedMs).toUTCString() }
-  if (!isWanted(call, entry)) return sendEmpty(response, 304, version)
+  if (!isWanted(call, entry)) return void response.writeHead(304, headersOf(entry)).end()
   const range = rangeOf(request.headers.range, entry.bytes)
   const { offset, length } = range ?? { offset: 0, length: entry.bytes }
   const status = range ? 206 : 200
-  const headers: OutgoingHttpHeaders = { ...entry.headers, ...version, 'accept-ranges': 'bytes' }
-  // Node would encode a content-disposition again if it came after this.
-  headers['content-length'] = length
-  if (range) headers['content-range'] = `bytes ${offset}-${offset + length - 1}/${entry.bytes}`
-  else if (headerOf(call, 'x-amz-checksum-mode') === 'ENABLED') Object.assign(headers, entry.checksum)
-  if (request.method === 'HEAD') return sendEmpty(response, status, headers)
+  // Node would encode a content-disposition again if it came after the length.
+  const headers = [...headersOf(entry), 'content-length', String(length)]
+  if (range) headers.push('content-range', `bytes ${offset}-${offset + length - 1}/${entry.bytes}`)
+  else if (headerOf(call, 'x-amz-checksum-mode') === 'ENABLED')
+    headers.push(...Object.entries(entry.checksum ?? {}).flat())
+  if (request.method === 'HEAD') return void response.writeHead(status, headers).end()
 
   if (length <= CHUNK_BYTES) {
     const bytes = buckets.files.read(entry.extents, offset, length)

@@ -5,10 +5,12 @@ import { request } from 'node:http'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { expect, test } from 'vitest'
+import { ExtentFiles } from '../../../infra/local/s3/extent-files.js'
+import { OpenUploads } from '../../../infra/local/s3/open-uploads.js'
 import { rawRequest } from '../../support/raw-request.js'
 import { beforeFileCalls } from '../../support/s3-thread.js'
 import { waitFor } from '../../support/wait-for.js'
-import { Bucket, filesIn, scratchS3 } from './scratch-s3.js'
+import { Bucket, filesIn, scratchFolder, scratchS3 } from './scratch-s3.js'
 
 const MIB = 2 ** 20
 const refused = (call: Promise<unknown>, name: string) => expect(call).rejects.toMatchObject({ name })
@@ -186,6 +188,22 @@ test('an object whose file is cut short is reported lost, and after a power cut 
   const second = await scratchS3({ folder, faults })
   expect(readFileSync(join(folder, 'said'), 'utf8')).toMatch(/lost 1 object, .* s3:\/\/data\/cut\.$/)
   expect([await second.keys(), filesIn(folder).length]).toEqual([['kept'], 1])
+})
+
+test('an upload that a killed worker left is dropped after a day', async () => {
+  const folder = scratchFolder()
+  const files = new ExtentFiles(join(folder, 's3/files'))
+  const uploads = new OpenUploads(files)
+  const address = { bucket: Bucket, key: 'left' }
+  const upload = uploads.find(address, uploads.start(address, {}, 0))
+  const part = async () => ({ etag: '"a"', extent: await files.write([Buffer.from('part')]) })
+  uploads.addPart(upload, 1, await part())
+  uploads.start(address, {}, 23 * 3_600_000)
+  expect(filesIn(folder)).toHaveLength(1)
+  uploads.start(address, {}, 25 * 3_600_000)
+  const late = await part()
+  expect(() => uploads.addPart(upload, 2, late)).toThrow('has ended')
+  expect(filesIn(folder)).toEqual([])
 })
 
 test('without its index the bucket does not start, and removes no file', async () => {
