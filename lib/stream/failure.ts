@@ -23,6 +23,13 @@ export class OperatorError extends Error {
 /** A service behind the slot's host failed, which is not the job's fault. */
 export class HostError extends Error {}
 
+/** A file of the operator's state is missing or fails its checksum. `problem` names it. */
+export class DamagedStateError extends Error {
+  constructor(problem: string) {
+    super(`Its stored state is damaged: ${problem}. Start from a savepoint.`)
+  }
+}
+
 export function fromHost<T>(call: Promise<T>): Promise<T> {
   return call.catch((cause: unknown) => {
     throw new HostError(cause instanceof Error ? cause.message : String(cause), { cause })
@@ -62,9 +69,15 @@ function userFrames(stack: string): string[] {
   })
 }
 
+function kindOf(error: unknown): Failure['kind'] {
+  if (error instanceof InputError) return 'input'
+  if (error instanceof DamagedStateError) return 'damaged-checkpoint'
+  return error instanceof HostError ? 'infrastructure' : 'user-code'
+}
+
 function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return typeof error === 'string' ? error : `Threw ${preview(error)}`
-  if (error instanceof InputError || error instanceof HostError) return error.message
+  if (kindOf(error) !== 'user-code') return error.message
   const cause = error.cause instanceof Error ? ` (${error.cause.message})` : ''
   return `${error.name}: ${error.message}${cause}`
 }
@@ -72,7 +85,7 @@ function messageOf(error: unknown): string {
 export function describeFailure(thrown: unknown): Failure {
   const error = thrown instanceof OperatorError ? thrown.cause : thrown
   const failure: Failure = {
-    kind: error instanceof InputError ? 'input' : error instanceof HostError ? 'infrastructure' : 'user-code',
+    kind: kindOf(error),
     message: shortened(messageOf(error), TEXT_LIMIT),
   }
   if (thrown instanceof OperatorError) {
@@ -92,7 +105,7 @@ export function describeFailure(thrown: unknown): Failure {
     const frames = userFrames(error.stack)
     const own = frames.find((frame) => !/[\\/]node_modules[\\/]/.test(frame))
     if (own) failure.location = positionIn(own)
-    if (failure.kind !== 'input') {
+    if (failure.kind !== 'input' && failure.kind !== 'damaged-checkpoint') {
       failure.stack = shortened(own ? [failure.message, ...frames].join('\n') : error.stack, 3 * TEXT_LIMIT)
     }
   }

@@ -5,6 +5,10 @@
  *
  * The body is a run of tagged values, little-endian. An object is the index of its shape (its list of keys) and then
  * its values. A short Latin-1 string lies in the body; any other is the next entry of `texts`.
+ *
+ * An entry of the state store holds one value. What neighbours mostly share comes first, so that a file leaves it out:
+ *
+ *     JSON [version, shapes] | line feed | big-endian u32 end of body | body | JSON texts, if there are any
  */
 export enum Tag {
   undefined = 0,

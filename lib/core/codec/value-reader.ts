@@ -17,8 +17,49 @@ function builderFor(keys: string[]): ObjectBuilder {
   return builder
 }
 
+/** What a reader works from, once the shapes and the texts have been parsed. */
+interface Parts {
+  bytes: Uint8Array
+  view: DataView
+  end: number
+  body: string
+  builders: ObjectBuilder[]
+  texts: string[]
+}
+
+function partsOfBatch(bytes: Uint8Array): Parts {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+  const end = view.getUint32(0, true)
+  const [shapes, texts] = JSON.parse(buffer.toString('utf8', end)) as [string[][], string[]]
+  return { bytes, view, end, body: buffer.toString('latin1', 0, end), builders: shapes.map(builderFor), texts }
+}
+
+const MAX_KNOWN_HEADERS = 256
+const knownHeaders = new Map<string, [version: number, builders: ObjectBuilder[]]>()
+
+function headerOf(text: string): [version: number, builders: ObjectBuilder[]] {
+  const known = knownHeaders.get(text)
+  if (known) return known
+  const bytes = Buffer.from(text, 'latin1')
+  const [version, shapes] = JSON.parse(bytes.toString()) as [number, string[][]]
+  if (knownHeaders.size === MAX_KNOWN_HEADERS) knownHeaders.clear()
+  // The text is a slice, and would keep all that it was cut from alive.
+  knownHeaders.set(bytes.toString('latin1'), [version, shapes.map(builderFor)])
+  return headerOf(text)
+}
+
+/** Serves each entry that fits, since an entry is read at once. */
+const scratch = viewed(64 * 1024)
+
+function viewed(length: number): { buffer: Buffer; bytes: Uint8Array; view: DataView } {
+  const memory = new ArrayBuffer(length)
+  return { buffer: Buffer.from(memory), bytes: new Uint8Array(memory), view: new DataView(memory) }
+}
+
 /** Reads what a `ValueWriter` wrote, one value at a time. */
 export class ValueReader {
+  private readonly bytes: Uint8Array
   private readonly view: DataView
   private readonly end: number
   /** The body as Latin-1, which short strings are cut from. */
@@ -28,14 +69,26 @@ export class ValueReader {
   private nextText = 0
   private position = 4
 
-  constructor(private readonly bytes: Uint8Array) {
-    const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength)
-    this.end = this.view.getUint32(0, true)
-    this.body = buffer.toString('latin1', 0, this.end)
-    const [shapes, texts] = JSON.parse(buffer.toString('utf8', this.end)) as [string[][], string[]]
-    this.builders = shapes.map(builderFor)
-    this.texts = texts
+  constructor(source: Uint8Array | Parts) {
+    const parts = 'builders' in source ? source : partsOfBatch(source)
+    this.bytes = parts.bytes
+    this.view = parts.view
+    this.end = parts.end
+    this.body = parts.body
+    this.builders = parts.builders
+    this.texts = parts.texts
+  }
+
+  /** Reads what `ValueWriter.entryOf` gave. */
+  static readEntry(entry: string): [version: number, value: unknown] {
+    const bodyAt = entry.indexOf('\n') + 1
+    const [version, builders] = headerOf(entry.slice(0, bodyAt))
+    const body = entry.slice(bodyAt)
+    const { buffer, bytes, view } = body.length <= scratch.bytes.length ? scratch : viewed(body.length)
+    buffer.write(body, 'latin1')
+    const end = view.getUint32(0, false)
+    const texts: string[] = end === body.length ? [] : JSON.parse(buffer.toString('utf8', end, body.length))
+    return [version, new ValueReader({ bytes, view, end, body, builders, texts }).read()]
   }
 
   get done(): boolean {

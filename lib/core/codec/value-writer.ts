@@ -6,6 +6,7 @@ const BODY_START = 4
 
 /** A shape's place in the list of the batch that last had it. */
 interface Listing {
+  readonly keys: string[]
   batch: number
   index: number
 }
@@ -19,12 +20,14 @@ export class ValueWriter {
   private capacity = 256
   private bytes = new Uint8Array(this.capacity)
   private view = new DataView(this.bytes.buffer)
+  private buffer = Buffer.from(this.bytes.buffer)
   private length = BODY_START
   private texts: string[] = []
   private textLength = 0
   private shapes: string[][] = []
   private readonly known = new ObjectShapeTree<Listing>()
   private batch = 0
+  private latest = { version: -1, shapes: [] as string[][], header: '' }
 
   /** Roughly how many bytes are waiting; 0 when none are. */
   get size(): number {
@@ -63,12 +66,39 @@ export class ValueWriter {
     this.view.setUint32(0, this.length, true)
     result.set(this.bytes.subarray(0, this.length), headerBytes)
     Buffer.from(result.buffer).write(trailer, headerBytes + this.length)
+    this.startAfresh()
+    return result
+  }
+
+  /** One value that can be read alone, as Latin-1. Nothing may be waiting. */
+  entryOf(version: number, value: unknown): string {
+    this.write(value)
+    const { shapes, texts, length, latest } = this
+    const isAsLatest =
+      latest.version === version &&
+      latest.shapes.length === shapes.length &&
+      shapes.every((keys, index) => keys === latest.shapes[index])
+    if (!isAsLatest) {
+      this.latest = {
+        version,
+        shapes,
+        header: Buffer.from(`${JSON.stringify([version, shapes])}\n`).toString('latin1'),
+      }
+    }
+    const trailer = texts.length === 0 ? '' : JSON.stringify(texts)
+    this.reserve(3 * trailer.length)
+    this.view.setUint32(0, length, false)
+    const end = trailer === '' ? length : length + this.buffer.write(trailer, length)
+    this.startAfresh()
+    return this.latest.header + this.buffer.toString('latin1', 0, end)
+  }
+
+  private startAfresh(): void {
     this.length = BODY_START
     this.texts = []
     this.textLength = 0
     this.shapes = []
     this.batch++
-    return result
   }
 
   private reserve(count: number): void {
@@ -81,6 +111,7 @@ export class ValueWriter {
     larger.set(this.bytes)
     this.bytes = larger
     this.view = new DataView(larger.buffer)
+    this.buffer = Buffer.from(larger.buffer)
   }
 
   private value(value: unknown, depth: number): void {
@@ -152,7 +183,9 @@ export class ValueWriter {
   }
 
   private list(shape: ObjectShape<Listing>): number {
-    shape.note = { batch: this.batch, index: this.shapes.push(shape.keys()) - 1 }
+    shape.note ??= { keys: shape.keys(), batch: 0, index: 0 }
+    shape.note.batch = this.batch
+    shape.note.index = this.shapes.push(shape.note.keys) - 1
     return shape.note.index
   }
 

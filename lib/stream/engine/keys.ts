@@ -58,3 +58,8 @@ export function keyIdentity(key: unknown): unknown {
   const needsSpelling = typeof key === 'string' ? key.length > 0 && key.charCodeAt(0) === 0 : typeof key === 'object'
   return needsSpelling ? `\0${spell(key)}` : key
 }
+
+/** The same for a key of map state. That may be NaN, which is not equal to itself. */
+export function mapKeyIdentity(key: unknown): unknown {
+  return keyIdentity(Number.isNaN(key) ? [key] : key)
+}

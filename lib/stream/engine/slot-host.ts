@@ -1,6 +1,7 @@
 import type { KeyGroupRange } from '../../core/graph/key-groups.js'
 import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
 import type { Failure } from '../../core/protocol/failure.js'
+import type { StateFile, StateFiles } from '../state/state-files.js'
 
 /**
  * What one slot sends to another. The bytes say which channel they belong to and their place in it, so frames may
@@ -36,9 +37,9 @@ export interface StateQuery {
 
 export interface SlotSnapshot {
   request: CheckpointRequest
-  /** False when `pieces` leaves out the key groups that are unchanged since the slot's previous snapshot. */
-  full: boolean
   pieces: StatePiece[]
+  /** All that the pieces refer to. They are in the bucket. After a rescale, several subtasks may list one file. */
+  files: (StateFile & { uid: string })[]
   sourceRecords: number
 }
 
@@ -60,6 +61,7 @@ export interface CommitNoteAddress {
 
 /** The world as a slot sees it. A worker backs it with queues and a bucket; a test backs it with memory. */
 export interface SlotHost {
+  readonly stateFiles: StateFiles
   /** Frames between subtasks of the same slot never come here. */
   send(frame: Frame): void
   /** Called before any task starts, and only when the slot is restoring. Gives all that matches or rejects. */
@@ -75,7 +77,7 @@ export interface SlotHost {
   /** Replaces the subtask's note, and resolves once that is stored. */
   writeCommitNote(address: CommitNoteAddress, note: CommitNote): Promise<void>
   warn(message: string): void
-  /** Every task of the slot has passed the barrier. */
+  /** Every task of the slot has passed the barrier, and its keyed state is in the bucket. */
   snapshotted(snapshot: SlotSnapshot): void
   /** Every task of the slot has reached the end of its input. */
   ended(): void

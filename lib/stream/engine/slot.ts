@@ -5,6 +5,8 @@ import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
 import type { TaskMetrics } from '../../core/protocol/report.js'
 import type { JobSettings } from '../../core/settings/job-settings.js'
 import { describeFailure, fromHost } from '../failure.js'
+import { SlotStorage } from '../state/slot-storage.js'
+import { storeSizes } from '../state/store-sizes.js'
 import type { CompiledJob } from './compiled-job.js'
 import { FrameRouter } from './exchange/frame-router.js'
 import { listPiece } from './in-flight/format.js'
@@ -29,6 +31,8 @@ export interface SlotOptions {
   workingDirectory: string
   restore?: { foreign: boolean }
   host: SlotHost
+  /** The slot's share of its worker's memory. */
+  memoryBytes: number
   clock?: Clock
   /** A counter that another thread raises every `TICK_MS`. Without it, code that blocks is interrupted less often. */
   ticks?: Int32Array
@@ -54,10 +58,12 @@ export class Slot {
   constructor(private readonly options: SlotOptions) {
     const { plan, slot, host, restore, clock = systemClock, ticks = new Int32Array(1) } = options
     this.router = new FrameRouter(plan, slot, host)
+    const sizes = storeSizes(options.memoryBytes, options.settings.stateCacheBytes)
     const warned = new Set<string>()
     this.environment = {
       ...options,
       restored: restore !== undefined,
+      storage: new SlotStorage(host.stateFiles, sizes, this.stopping.signal),
       clock,
       ticks,
       router: this.router,
@@ -137,9 +143,14 @@ export class Slot {
     return this.tasks.map((task) => task.metrics())
   }
 
+  /** After each full garbage collection. */
+  noteHeap(liveBytes: number, limitBytes: number): void {
+    this.environment.storage.noteHeap(liveBytes, limitBytes)
+  }
+
   /** Whether every task waits for something from outside. */
   get waiting(): boolean {
-    return this.stopped || this.tasks.every((task) => task.waiting)
+    return this.stopped || (this.environment.storage.working === 0 && this.tasks.every((task) => task.waiting))
   }
 
   private get stopped(): boolean {
@@ -176,7 +187,7 @@ export class Slot {
 
   private async gather(snapshot: TaskSnapshot): Promise<void> {
     if (this.snapshots.push(snapshot) < this.tasks.length || this.stopped) return
-    const { request, full } = snapshot
+    const { request } = snapshot
     const all = this.snapshots.splice(0)
     this.checkpointIds.passed = request.id
     if (request.purpose !== 'periodic') this.lastCheckpointId = request.id
@@ -184,11 +195,14 @@ export class Slot {
     const queues = all.flatMap((each) => each.queues)
     if (queues.length > 0) {
       await this.gates.announce(request.id, queues)
-      if (this.stopped) return
       pieces.push(listPiece(this.options.slot, queues))
     }
+    const states = await Promise.all(all.flatMap((each) => each.states))
+    if (this.stopped) return
+    pieces.push(...states.map(({ piece }) => piece))
+    const files = states.flatMap((state) => state.files)
     const sourceRecords = all.reduce((sum, each) => sum + each.sourceRecords, 0)
-    this.options.host.snapshotted({ request, full, pieces, sourceRecords })
+    this.options.host.snapshotted({ request, pieces, files, sourceRecords })
   }
 
   private fail(error: unknown): void {

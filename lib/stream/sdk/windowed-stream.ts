@@ -2,8 +2,15 @@ import { checkOptions } from '../connectors/options.js'
 import type { Emitted } from '../engine/api/process.js'
 import type { StateVersion } from '../engine/api/state.js'
 import type { Aggregate, WindowContext, WindowResult } from '../engine/api/windows.js'
-import { type Accumulation, aggregating, buffering, counting, reducing } from '../engine/windows/accumulation.js'
-import { type Migration, migrationWithin } from '../state/migration.js'
+import {
+  type Accumulation,
+  aggregating,
+  buffering,
+  counting,
+  migrationOfBuffered,
+  reducing,
+} from '../engine/windows/accumulation.js'
+import type { Migration } from '../state/migration.js'
 import { migrationOf, synchronousFunction, VERSION_OPTIONS } from './checks.js'
 import type { Attach, OperatorStream } from './stream.js'
 import {
@@ -85,9 +92,7 @@ export class WindowedStream<T, K> {
     process: (records: T[], window: WindowContext<K>) => Emitted<R>,
     options: StateVersion<T> = {},
   ): OperatorStream<R> {
-    const migration = migrationWithin<unknown[]>(checkedMigration(options, 'process'), (records, convert) =>
-      records.map(convert),
-    )
+    const migration = migrationOfBuffered(checkedMigration(options, 'process'))
     return this.#with('process', buffering(synchronousFunction(process, 'process')), { code: [process], migration })
   }
 

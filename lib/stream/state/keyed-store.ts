@@ -1,102 +1,163 @@
 import { copy } from '../../core/codec/copy.js'
-import { ValueWriter } from '../../core/codec/value-writer.js'
+import type { ValueReader } from '../../core/codec/value-reader.js'
 import { keyIdentity } from '../engine/keys.js'
-import { type KeyedEntry, KeyTable, tableHash } from './key-table.js'
-import { KeyedState, type StoredKeyGroup } from './keyed-state.js'
+import { type Cell, Shelf } from './cache/cell.js'
+import type { CellListener } from './cache/cell-cache.js'
+import { tableHash } from './cache/key-table.js'
+import { KeyedState, type StoreContext, type StoreOptions } from './keyed-state.js'
+import { keyIn } from './storage-keys.js'
+import { AFTER_ALL, type Bytes } from './table/bytes.js'
+import type { Scan } from './table/scan.js'
 
-interface KeyGroup<V> {
-  readonly index: number
-  readonly cells: Cell<V>[]
-  changed: boolean
+/** After an upgrade so many values are converted at once, so that a `migrate` that cannot work fails the start. */
+const TRIED_AT_UPGRADE = 16
+
+export interface KeyedStoreOptions<V> extends StoreOptions<V> {
+  /** Brings a value of the first release up to date, if `form` does not. */
+  imported?(value: V): V
 }
 
-/** All that an operator keeps for one key. */
-export interface Cell<V> extends KeyedEntry<Cell<V>> {
-  readonly key: unknown
-  readonly group: KeyGroup<V>
-  /** Its index in the group, or −1 once it is removed. */
-  place: number
-  value: V
-}
+/** A value for each key. */
+export class KeyedStore<V> extends KeyedState<V> {
+  private readonly shelf: Shelf<V>
 
-/**
- * A value for each key, on the heap. Values may be changed in place, so a key group counts as changed as soon as one of
- * its cells is handed out. A stored key group is a run of keys and values.
- */
-export class KeyedStore<V> extends KeyedState {
-  readonly groups: KeyGroup<V>[] = Array.from({ length: this.groupCount }, (_, offset) => ({
-    index: this.range.first + offset,
-    cells: [],
-    changed: false,
-  }))
-  private readonly table = new KeyTable<Cell<V>>()
-
-  /** How many keys have state. */
-  get size(): number {
-    return this.table.size
+  constructor(
+    context: StoreContext,
+    private readonly options: KeyedStoreOptions<V>,
+  ) {
+    super(context, options, 0)
+    this.shelf = new Shelf('', options.form, true)
   }
 
   get isEmpty(): boolean {
-    return this.table.size === 0
+    return this.cache.cells.length === 0 && (this.shelf.complete || this.cache.table.isEmpty)
   }
 
+  get isComplete(): boolean {
+    return this.shelf.complete
+  }
+
+  /** For a look at their values, which must not be changed without `hold`. */
+  get cached(): readonly Cell<V>[] {
+    return this.cache.cells
+  }
+
+  listen(listener: CellListener<V>): void {
+    this.cache.listener = listener
+  }
+
+  override restore(pieces: Uint8Array[]): void {
+    super.restore(pieces)
+    this.shelf.complete = this.cache.table.isEmpty
+  }
+
+  /** Called when values can be converted. State that came within the checkpoint is cached whole. */
+  open(): void {
+    const { table } = this.cache
+    if (this.shelf.complete || (!table.isSmall && this.restoredVersion === this.form.version)) return
+    const scan = table.newScan()
+    do for (const [key, entry] of table.read(scan, AFTER_ALL, TRIED_AT_UPGRADE)) this.admit(key, entry)
+    while (table.isSmall && scan.from !== AFTER_ALL)
+    this.shelf.complete = scan.from === AFTER_ALL
+  }
+
+  /** Puts the key's cell in hand. It is valid until the next call that may evict. */
   cellOf(key: unknown, initial: () => V, input = 0): Cell<V> {
     if ((this.keyTypes.unchecked >> input) & 1) this.keyTypes.check(key, input)
+    this.storage.betweenRecords()
+    this.lookups++
     const identity = keyIdentity(key)
     const hash = tableHash(identity)
-    const cell =
-      this.table.find(identity, hash) ?? this.insert(this.offsetOf(key), copy(key), identity, hash, initial())
-    cell.group.changed = true
+    const cell = this.cache.find(this.shelf, key, identity, hash) ?? this.insert(copy(key), identity, hash, initial())
+    this.inHand = cell
     return cell
+  }
+
+  /** The same for a key that may have no cell. It evicts nothing. */
+  existing(key: unknown): Cell<V> | undefined {
+    this.lookups++
+    const identity = keyIdentity(key)
+    const cell = this.cache.find(this.shelf, key, identity, tableHash(identity))
+    if (cell) this.inHand = cell
+    return cell
+  }
+
+  isCached(key: unknown): boolean {
+    const identity = keyIdentity(key)
+    return this.shelf.cells.find(identity, tableHash(identity)) !== undefined
+  }
+
+  /** Puts a cached cell in hand. */
+  hold(cell: Cell<V>): void {
+    this.cache.touch(cell)
+    this.inHand = cell
   }
 
   remove(cell: Cell<V>): void {
-    const { group, place } = cell
-    if (place < 0) return
-    const last = group.cells.pop() as Cell<V>
-    if (last !== cell) group.cells[place] = last
-    last.place = place
-    cell.place = -1
-    group.changed = true
-    this.table.remove(cell)
+    this.cache.remove(cell)
   }
 
-  /** The cell in hand may be removed. */
-  *cells(): Generator<Cell<V>> {
-    for (const { cells } of this.groups) {
-      for (let place = cells.length - 1; place >= 0; place--) yield cells[place] as Cell<V>
+  evict(cell: Cell<V>): void {
+    this.cache.evict(cell)
+  }
+
+  uncachedKey(key: unknown): Bytes | undefined {
+    return this.shelf.complete || this.isCached(key) ? undefined : this.keyOf({ shelf: this.shelf, key })
+  }
+
+  /** The next few keys that the table has, with the size of their entries. Lookups of them will not wait one by one. */
+  storedKeys(scan: Scan, to: Bytes): [key: unknown, bytes: number][] {
+    const entries = this.cache.table.read(scan, to)
+    if (!this.cache.table.isLocal) this.prefetchNow(entries.map(([key]) => key))
+    return entries.map(([key, entry]) => [keyIn(key, 0), key.length + entry.length])
+  }
+
+  newScan(from?: Bytes): Scan {
+    return this.cache.table.newScan(from)
+  }
+
+  /**
+   * Puts each cell in hand in turn, and gives undefined wherever the caller may pause with none. A key that is added
+   * meanwhile may be left out.
+   */
+  *cells(): Generator<Cell<V> | undefined> {
+    const { complete } = this.shelf
+    for (const cell of this.cache.cells.slice()) {
+      this.storage.betweenRecords()
+      if (!complete) this.cache.save(cell)
+      yield complete ? this.existing(cell.key) : undefined
     }
-  }
-
-  restore(keyGroup: number, bytes: Uint8Array): void {
-    const { reader, readValue } = this.openGroup(bytes)
-    while (!reader.done) {
-      const key = reader.read()
-      const identity = keyIdentity(key)
-      this.insert(keyGroup - this.range.first, key, identity, tableHash(identity), readValue() as V)
-    }
-  }
-
-  snapshot(full: boolean): StoredKeyGroup[] {
-    const writer = new ValueWriter()
-    const written = this.groups.filter((group) => (full ? group.cells.length > 0 : group.changed))
-    for (const group of this.groups) group.changed = false
-    return written.map(({ index, cells }) => {
-      if (cells.length > 0) this.startGroup(writer)
-      for (const { key, value } of cells) {
-        writer.write(key)
-        writer.write(value)
+    for (const scan = this.newScan(); !complete && scan.from !== AFTER_ALL; yield) {
+      for (const [key] of this.storedKeys(scan, AFTER_ALL)) {
+        this.storage.betweenRecords()
+        yield this.existing(key)
       }
-      return { keyGroup: index, bytes: cells.length === 0 ? new Uint8Array() : writer.finish() }
-    })
+    }
   }
 
-  private insert(offset: number, key: unknown, identity: unknown, hash: number, value: V): Cell<V> {
-    const group = this.groups[offset] as KeyGroup<V>
-    const cell = { hash, identity, nextInBucket: undefined, value, group, key, place: group.cells.length }
+  protected import(_keyGroup: number, reader: ValueReader, valueVersion: number): void {
+    const { shelf, form, options } = this
+    while (!reader.done) {
+      this.storage.betweenRecords()
+      const key = reader.read()
+      const read = reader.read() as V
+      const value =
+        options.imported?.(read) ??
+        (valueVersion === form.version ? read : form.upgrade(read, valueVersion, { shelf, key }))
+      const identity = keyIdentity(key)
+      const cell = this.insert(key, identity, tableHash(identity), value)
+      this.cache.listener.loaded?.(cell)
+    }
+  }
+
+  private admit(stored: Bytes, entry: Bytes): void {
+    const key = keyIn(stored, 0)
+    if (!this.isCached(key)) this.cache.admit(this.shelf, key, stored.length, entry)
+  }
+
+  private insert(key: unknown, identity: unknown, hash: number, value: V): Cell<V> {
+    this.groupOf(key)
     this.keyTypes.note(key)
-    group.cells.push(cell)
-    this.table.add(cell)
-    return cell
+    return this.cache.add(this.shelf, key, identity, hash, value)
   }
 }

@@ -1,5 +1,6 @@
 import { InputError } from '../../core/protocol/failure.js'
 import { synchronous } from '../engine/user-functions.js'
+import type { ValueForm } from './cache/cell.js'
 
 /** The version of the values that a job's code works with, and the way there from earlier ones. */
 export interface Migration {
@@ -30,4 +31,16 @@ export function newerStateError(what: string, storedVersion: number, version: nu
   return new InputError(
     `${what} was stored at version ${storedVersion}, and this code has version ${version}. Run the code that stored it.`,
   )
+}
+
+/** For values whose version is the one that the job gives them. */
+export function formOf<V>(migration: Migration | undefined): ValueForm<V> {
+  const version = migration?.version ?? 1
+  return {
+    version,
+    upgrade(value, storedVersion) {
+      if (!migration || storedVersion > version) throw newerStateError('Its state', storedVersion, version)
+      return migrated(migration, value, storedVersion) as V
+    },
+  }
 }

@@ -10,6 +10,7 @@ import { Slot } from '../engine/slot.js'
 import type { CommitNote, Frame, SlotHost, SlotSnapshot, StatePiece, StateQuery } from '../engine/slot-host.js'
 import type { Clock } from '../engine/time/clock.js'
 import { JobFailedError } from '../sdk/job-errors.js'
+import { MemoryFiles } from './memory-files.js'
 
 export { JobFailedError }
 
@@ -23,8 +24,10 @@ export interface MemoryClusterOptions {
   carry?: (frame: Frame, deliver: () => void) => void
 }
 
-function matches({ uid, scope, index }: StatePiece, { uid: wanted, keyGroups }: StateQuery): boolean {
-  return uid === wanted && (scope === 'subtask' || (!!keyGroups && index >= keyGroups.first && index <= keyGroups.last))
+function matches({ uid, scope, index, keyGroups }: StatePiece, query: StateQuery): boolean {
+  const { first, last } = keyGroups ?? { first: index, last: index }
+  const overlaps = query.keyGroups !== undefined && last >= query.keyGroups.first && first <= query.keyGroups.last
+  return uid === query.uid && (scope === 'subtask' || overlaps)
 }
 
 /** Runs all the slots of a job in this thread, and coordinates their checkpoints, with memory for storage. */
@@ -35,8 +38,9 @@ export class MemoryCluster {
   stored: Map<string, StatePiece> | undefined
   /** Whether another job wrote it. */
   foreign = false
-  /** What the latest checkpoint had to write. */
-  written: StatePiece[] = []
+  /** The bucket, and those of its files that the latest checkpoint lists. */
+  files = new MemoryFiles()
+  listed: SlotSnapshot['files'] = []
   private readonly results = new Map<string, Map<string, Uint8Array>>()
   private readonly commitNotes = new Map<string, CommitNote>()
   private readonly agreedInJob = new Map<string, Uint8Array>()
@@ -62,9 +66,23 @@ export class MemoryCluster {
     const host = this.createHost()
     const restore = this.stored && { foreign: this.foreign }
     const workingDirectory = process.cwd()
+    const memoryBytes = (settings.taskManagerMemoryMb * 2 ** 20) / settings.slotsPerTaskManager
     this.slots = plan.placement.slots.map(
       ({ slot }) =>
-        new Slot({ job, plan, settings, slot, jobId, epoch, workingDirectory, restore, host, clock, ticks }),
+        new Slot({
+          job,
+          plan,
+          settings,
+          slot,
+          jobId,
+          epoch,
+          workingDirectory,
+          restore,
+          host,
+          memoryBytes,
+          clock,
+          ticks,
+        }),
     )
     await Promise.all(this.slots.map((slot) => slot.start()))
     await this.check()
@@ -83,11 +101,10 @@ export class MemoryCluster {
     const id = ++this.checkpointId
     for (const slot of this.slots) slot.trigger({ id, purpose, full: false })
     await this.until(() => this.snapshots.length === this.slots.length)
-    const earlier = this.snapshots.some((snapshot) => snapshot.full) ? [] : [...(this.stored ?? [])]
-    const stored = new Map(earlier.filter(([, { scope }]) => scope === 'key-group'))
-    this.written = this.snapshots.splice(0).flatMap((snapshot) => snapshot.pieces)
-    for (const piece of this.written) stored.set(`${piece.scope} ${piece.index} ${piece.uid}`, piece)
-    this.stored = stored
+    const snapshots = this.snapshots.splice(0)
+    const pieces = snapshots.flatMap((snapshot) => snapshot.pieces)
+    this.stored = new Map(pieces.map((piece) => [`${piece.scope} ${piece.index} ${piece.uid}`, piece]))
+    this.listed = snapshots.flatMap((snapshot) => snapshot.files)
     this.foreign = false
     return id
   }
@@ -143,6 +160,7 @@ export class MemoryCluster {
       this.onChange?.()
     }
     return {
+      stateFiles: this.files,
       send: (frame) => {
         let delivered = false
         this.framesUnderWay++

@@ -8,8 +8,9 @@ export interface ValueState<T, Absent = undefined> {
 }
 
 export interface ListState<T> {
-  /** A new array each time. */
+  /** A new array each time. To read a list that may not fit in memory, use `for (const item of list)`. */
   get(): T[]
+  [Symbol.iterator](): Iterator<T>
   add(item: T): void
   set(items: Iterable<T>): void
   clear(): void
@@ -24,7 +25,9 @@ export interface MapState<K extends MapKey, V> {
   delete(key: K): void
   keys(): K[]
   values(): V[]
+  /** A new array each time. To read a map that may not fit in memory, use `for (const [key, value] of map)`. */
   entries(): [K, V][]
+  [Symbol.iterator](): Iterator<[K, V]>
   clear(): void
 }
 

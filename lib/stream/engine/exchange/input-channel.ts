@@ -41,6 +41,15 @@ export class InputChannel {
     return this.arrived.get(this.nextSequence)
   }
 
+  /** The data frames from the head on, as far as they have come, and up to the next barrier. */
+  *waiting(): Generator<ReceivedFrame> {
+    for (let sequence = this.nextSequence; sequence < this.gapSequence; sequence++) {
+      const frame = this.arrived.get(sequence) as ReceivedFrame
+      if (frame.kind !== FrameKind.data) return
+      yield frame
+    }
+  }
+
   receive(kind: number, sequence: number, bytes: Uint8Array): void {
     if (sequence < this.nextSequence || this.arrived.has(sequence)) return
     this.arrived.set(sequence, { kind, bytes })

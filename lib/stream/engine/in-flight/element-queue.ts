@@ -49,7 +49,12 @@ export class ElementQueue {
     return element
   }
 
-  toArray(): QueuedElement[] {
-    return this.elements.slice(this.first)
+  /** Puts back what has no place behind the others. */
+  unshift(watermark: QueuedWatermark): void {
+    this.elements.splice(this.first, 0, watermark)
+  }
+
+  toArray(most = this.length): QueuedElement[] {
+    return this.elements.slice(this.first, this.first + most)
   }
 }

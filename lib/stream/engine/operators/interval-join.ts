@@ -1,7 +1,7 @@
-import type { Cell } from '../../state/keyed-store.js'
+import { type Cell, UNCHANGING } from '../../state/cache/cell.js'
+import { isEmptySequence, type Sequence, Sequences } from '../../state/collections/sequences.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { KeySelector } from '../keys.js'
-import { insertAt, lowerBound } from '../sorted.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
 import { synchronous } from '../user-functions.js'
 import { KeyedOperator, requireTimestamp } from './keyed.js'
@@ -18,9 +18,9 @@ export interface IntervalJoinPlan {
 
 type Buffered = [timestampMs: number, record: unknown]
 
-/** One input's records for one key, by time. Its timers say when they can match no more. */
+/** One input's records for one key, by time. Its timer says when the first can match no more. */
 interface Side extends TimerOwner {
-  records: Buffered[]
+  records: Sequence<Buffered>
 }
 
 type Sides = [left: Side, right: Side]
@@ -30,11 +30,15 @@ const emptySide = (): Side => ({ records: [], eventTimers: NO_TIMERS, processing
 const emptySides = (): Sides => [emptySide(), emptySide()]
 
 export class IntervalJoinOperator extends KeyedOperator<Sides, Side> {
+  override readonly keyOf: KeySelector[]
+  private readonly buffers = new Sequences<Buffered>(this.store, UNCHANGING, timeOf)
+
   constructor(
     context: OperatorContext,
     private readonly plan: IntervalJoinPlan,
   ) {
-    super(context)
+    super(context, { form: UNCHANGING })
+    this.keyOf = plan.keyOf
   }
 
   process(record: unknown, timestampMs: number, input: number): void {
@@ -47,27 +51,35 @@ export class IntervalJoinOperator extends KeyedOperator<Sides, Side> {
     const isLeft = input === 0
     const cell = this.store.cellOf((keyOf[input] as KeySelector)(record), emptySides, input)
     const own = cell.value[isLeft ? 0 : 1]
-    const others = cell.value[isLeft ? 1 : 0].records
-    insertAt(own.records, lowerBound(own.records, timestampMs + 1, timeOf), [timestampMs, record])
-    this.eventTimers.set(cell, own, timestampMs + this.retentionMs(isLeft))
+    own.records = this.buffers.insert(own.records, [timestampMs, record])
+    const expiryMs = timestampMs + this.retentionMs(isLeft)
+    if (own.eventTimers.length === 0 || expiryMs < (own.eventTimers[0] as number)) this.setTimer(cell, own, expiryMs)
 
-    const lastMs = timestampMs + (isLeft ? toMs : -fromMs)
-    for (let i = lowerBound(others, timestampMs + (isLeft ? fromMs : -toMs), timeOf); i < others.length; i++) {
-      const [otherMs, other] = others[i] as Buffered
-      if (otherMs > lastMs) break
+    const others = cell.value[isLeft ? 1 : 0].records
+    if (isEmptySequence(others)) return
+    const [firstMs, lastMs] = isLeft ? [fromMs, toMs] : [-toMs, -fromMs]
+    this.buffers.forEachBetween(others, timestampMs + firstMs, timestampMs + lastMs, ([otherMs, other]) => {
       const joined = isLeft ? join(record, other) : join(other, record)
       this.emitCopy(synchronous(joined, 'intervalJoin'), Math.max(timestampMs, otherMs))
-    }
+    })
   }
 
   protected timerOwners(sides: Sides): Sides {
     return sides
   }
 
-  protected onTimer(cell: Cell<Sides>, side: Side, timeMs: number): void {
-    const expiredMs = timeMs - this.retentionMs(side === cell.value[0])
-    while (side.records.length > 0 && timeOf(side.records[0] as Buffered) <= expiredMs) side.records.shift()
-    if (cell.value.every(({ records }) => records.length === 0)) this.store.remove(cell)
+  protected onTimer(cell: Cell<Sides>, side: Side): void {
+    const retentionMs = this.retentionMs(side === cell.value[0])
+    side.records = this.buffers.removeWhile(side.records, (timeMs) => timeMs + retentionMs <= this.watermarkMs)
+    const [first] = this.buffers.firstItems(side.records)
+    if (first) this.setTimer(cell, side, timeOf(first) + retentionMs)
+    else this.eventTimers.cancelAll(side)
+    if (cell.value.every(({ records }) => isEmptySequence(records))) this.store.remove(cell)
+  }
+
+  private setTimer(cell: Cell<Sides>, side: Side, timeMs: number): void {
+    this.eventTimers.cancelAll(side)
+    this.eventTimers.set(cell, side, timeMs)
   }
 
   private retentionMs(isLeft: boolean): number {

@@ -1,11 +1,13 @@
 import { InputError } from '../../../core/protocol/failure.js'
-import { createHandles, type Handles } from '../../state/handles.js'
-import type { Cell } from '../../state/keyed-store.js'
-import { type StateValues, ValuesFactory } from '../../state/stored-values.js'
+import type { Cell } from '../../state/cache/cell.js'
+import type { ItemForm } from '../../state/collections/maps.js'
+import { createHandles } from '../../state/handles.js'
+import { type Generation, type StateValues, ValuesFactory } from '../../state/stored-values.js'
 import type { TimeDomain } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
-import { KeyedOperator } from './keyed.js'
+import { ExpirySweep, type SweepPosition } from './expiry-sweep.js'
+import { KeyedOperator, type TimerNotes } from './keyed.js'
 import type { OperatorContext, TimeMetrics } from './operator.js'
 import { ProcessCaller, type ProcessPlan } from './process-function.js'
 
@@ -13,51 +15,79 @@ interface KeyState extends TimerOwner {
   values: StateValues
 }
 
-/** Expired state is never read, but only a sweep frees it. One pass takes a time to live, and at least this long. */
-const SHORTEST_SWEEP_MS = 10_000
+interface ProcessNotes extends TimerNotes {
+  generations: Generation[]
+  sweep: SweepPosition
+}
 
 export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
   /** From 2, a state's stored name holds its time to live. */
   override readonly stateVersion: number = 2
   private readonly caller: ProcessCaller
-  private readonly handles: Handles
   private readonly factory: ValuesFactory
+  private readonly sweep: ExpirySweep<KeyState>
   private readonly emptyState = (): KeyState => ({
     values: this.factory.empty(),
     eventTimers: NO_TIMERS,
     processingTimers: NO_TIMERS,
   })
   private current: Cell<KeyState> | undefined
-  /** Time between the sweeps of two key groups. Infinity if no state expires. */
-  private readonly sweepStepMs: number
-  private nextSweepMs: number
-  private sweeps = 0
 
   constructor(
     context: OperatorContext,
-    private readonly keyOf: KeySelector[],
+    override readonly keyOf: KeySelector[],
     private readonly plan: ProcessPlan,
   ) {
-    super(context)
-    this.factory = new ValuesFactory(plan.state, context)
+    const factory = new ValuesFactory(plan.state, context)
+    super(context, {
+      compares: true,
+      imported: (state) => ({ ...state, values: factory.from(state.values) }),
+      form: {
+        get version() {
+          return factory.version
+        },
+        upgrade: (state, version, address) => {
+          this.store.inHand = address
+          return { ...state, values: factory.from(state.values, version, this.store) }
+        },
+      },
+    })
+    this.factory = factory
     const cell = (): Cell<KeyState> => this.cellInHand()
     const values = (): StateValues => cell().value.values
-    this.handles = createHandles(plan.state, { forReading: values, forWriting: values }, context.clock)
-    this.caller = new ProcessCaller(this, plan, this.handles)
+    const keyed = { store: this.store, itemForm: (name: string): ItemForm => factory.itemForm(name) }
+    const handles = createHandles(plan.state, { forReading: values, forWriting: values, keyed }, context.clock)
+    this.caller = new ProcessCaller(this, plan, handles)
     Object.defineProperties(this.caller.context, {
       key: { get: () => cell().key },
       timers: { value: this.timersOf(cell, () => cell().value) },
     })
-    const ttlMs = Math.min(...Object.values(plan.state).map((state) => state.ttlMs ?? Number.POSITIVE_INFINITY))
-    this.sweepStepMs = Math.ceil(Math.max(ttlMs, SHORTEST_SWEEP_MS) / this.store.groups.length)
-    this.nextSweepMs = context.clock.nowMs() + this.sweepStepMs
+    const expiring = Object.entries(plan.state).filter(([, { ttlMs }]) => ttlMs !== undefined)
+    this.sweep = new ExpirySweep(
+      this.store,
+      context.clock,
+      Math.min(...expiring.map(([, { ttlMs }]) => ttlMs as number)),
+      {
+        hold: (held) => {
+          this.current = held
+        },
+        *expire() {
+          for (const [name] of expiring) yield* handles[name]?.expire() ?? []
+        },
+        release: () => this.release(),
+      },
+    )
   }
 
   override async open(states: unknown[]): Promise<void> {
-    for (const { value } of this.store.cells()) value.values = this.factory.from(value.values)
-    // An epoch may be over long before one pass of the sweep is.
-    if (Number.isFinite(this.sweepStepMs)) this.sweep(this.store.cells())
+    const notes = this.store.restoredNotes as ProcessNotes[]
+    const hasGivenUp = notes[0] !== undefined && this.factory.succeed(notes[0].generations)
+    this.sweep.restore(
+      notes.map(({ sweep }) => sweep),
+      hasGivenUp,
+    )
     await super.open(states)
+    if (this.store.isComplete && Number.isFinite(this.sweep.dueMs)) this.sweep.sweepCached()
     this.caller.broadcast?.restore((states as StateValues[])[this.context.task.subtask % states.length])
     await this.plan.open?.(this.context.task)
   }
@@ -71,15 +101,16 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
   }
 
   override get nextClockMs(): number {
-    return Math.min(super.nextClockMs, this.store.size > 0 ? this.nextSweepMs : Number.POSITIVE_INFINITY)
+    return Math.min(super.nextClockMs, this.sweep.dueMs)
   }
 
   override onClock(nowMs: number): void {
     super.onClock(nowMs)
-    if (nowMs < this.nextSweepMs) return
-    this.nextSweepMs = nowMs + this.sweepStepMs
-    const { groups } = this.store
-    this.sweep(groups[this.sweeps++ % groups.length]?.cells.slice() ?? [])
+    if (nowMs >= this.sweep.dueMs && !this.context.shouldPause()) this.sweep.step()
+  }
+
+  override storeNotes(): ProcessNotes {
+    return { ...super.storeNotes(), generations: this.factory.generations, sweep: this.sweep.snapshot() }
   }
 
   override snapshot(): StateValues | undefined {
@@ -102,15 +133,6 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
     this.current = cell
     this.caller.onTimer({ timeMs, domain })
     this.release()
-  }
-
-  private sweep(cells: Iterable<Cell<KeyState>>): void {
-    const handles = Object.values(this.handles)
-    for (const cell of cells) {
-      this.current = cell
-      for (const handle of handles) if (handle.expire()) cell.group.changed = true
-      this.release()
-    }
   }
 
   private cellInHand(): Cell<KeyState> {

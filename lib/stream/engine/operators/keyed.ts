@@ -1,12 +1,13 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import type { PendingWork } from '../../../core/protocol/report.js'
 import { preview } from '../../failure.js'
-import { type Cell, KeyedStore } from '../../state/keyed-store.js'
-import type { Migration } from '../../state/migration.js'
+import type { Cell } from '../../state/cache/cell.js'
+import { KeyedStore, type KeyedStoreOptions } from '../../state/keyed-store.js'
 import type { Timers } from '../api/process.js'
 import type { Awaitable } from '../api/task-context.js'
 import type { TimeDomain } from '../api/windows.js'
-import { type DueTimer, type TimerOwner, TimerQueue } from '../time/timer-queue.js'
+import { KeyedTimers } from '../time/keyed-timers.js'
+import type { TimerOwner } from '../time/timer-queue.js'
 import { END_OF_TIME } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 
@@ -23,29 +24,66 @@ function checkedTime(timeMs: number): number {
   throw new InputError(`A timer's time must be a number of milliseconds, not ${preview(timeMs)}.`)
 }
 
+const STORED_KEYS_PER_TURN = 1024
+
+/** The times before which no timer was due. Undefined if there was none. */
+export interface TimerNotes {
+  eventMs: number | undefined
+  processingMs: number | undefined
+}
+
 /** An operator with keyed state and timers. `Owner` is the part of a key's state that a timer belongs to. */
 export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operator {
   override readonly store: KeyedStore<V>
   override readonly storesBacklog = true
-  protected readonly eventTimers = new TimerQueue<Cell<V>, Owner>('event')
-  protected readonly processingTimers = new TimerQueue<Cell<V>, Owner>('processing')
+  protected readonly eventTimers: KeyedTimers<V, Owner>
+  protected readonly processingTimers: KeyedTimers<V, Owner>
 
-  constructor(context: OperatorContext, migration?: Migration) {
+  constructor(context: OperatorContext, options: KeyedStoreOptions<V>) {
     super(context)
-    this.store = new KeyedStore(context, migration)
+    this.store = new KeyedStore(context, options)
+    const event = new KeyedTimers('event', this.store, (value) => this.timerOwners(value))
+    const processing = new KeyedTimers('processing', this.store, (value) => this.timerOwners(value))
+    const both = [event, processing]
+    this.eventTimers = event
+    this.processingTimers = processing
+    this.store.listen({
+      loaded: (cell) => {
+        for (const timers of both) timers.loaded(cell)
+      },
+      written: (cell, key, beforeBarrier) => {
+        for (const timers of both) timers.written(cell, key, beforeBarrier)
+      },
+      evicted: (cell) => {
+        for (const timers of both) timers.evicted(cell)
+      },
+      removed: (cell) => {
+        if (cell.stored) for (const timers of both) timers.removed(cell)
+      },
+      heapBytes: () => event.queue.heapBytes + processing.queue.heapBytes,
+    })
   }
 
   protected abstract timerOwners(value: V): Iterable<Owner>
 
+  /** The cell is in hand. */
   protected abstract onTimer(cell: Cell<V>, owner: Owner, timeMs: number, domain: TimeDomain): void
 
   override open(_states: unknown[]): Awaitable<void> {
-    for (const cell of this.store.cells()) {
-      for (const owner of this.timerOwners(cell.value)) {
-        this.eventTimers.adopt(cell, owner)
-        this.processingTimers.adopt(cell, owner)
-      }
-    }
+    const notes = this.store.restoredNotes as TimerNotes[]
+    this.store.open()
+    if (this.store.isComplete) return
+    const eventTimes = notes.flatMap(({ eventMs }) => eventMs ?? [])
+    const processingTimes = notes.flatMap(({ processingMs }) => processingMs ?? [])
+    if (eventTimes.length > 0) this.eventTimers.startAt(Math.min(...eventTimes))
+    if (processingTimes.length > 0) this.processingTimers.startAt(Math.min(...processingTimes))
+  }
+
+  override storeNotes(): TimerNotes {
+    const [eventMs, processingMs] = [this.eventTimers, this.processingTimers].map((timers) =>
+      timers.isEmpty ? undefined : timers.nextMs,
+    )
+    return { eventMs, processingMs }
   }
 
   override onWatermark(): void {
@@ -59,11 +97,11 @@ export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operato
 
   /** Leaves timers that are set meanwhile, or held up by backpressure, to the task's next turn. */
   override onClock(nowMs: number): void {
-    for (let left = this.processingTimers.size; left > 0 && !this.context.backpressure.on; left--) {
-      const timer = this.processingTimers.takeDue(nowMs)
-      if (!timer) return
-      this.fire(timer, 'processing')
-    }
+    const { processingTimers: timers, context } = this
+    let left = timers.queue.size + (this.store.isComplete ? 0 : STORED_KEYS_PER_TURN)
+    for (; left > 0 && timers.mayBeDue(nowMs) && !context.shouldPause(); left--)
+      this.fireNext(timers, nowMs, 'processing')
+    timers.forgetFired(nowMs)
   }
 
   /** The timers of whatever is in hand when they are called. */
@@ -71,20 +109,27 @@ export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operato
     return {
       atEventTime: (timeMs) => this.eventTimers.set(cell(), owner(), checkedTime(timeMs)),
       atProcessingTime: (timeMs) => this.processingTimers.set(cell(), owner(), checkedTime(timeMs)),
-      cancelEventTime: (timeMs) => void this.eventTimers.cancel(owner(), timeMs),
-      cancelProcessingTime: (timeMs) => void this.processingTimers.cancel(owner(), timeMs),
+      cancelEventTime: (timeMs) => this.eventTimers.cancel(cell(), owner(), timeMs),
+      cancelProcessingTime: (timeMs) => this.processingTimers.cancel(cell(), owner(), timeMs),
     }
   }
 
-  /** `timesOf` gives the times that one key waits for, in rising order. */
+  protected cancelTimers(owner: Owner): void {
+    this.eventTimers.cancelAll(owner)
+    this.processingTimers.cancelAll(owner)
+  }
+
+  /** `timesOf` gives the times that one key waits for, in rising order. Only cached keys are counted. */
   protected survey(kind: PendingWork['kind'], timesOf: (value: V) => Iterable<number>): TimeMetrics {
-    const { nextCell } = this.eventTimers
-    if (!nextCell) return {}
-    // The key with the next timer may lie beyond the limit.
-    let [earliestMs = END_OF_TIME] = timesOf(nextCell.value)
+    const { eventTimers, store } = this
+    if (eventTimers.isEmpty) return {}
+    // The key with the next timer may lie beyond the limit, or in a file.
+    const { nextCell, nextMs } = eventTimers.queue
+    let [earliestMs = END_OF_TIME] = nextCell && nextCell.place >= 0 ? timesOf(nextCell.value) : []
+    if (eventTimers.nextMs < nextMs) earliestMs = eventTimers.nextMs + (kind === 'windows' ? 1 : 0)
     let count = 0
     let keys = 0
-    for (const { value } of this.store.cells()) {
+    for (const { value } of store.cached) {
       if (count === SURVEY_LIMIT || keys++ === SURVEY_LIMIT) break
       for (const timeMs of timesOf(value)) {
         earliestMs = Math.min(earliestMs, timeMs)
@@ -92,7 +137,7 @@ export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operato
       }
     }
     if (!Number.isFinite(earliestMs)) return {}
-    const more = count === SURVEY_LIMIT || keys > SURVEY_LIMIT
+    const more = count === SURVEY_LIMIT || keys > SURVEY_LIMIT || !store.isComplete
     return { pending: { kind, count: Math.max(count, 1), earliestMs, ...(more && { more }) } }
   }
 
@@ -101,24 +146,31 @@ export abstract class KeyedOperator<V, Owner extends TimerOwner> extends Operato
 
   private *fireEventTimers(): Generator<void> {
     const { eventTimers, watermarkMs, context } = this
-    const limit = 100 * eventTimers.size + 1_000_000
-    let fired = 0
-    for (let timer = eventTimers.takeDue(watermarkMs); timer; timer = eventTimers.takeDue(watermarkMs)) {
-      if (watermarkMs === END_OF_TIME && ++fired > limit) {
+    const limit = watermarkMs === END_OF_TIME ? this.mostTimersAtEnd() : Number.POSITIVE_INFINITY
+    for (let fired = 0; eventTimers.mayBeDue(watermarkMs); ) {
+      if (this.fireNext(eventTimers, watermarkMs, 'event') && ++fired > limit) {
         throw new InputError(
           `Timers keep setting new timers after the end of input (${limit} have fired), so the job would never ` +
             'finish. Set none when context.watermarkMs is Infinity.',
         )
       }
-      this.fire(timer, 'event')
-      if (context.backpressure.on) yield
+      if (context.shouldPause()) yield
     }
+    eventTimers.forgetFired(watermarkMs)
     if (watermarkMs === END_OF_TIME) yield* this.flushAtEnd()
     context.output.watermark(watermarkMs)
   }
 
-  private fire({ cell, owner, timeMs }: DueTimer<Cell<V>, Owner>, domain: TimeDomain): void {
-    cell.group.changed = true
-    this.onTimer(cell, owner, timeMs, domain)
+  /** A hundred for each that is queued. Of the others only their size is known, and none takes less than a byte. */
+  private mostTimersAtEnd(): number {
+    const { storedBytes, cachedBytes } = this.store.metrics()
+    const unqueued = storedBytes + (this.store.isComplete ? this.store.pages.heapBytes : cachedBytes)
+    return 1_000_000 + 100 * this.eventTimers.queue.size + Math.ceil(unqueued)
+  }
+
+  private fireNext(timers: KeyedTimers<V, Owner>, nowMs: number, domain: TimeDomain): boolean {
+    const timer = timers.takeDue(nowMs)
+    if (timer) this.onTimer(timer.cell, timer.owner, timer.timeMs, domain)
+    return timer !== undefined
   }
 }

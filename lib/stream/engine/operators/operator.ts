@@ -3,9 +3,12 @@ import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
 import type { JobSettings } from '../../../core/settings/job-settings.js'
 import type { KeyedState } from '../../state/keyed-state.js'
+import type { SlotStorage } from '../../state/slot-storage.js'
+import type { Bytes } from '../../state/table/bytes.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { Awaitable, TaskContext } from '../api/task-context.js'
 import type { Backpressure } from '../backpressure.js'
+import type { KeySelector } from '../keys.js'
 import type { SlotHost } from '../slot-host.js'
 import type { Clock } from '../time/clock.js'
 import { START_OF_TIME, type TimeListener } from '../time/watermark.js'
@@ -28,10 +31,13 @@ export interface OperatorContext {
   readonly maxParallelism: number
   readonly clock: Clock
   readonly host: SlotHost
+  readonly storage: SlotStorage
   readonly backpressure: Backpressure
   /** Watermarks given to it reach the side outputs too. */
   readonly output: Output
   readonly sideOutputs: ReadonlyMap<string, Output>
+  /** Whether a backlog must yield: under backpressure, or once it has kept the thread for long. */
+  shouldPause(): boolean
   /** Tells the task that something happened outside its own turn. */
   wake(): void
   /** Says that a call has returned outside the task's turn. What waits for the operator may reach it at once. */
@@ -54,6 +60,10 @@ export abstract class Operator {
   futureRecords = 0
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
   readonly store: KeyedState | undefined
+  /** What a source remembers of its input. It is filled, and stored, as `store` is. */
+  readonly ledger: KeyedState | undefined
+  /** With `store`: for each input, unless that is broadcast. */
+  readonly keyOf: readonly KeySelector[] = []
   /** Of what this kind of operator stores, in `store` and by `snapshot`. A newer one is refused. */
   readonly stateVersion: number = 1
   /** As in `Output`. */
@@ -70,6 +80,16 @@ export abstract class Operator {
 
   /** `input` is 1 for the second input of a two-input operator. */
   abstract process(record: unknown, timestampMs: number, input: number): void
+
+  /** As in `KeyedState`. It is asked ahead of `process`, which is left to complain of a bad key. */
+  uncachedKey(record: unknown, timestampMs: number, input: number): Bytes | undefined {
+    const keyOf = this.keyOf[input]
+    try {
+      return keyOf && this.store?.uncachedKey(keyOf(record), timestampMs)
+    } catch {
+      return undefined
+    }
+  }
 
   /** The watermark to show for it: the one it has been given, unless it makes its own. */
   get reportedWatermarkMs(): number {
@@ -117,6 +137,11 @@ export abstract class Operator {
 
   /** The subtask's state apart from `store`, as plain data. */
   snapshot(_request: CheckpointRequest): Awaitable<unknown> {
+    return undefined
+  }
+
+  /** Plain data that goes with `store` to whichever subtasks get its keys, as their `restoredNotes`. */
+  storeNotes(): unknown {
     return undefined
   }
 

@@ -4,6 +4,7 @@ import type { Plan } from '../../../core/graph/plan.js'
 import type { Partitioning, StreamNode } from '../../../core/graph/stream-graph.js'
 import type { JobSettings } from '../../../core/settings/job-settings.js'
 import { OperatorError, preview } from '../../failure.js'
+import type { SlotStorage } from '../../state/slot-storage.js'
 import type { TaskContext } from '../api/task-context.js'
 import type { Backpressure } from '../backpressure.js'
 import type { CompiledJob } from '../compiled-job.js'
@@ -32,6 +33,7 @@ export interface SlotEnvironment {
   workingDirectory: string
   restored: boolean
   host: SlotHost
+  storage: SlotStorage
   clock: Clock
   /** See `TimeSlice`. */
   ticks: Int32Array
@@ -137,9 +139,14 @@ export function buildChain(
       maxParallelism: plan.maxParallelism,
       clock,
       host,
+      storage: slot.storage,
       backpressure: task.backpressure,
       output: combineOutputs(main, [...sideOutputs.values()]),
       sideOutputs,
+      shouldPause() {
+        if (task.slice.spent) task.slice.interrupt()
+        return task.backpressure.on
+      },
       wake: () => task.wake(),
       takeMore() {
         links.get(id)?.workOff()

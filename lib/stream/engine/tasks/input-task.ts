@@ -3,10 +3,11 @@ import { ValueReader } from '../../../core/codec/value-reader.js'
 import type { JobEdge, JobVertex } from '../../../core/graph/job-graph.js'
 import type { Partitioning, StreamEdge } from '../../../core/graph/stream-graph.js'
 import { type Barrier, Element, FrameKind, HEADER_BYTES, readBarrier } from '../exchange/frame.js'
-import type { InputChannel } from '../exchange/input-channel.js'
+import type { InputChannel, ReceivedFrame } from '../exchange/input-channel.js'
 import { WatermarkValve } from '../time/valve.js'
 import { NO_TIMESTAMP, type TimeListener } from '../time/watermark.js'
 import type { SlotEnvironment } from './chain.js'
+import { Lookahead } from './lookahead.js'
 import { RECORDS_PER_LOOK, Task, type TaskListener } from './task.js'
 
 interface Input {
@@ -19,7 +20,10 @@ interface Input {
 
 interface OpenFrame {
   input: Input
+  frame: ReceivedFrame
   reader: ValueReader
+  /** How many of its elements have been read. */
+  used: number
 }
 
 /** A task that reads from other tasks. It takes its channels in turn, a frame at a time, each as far as its barrier. */
@@ -30,9 +34,12 @@ export class InputTask extends Task {
   private open: OpenFrame | undefined
   /** Senders get no credit while records that were set aside, or restored, wait in the first link's queue. */
   private owesCredit = true
+  private readonly lookahead: Lookahead | undefined
 
   constructor(slot: SlotEnvironment, vertex: JobVertex, subtask: number, listener: TaskListener) {
     super(slot, vertex, subtask, listener)
+    const { operator } = this.head
+    this.lookahead = operator.store && new Lookahead(operator, operator.store)
     const valve = new WatermarkValve(this.head)
     this.inputs = slot.router
       .openInputs(vertex.id, subtask, () => this.wake())
@@ -47,10 +54,12 @@ export class InputTask extends Task {
     if (this.owesCredit) for (const { channel } of this.inputs) channel.settleCredit()
     this.owesCredit = false
     let worked = false
+    const lookahead = this.head.readsBucket ? this.lookahead : undefined
     while (!this.backpressure.on) {
       this.open ??= this.takeFrame()
-      if (!this.open) break
-      this.read(this.open)
+      const most = this.open && (lookahead ? this.allowance(lookahead, this.open) : RECORDS_PER_LOOK)
+      if (!this.open || !most) break
+      this.read(this.open, most)
       worked = true
       if (performance.now() >= deadlineMs) break
     }
@@ -70,6 +79,7 @@ export class InputTask extends Task {
   protected override setInputAside(): void {
     for (let frame = this.open ?? this.takeFrame(); frame; frame = this.takeFrame()) {
       while (!frame.reader.done) this.readElement(frame.input, frame.reader)
+      this.lookahead?.forget(frame.frame)
       frame.input.channel.setAside()
       this.owesCredit = true
     }
@@ -85,17 +95,31 @@ export class InputTask extends Task {
       const input = this.inputs[this.nextInput] as Input
       this.nextInput = (this.nextInput + 1) % this.inputs.length
       const frame = input.channel.head
-      if (frame?.kind === FrameKind.data) return { input, reader: new ValueReader(frame.bytes.subarray(HEADER_BYTES)) }
+      if (frame?.kind !== FrameKind.data) continue
+      return { input, frame, reader: new ValueReader(frame.bytes.subarray(HEADER_BYTES)), used: 0 }
     }
     return undefined
   }
 
-  private read({ input, reader }: OpenFrame): void {
+  /** Asks for the state of the records to come, and gives how many elements have theirs. */
+  private allowance(lookahead: Lookahead, { input, frame, used }: OpenFrame): number {
+    this.head.guard(() => {
+      lookahead.scout(frame, input.side, true)
+      for (const { channel, side } of this.inputs) {
+        for (const later of channel.waiting()) if (lookahead.hasRoom) lookahead.scout(later, side, false)
+      }
+    })
+    return Math.min(lookahead.allowance(frame, used), RECORDS_PER_LOOK)
+  }
+
+  private read(open: OpenFrame, most: number): void {
     const { backpressure } = this
-    for (let left = RECORDS_PER_LOOK; left > 0 && !reader.done && !backpressure.on; left--) {
-      this.readElement(input, reader)
-    }
+    const { input, reader } = open
+    let count = 0
+    for (; count < most && !reader.done && !backpressure.on; count++) this.readElement(input, reader)
+    open.used += count
     if (!reader.done) return
+    this.lookahead?.forget(open.frame)
     this.open = undefined
     input.channel.advance()
   }

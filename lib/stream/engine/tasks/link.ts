@@ -4,6 +4,7 @@ import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import type { OperatorMetrics } from '../../../core/protocol/report.js'
 import type { StoredKeyTypes } from '../../state/key-type-guard.js'
+import type { KeyedState, StoredState } from '../../state/keyed-state.js'
 import type { StoredElement } from '../in-flight/element-queue.js'
 import type { Operator } from '../operators/operator.js'
 import { SourceOperator } from '../operators/source.js'
@@ -25,6 +26,12 @@ interface SubtaskRecord {
   state: unknown
   /** Of a keyed operator. */
   keys?: StoredKeyTypes
+}
+
+export interface LinkSnapshot {
+  piece: StatePiece
+  /** Resolves once the keyed state is in the bucket. Records go on meanwhile. */
+  state: Promise<StoredState> | undefined
 }
 
 /** One operator's place in a chain. It counts what passes, and stores and restores the state. */
@@ -69,7 +76,7 @@ export class Link extends OperatorInput {
   }
 
   get stateQuery(): StateQuery {
-    return { uid: this.node.uid, keyGroups: this.operator.store?.range }
+    return { uid: this.node.uid, keyGroups: this.stored?.range }
   }
 
   /**
@@ -99,38 +106,34 @@ export class Link extends OperatorInput {
       operator.futureRecords += stored.futureRecords
     }
     operator.store?.keyTypes.restore(keys, foreign && pieces.length > 0)
-    for (const { scope, index, bytes } of inOrder) {
-      if (scope === 'key-group' && bytes.length > 0) operator.store?.restore(index, bytes)
-    }
+    this.stored?.restore(inOrder.filter(({ scope }) => scope === 'files').map(({ bytes }) => bytes))
+    await operator.store?.importKeyGroups(inOrder.filter(({ scope }) => scope === 'key-group'))
     if (inFlight) this.requeue(inFlight)
     this.earlierWatermarkMs = this.finiteWatermarkMs
     operator.watermarkMs = this.finiteWatermarkMs
     this.opened = true
     await operator.open(states)
+    this.spill?.open()
   }
 
-  async snapshot(request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
+  async snapshot(request: CheckpointRequest): Promise<LinkSnapshot> {
     const { operator } = this
     const { uid } = this.node
-    const keyGroups = request.purpose === 'final' ? [] : (operator.store?.snapshot(full) ?? [])
+    this.spill?.trim()
+    // After the end no record needs keyed state again, but a source's memory is part of its position.
+    const kept = request.purpose === 'final' ? operator.ledger : this.stored
+    const state = kept?.snapshot(operator.storeNotes(), request.purpose !== 'periodic')
+    state?.catch(operator.context.fail)
     const counts = this.counts()
     counts.recordsIn -= this.unfinishedRecords
     // A watermark whose work is half done is stored in flight, to be given again.
-    const watermarkMs = operator.backlog ? this.earlierWatermarkMs : this.finiteWatermarkMs
+    const watermarkMs = operator.backlog && !this.spill?.isActive ? this.earlierWatermarkMs : this.finiteWatermarkMs
     const keys = operator.store?.keyTypes.snapshot(!operator.store.isEmpty)
     const stored: SubtaskRecord = { ...counts, watermarkMs, state: await operator.snapshot(request) }
     if (keys) stored.keys = keys
     if (operator.stateVersion > 1) stored.version = operator.stateVersion
-    return [
-      {
-        uid,
-        scope: 'subtask',
-        index: operator.context.task.subtask,
-        bytes: encodeValues([stored]),
-        keyTypes: keys?.types,
-      },
-      ...keyGroups.map(({ keyGroup, bytes }): StatePiece => ({ uid, scope: 'key-group', index: keyGroup, bytes })),
-    ]
+    const index = operator.context.task.subtask
+    return { piece: { uid, scope: 'subtask', index, bytes: encodeValues([stored]), keyTypes: keys?.types }, state }
   }
 
   /** Does nothing the second time, or if the operator was never opened. */
@@ -150,8 +153,13 @@ export class Link extends OperatorInput {
       ...(passedOver.length > 0 && { passedOver }),
       ...(Number.isFinite(watermarkMs) && { watermarkMs }),
       ...(retrying && { retrying }),
+      ...(this.stored && { state: this.stored.metrics() }),
       ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
     }
+  }
+
+  private get stored(): KeyedState | undefined {
+    return this.operator.store ?? this.operator.ledger
   }
 
   private get unfinishedRecords(): number {

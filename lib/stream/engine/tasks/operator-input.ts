@@ -1,4 +1,5 @@
 import type { Partitioning } from '../../../core/graph/stream-graph.js'
+import { InputSpill } from '../../state/input-spill.js'
 import type { Backpressure } from '../backpressure.js'
 import { ElementQueue, isRecord, type QueuedElement, type StoredElement } from '../in-flight/element-queue.js'
 import type { Operator, Output } from '../operators/operator.js'
@@ -9,6 +10,8 @@ import type { TimeSlice } from './time-slice.js'
 /** Each time a queue has grown by this many, an operator that manages `BRISK_STEPS` in a time slice is let catch up. */
 const LONG_QUEUE = 65_536
 const BRISK_STEPS = 100
+/** The state of this many queued records is fetched together. */
+const FETCHED_AHEAD = 256
 
 export interface Intake {
   slice: TimeSlice
@@ -31,6 +34,10 @@ export class OperatorInput implements Output {
   protected finiteWatermarkMs = START_OF_TIME
   /** The one before it. */
   protected earlierWatermarkMs = START_OF_TIME
+  protected readonly spill: InputSpill | undefined
+  /** The same, if it may take records. */
+  private readonly spillsTo: InputSpill | undefined
+  private fetchedAhead = 0
   private readonly backpressure: Backpressure
   private readonly slice: TimeSlice
 
@@ -41,6 +48,8 @@ export class OperatorInput implements Output {
     this.encodes = operator.encodes
     this.backpressure = operator.context.backpressure
     this.slice = intake.slice
+    this.spill = operator.store && new InputSpill(operator, operator.store)
+    this.spillsTo = operator.context.batch ? this.spill : undefined
   }
 
   collect(record: unknown, timestampMs: number, input = 0, partitioning: Partitioning = 'forward'): void {
@@ -60,6 +69,11 @@ export class OperatorInput implements Output {
     else this.operator.onIdle(idle)
   }
 
+  /** Whether records should have their state fetched before they come. */
+  get readsBucket(): boolean {
+    return this.operator.store?.isRemote === true && !this.spill?.isActive
+  }
+
   /** Whether the operator has work that it has not begun, or has had to break off. */
   get behind(): boolean {
     return this.queue.length > 0 || this.operator.backlog !== undefined
@@ -71,12 +85,12 @@ export class OperatorInput implements Output {
 
   /** Goes on with the backlog, and then with the queue, for as long as it may. Gives the number of steps. */
   workOff(): number {
-    const { operator, queue, backpressure, slice } = this
+    const { operator, backpressure, slice } = this
     let steps = 0
     for (; this.behind && !slice.spent && (this.intake.isLast || !backpressure.on); steps++) {
       if (operator.context.task.signal.aborted) break
       if (operator.backlog && (!this.paused || this.hasUnstorableBacklog)) this.resumeBacklog()
-      else if (this.ready) this.deliver(queue.shift())
+      else if (this.ready) this.deliver(this.takeQueued())
       else break
     }
     return steps
@@ -131,6 +145,21 @@ export class OperatorInput implements Output {
     if (this.behind) slice.interrupt()
   }
 
+  private takeQueued(): QueuedElement {
+    const { operator, queue } = this
+    if (operator.store && --this.fetchedAhead < 0) {
+      const next = queue.toArray(FETCHED_AHEAD)
+      this.fetchedAhead = next.length - 1
+      if (this.readsBucket) {
+        const keys = next
+          .filter(isRecord)
+          .map(({ record, timestampMs, input }) => operator.uncachedKey(record, timestampMs, input))
+        this.guard(() => operator.store?.prefetchNow(keys.filter((key) => key !== undefined)))
+      }
+    }
+    return queue.shift()
+  }
+
   private deliver(element: QueuedElement): void {
     if (isRecord(element)) this.process(element.record, element.timestampMs, element.input)
     else if ('idle' in element) this.operator.onIdle(element.idle)
@@ -139,7 +168,7 @@ export class OperatorInput implements Output {
 
   private process(record: unknown, timestampMs: number, input: number): void {
     try {
-      this.operator.process(record, timestampMs, input)
+      if (!this.spillsTo?.take(record, timestampMs, input)) this.operator.process(record, timestampMs, input)
     } catch (error) {
       throw this.operator.context.fail(error, { record })
     }
@@ -148,6 +177,14 @@ export class OperatorInput implements Output {
   private advanceTime(watermarkMs: number): void {
     const { operator } = this
     if (watermarkMs <= operator.watermarkMs) return
+    if (this.spill?.isActive) {
+      // Time waits for the records that were set aside.
+      this.queue.unshift({ watermarkMs })
+      this.backpressure.congested = true
+      operator.backlog = this.spill.workOff()
+      operator.context.wake()
+      return
+    }
     operator.watermarkMs = watermarkMs
     this.earlierWatermarkMs = this.finiteWatermarkMs
     if (watermarkMs !== END_OF_TIME) this.finiteWatermarkMs = watermarkMs

@@ -3,14 +3,15 @@ import { setImmediate as nextTurn, setTimeout as rest } from 'node:timers/promis
 import type { JobVertex } from '../../../core/graph/job-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { TaskMetrics } from '../../../core/protocol/report.js'
+import type { StoredState } from '../../state/keyed-state.js'
 import { Backpressure } from '../backpressure.js'
 import type { Barrier } from '../exchange/frame.js'
 import type { StoredQueue } from '../in-flight/format.js'
-import type { SlotSnapshot, StatePiece } from '../slot-host.js'
+import type { SlotSnapshot } from '../slot-host.js'
 import { END_OF_TIME } from '../time/watermark.js'
 import { type Overtaken, WaitingBarrier } from './barrier.js'
 import { buildChain, type Chain, type SlotEnvironment } from './chain.js'
-import type { Link } from './link.js'
+import type { Link, LinkSnapshot } from './link.js'
 import { LoadHistory, type LoadSample } from './recent-load.js'
 import { TimeSlice } from './time-slice.js'
 
@@ -26,7 +27,9 @@ const REST_MS = 10
 /** How many records pass between two looks at the time. */
 export const RECORDS_PER_LOOK = 128
 
-export interface TaskSnapshot extends SlotSnapshot {
+export interface TaskSnapshot extends Omit<SlotSnapshot, 'files'> {
+  /** Keyed state that is on its way into the bucket. */
+  states: Promise<StoredState>[]
   queues: StoredQueue[]
 }
 
@@ -58,7 +61,6 @@ export abstract class Task {
   private halted = false
   private inputOpen = false
   private state: TaskMetrics['state'] = 'INITIALIZING'
-  private snapshots = 0
   private woken = false
   private resume: (() => void) | undefined
   private flushedAtMs = 0
@@ -264,10 +266,10 @@ export abstract class Task {
     return this.atBarrier && this.idle ? { queues: [], pieces: [] } : this.barrier.overtake()
   }
 
-  private async snapshotOf(link: Link, request: CheckpointRequest, full: boolean): Promise<StatePiece[]> {
+  private async snapshotOf(link: Link, request: CheckpointRequest): Promise<LinkSnapshot> {
     this.snapshotting.add(link)
     try {
-      return await link.guardAsync(() => link.snapshot(request, full))
+      return await link.guardAsync(() => link.snapshot(request))
     } finally {
       this.snapshotting.delete(link)
     }
@@ -281,12 +283,17 @@ export abstract class Task {
     if (request.purpose !== 'periodic') this.halted = true
     const hasOvertaken = barrier.hasOvertaken || queues.some(({ records }) => records > 0)
     for (const channel of channels) channel.barrier({ request, hasOvertaken })
-    const full = this.snapshots++ === 0 || request.full || request.purpose === 'final'
     // Working off restored records is progress, as reading is.
     const sourceRecords = links.reduce((sum, link) => sum + link.workedOffRecords, this.sourceRecords)
-    const state = await Promise.all(links.map((link) => this.snapshotOf(link, request, full)))
+    const taken = await Promise.all(links.map((link) => this.snapshotOf(link, request)))
     if (!this.halted) barrier.thaw()
     this.checkpointId = request.id
-    this.listener.snapshotted({ request, full, pieces: [...state.flat(), ...pieces], queues, sourceRecords })
+    this.listener.snapshotted({
+      request,
+      pieces: [...taken.map(({ piece }) => piece), ...pieces],
+      states: taken.flatMap(({ state }) => state ?? []),
+      queues,
+      sourceRecords,
+    })
   }
 }

@@ -1,9 +1,13 @@
+import type { Sequence } from '../../state/collections/sequences.js'
 import { insertAt, lowerBound, removeAt } from '../sorted.js'
 
 /** Timers are stored as sorted times inside the state they belong to, so they move with their key. */
 export interface TimerOwner {
   eventTimers: number[]
   processingTimers: number[]
+  /** Only an owner with very many has these. They follow all in the lists above, which are then never empty. */
+  laterEventTimers?: Sequence<number>
+  laterProcessingTimers?: Sequence<number>
 }
 
 /** Shared by every owner that has none. The queue replaces an empty list, and never adds to one. */
@@ -23,6 +27,10 @@ interface Bucket<Cell, Owner> {
   taken: number
 }
 
+/** What a timer and a bucket take of the heap, apart from their owner. */
+const ENTRY_BYTES = 24
+const BUCKET_BYTES = 260
+
 const itself = (timeMs: number): number => timeMs
 
 /**
@@ -35,6 +43,7 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
   private heap: Bucket<Cell, Owner>[] = []
   private readonly buckets = new Map<number, Bucket<Cell, Owner>>()
   private shedAtSize = 1024
+  private abandoned = 0
   private readonly byEventTime: boolean
 
   constructor(domain: 'event' | 'processing') {
@@ -50,6 +59,10 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
   get nextCell(): Cell | undefined {
     const [bucket] = this.heap
     return bucket?.cells[bucket.taken]
+  }
+
+  get heapBytes(): number {
+    return this.size * ENTRY_BYTES + this.heap.length * BUCKET_BYTES
   }
 
   set(cell: Cell, owner: Owner, timeMs: number): void {
@@ -72,12 +85,23 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
     return true
   }
 
-  /** Indexes the timers of an owner that was restored. */
+  /** Cancels all that an owner has. */
+  abandon(owner: Owner): void {
+    this.abandoned += this.timesOf(owner).length
+    this.replaceTimes(owner, NO_TIMERS)
+  }
+
+  /** Entries keep their owners alive, so those of evicted keys cannot wait for the queue to double. */
+  shedAbandoned(): void {
+    if (this.abandoned > this.size / 4) this.shedCancelled()
+  }
+
+  /** Indexes the timers of an owner that was read from storage. */
   adopt(cell: Cell, owner: Owner): void {
     for (const timeMs of this.timesOf(owner)) this.index(cell, owner, timeMs)
   }
 
-  /** Removes and returns the earliest timer, if it is due. */
+  /** Takes the earliest timer from the queue, if it is due. The caller must cancel it. */
   takeDue(nowMs: number): DueTimer<Cell, Owner> | undefined {
     while (this.heap.length > 0 && this.nextMs <= nowMs) {
       const bucket = this.heap[0] as Bucket<Cell, Owner>
@@ -86,13 +110,18 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
       const owner = bucket.owners[bucket.taken] as Owner
       this.size--
       if (++bucket.taken === bucket.owners.length) this.dropEarliest()
-      if (this.cancel(owner, timeMs)) return { timeMs, cell, owner }
+      if (this.has(owner, timeMs)) return { timeMs, cell, owner }
     }
     return undefined
   }
 
-  private timesOf(owner: Owner): number[] {
+  timesOf(owner: Owner): number[] {
     return this.byEventTime ? owner.eventTimers : owner.processingTimers
+  }
+
+  private has(owner: Owner, timeMs: number): boolean {
+    const times = this.timesOf(owner)
+    return times.length > 0 && times[lowerBound(times, timeMs, itself)] === timeMs
   }
 
   private replaceTimes(owner: Owner, times: number[]): void {
@@ -142,13 +171,13 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
     this.heap = []
     this.buckets.clear()
     this.size = 0
+    this.abandoned = 0
     for (const { timeMs, cells, owners, taken } of buckets) {
       // A timer that was cancelled and set again has two entries that both look alive.
       const kept = new Set<Owner>()
       for (let i = taken; i < owners.length; i++) {
         const owner = owners[i] as Owner
-        const times = this.timesOf(owner)
-        if (times[lowerBound(times, timeMs, itself)] !== timeMs || kept.has(owner)) continue
+        if (!this.has(owner, timeMs) || kept.has(owner)) continue
         kept.add(owner)
         this.index(cells[i] as Cell, owner, timeMs)
       }

@@ -1,4 +1,5 @@
 import { copy } from '../../../core/codec/copy.js'
+import { type Sequence, Sequences, withTail } from '../../state/collections/sequences.js'
 import { type Migration, migrationWithin } from '../../state/migration.js'
 import type { Aggregate, WindowContext, WindowResult } from '../api/windows.js'
 import { emitted, synchronous } from '../user-functions.js'
@@ -14,7 +15,15 @@ export interface Accumulation<A = unknown> {
   add(contents: A, record: unknown, input: number): A
   merge?(first: A, second: A): A
   results(contents: A, window: WindowContext<unknown>): Iterable<unknown>
+  /** For one that keeps records: the same, with long lists of them in the pages of a store. */
+  paged?(lists: Lists): Accumulation<A>
+  /** Must be called for contents that are not kept. */
+  drop?(contents: A): void
 }
+
+type Lists = Sequences<unknown>
+
+const ON_HEAP: Lists = new Sequences(undefined)
 
 function resultOf(
   { key, start, end, firing }: WindowContext<unknown>,
@@ -60,31 +69,38 @@ export function reducing(reduce: (accumulator: unknown, record: unknown) => unkn
   }
 }
 
-function append(items: unknown[], item: unknown): unknown[] {
-  items.push(item)
-  return items
-}
-
 export function buffering(
   process: (records: unknown[], window: WindowContext<unknown>) => unknown,
-): Accumulation<unknown[]> {
+  lists = ON_HEAP,
+): Accumulation<Sequence<unknown>> {
   return {
     layout: 'records',
     sliceable: false,
     first: (record) => [record],
-    add: append,
-    merge: (first, second) => first.concat(second),
-    results: (records, window) => emitted(process([...records], window), 'process'),
+    add: (records, record) => lists.append(records, record),
+    merge: (first, second) => lists.concat(first, second),
+    results: (records, window) => emitted(process(lists.items(records), window), 'process'),
+    paged: (stored) => buffering(process, stored),
+    drop: (records) => lists.drop(records),
   }
 }
 
-type Pair = [lefts: unknown[], rights: unknown[]]
+/** Takes a migration of records to what `buffering` keeps, and to its pages. */
+export function migrationOfBuffered(migration: Migration | undefined): Migration | undefined {
+  return migrationWithin<Sequence<unknown>>(migration, (records, convert) =>
+    withTail(records, (items) => items.map(convert)),
+  )
+}
+
+type Pair = [lefts: Sequence<unknown>, rights: Sequence<unknown>]
 
 export function coGrouping(
   process: (lefts: unknown[], rights: unknown[], window: WindowContext<unknown>) => unknown,
+  lists = ON_HEAP,
 ): Accumulation<Pair> {
   const add = (pair: Pair, record: unknown, input: number): Pair => {
-    pair[input === 0 ? 0 : 1].push(record)
+    const side = input === 0 ? 0 : 1
+    pair[side] = lists.append(pair[side], record)
     return pair
   }
   return {
@@ -92,8 +108,12 @@ export function coGrouping(
     sliceable: false,
     first: (record, input) => add([[], []], record, input),
     add,
-    merge: (first, second) => [first[0].concat(second[0]), first[1].concat(second[1])],
-    results: ([lefts, rights], window) => emitted(process([...lefts], [...rights], window), 'coGroup'),
+    merge: (first, second) => [lists.concat(first[0], second[0]), lists.concat(first[1], second[1])],
+    results: ([lefts, rights], window) => emitted(process(lists.items(lefts), lists.items(rights), window), 'coGroup'),
+    paged: (stored) => coGrouping(process, stored),
+    drop(pair) {
+      for (const records of pair) lists.drop(records)
+    },
   }
 }
 
@@ -116,7 +136,8 @@ export function overLatest(size: number, inner: Accumulation): Accumulation<unkn
     first: (record, input) => [[record, input]],
     add(arrivals, record, input) {
       if (arrivals.length >= size) arrivals.shift()
-      return append(arrivals, [record, input])
+      arrivals.push([record, input])
+      return arrivals
     },
     results(arrivals, window) {
       const [first, ...rest] = copy(arrivals) as [Arrival, ...Arrival[]]

@@ -1,15 +1,14 @@
-import { copy } from '../../../core/codec/copy.js'
-import type { WindowAssigner, WindowFiring } from '../api/windows.js'
+import { formOf } from '../../state/migration.js'
+import type { WindowAssigner } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { requireTimestamp, SURVEY_LIMIT } from '../operators/keyed.js'
 import { Operator, type OperatorContext, type TimeMetrics } from '../operators/operator.js'
 import { END_OF_TIME, START_OF_TIME } from '../time/watermark.js'
 import { alignDown, greatestCommonDivisor } from './arithmetic.js'
-import { type Share, Slice, SliceStore } from './slice-store.js'
-import { emitWindow, type WindowPlan } from './window-plan.js'
-
-/** A window that a snapshot found in the midst of firing, and the identities of the keys that it had fired for. */
-type PartlyFired = [start: number, identities: Set<unknown>]
+import { type FiredThrough, FiringProgress, type PartlyFired } from './firing-progress.js'
+import { type Share, SliceStore } from './slice-store.js'
+import { SlicedFiring } from './sliced-firing.js'
+import { storedIn, type WindowPlan } from './window-plan.js'
 
 /**
  * Tumbling and sliding windows under their default trigger. Time is cut wherever a window starts or ends, a record goes
@@ -18,33 +17,37 @@ type PartlyFired = [start: number, identities: Set<unknown>]
 export class SlicedWindowOperator extends Operator {
   override readonly store: SliceStore
   override readonly storesBacklog = true
-  private readonly partlyFired = new Map<number, Set<unknown>>()
-  /** The window that is firing, and how many of its shares it has emitted. */
-  private firing: { start: number; shares: Share[]; next: number } | undefined
+  override readonly keyOf: KeySelector[]
+  private readonly plan: WindowPlan
+  private readonly progress: FiringProgress
+  private readonly firing: SlicedFiring
   private readonly sliceMs: number
   private readonly byEventTime: boolean
 
   constructor(
     context: OperatorContext,
-    private readonly plan: WindowPlan,
+    plan: WindowPlan,
     private readonly assigner: Extract<WindowAssigner, { kind: 'sliding' }>,
   ) {
     super(context)
-    this.store = new SliceStore(context, plan.migration)
+    this.store = new SliceStore(context, formOf(plan.migration), (timestampMs) =>
+      this.sliceOf(this.byEventTime ? timestampMs : context.clock.nowMs()),
+    )
+    this.keyOf = plan.keyOf
+    this.plan = storedIn(this.store, plan)
+    this.progress = new FiringProgress(this.store, (start) => this.dueMs(start))
+    this.firing = new SlicedFiring(this, this.plan, this.store, this.progress, assigner)
     this.sliceMs = greatestCommonDivisor(assigner.sizeMs, assigner.slideMs)
     this.byEventTime = assigner.time === 'event'
   }
 
   override open(states: unknown[]): void {
-    const { store } = this
-    for (const [start, identities] of (states as PartlyFired[][]).flat()) this.noteFired(start, identities)
-    const restoredMs = [...store.restoredThroughMs.values()]
+    const { progress } = this
+    const { earliestMs, latestMs } = progress.restore((states as PartlyFired[][]).flat())
     // Event time catches up with the key groups that are ahead by the watermarks among the restored records.
-    const passedMs = this.byEventTime
-      ? this.watermarkMs
-      : Math.max(...restoredMs, ...Array.from(this.partlyFired.keys(), (start) => this.dueMs(start)))
-    store.firedThroughMs = Math.min(...restoredMs, passedMs)
-    if (store.firedThroughMs < passedMs) this.backlog = this.fireThrough(passedMs)
+    const passedMs = this.byEventTime ? this.watermarkMs : latestMs
+    progress.advance(Math.min(earliestMs, passedMs))
+    if (progress.throughMs < passedMs) this.backlog = this.fireThrough(passedMs)
   }
 
   process(record: unknown, timestampMs: number, input: number): void {
@@ -52,7 +55,7 @@ export class SlicedWindowOperator extends Operator {
     if (this.byEventTime && Math.floor(timestampMs) > this.watermarkMs) this.add(timestampMs, record, input)
     else if (this.byEventTime) this.addBehindWatermark(timestampMs, record, input)
     // A clock that is set back must not put a record into a window that has fired.
-    else this.add(Math.max(this.context.clock.nowMs(), this.store.firedThroughMs), record, input)
+    else this.add(Math.max(this.context.clock.nowMs(), this.progress.throughMs), record, input)
   }
 
   override onWatermark(): void {
@@ -63,7 +66,7 @@ export class SlicedWindowOperator extends Operator {
   }
 
   override get nextClockMs(): number {
-    return this.byEventTime ? END_OF_TIME : this.dueMs(this.nextWindowAfter(this.store.firedThroughMs))
+    return this.byEventTime ? END_OF_TIME : this.dueMs(this.nextWindowAfter(this.progress.throughMs))
   }
 
   override onClock(nowMs: number): void {
@@ -71,22 +74,26 @@ export class SlicedWindowOperator extends Operator {
   }
 
   override snapshot(): PartlyFired[] | undefined {
-    const { start, shares = [], next } = this.firing ?? {}
-    const identities = shares.slice(0, next).map(({ identity }) => identity)
-    if (start !== undefined) this.noteFired(start, identities)
-    return this.partlyFired.size > 0 ? [...this.partlyFired] : undefined
+    this.firing.noteProgress()
+    return this.progress.snapshot()
+  }
+
+  override storeNotes(): FiredThrough[] {
+    return this.progress.storeNotes()
   }
 
   override timeMetrics(): TimeMetrics {
+    const { store } = this
     const { sizeMs } = this.assigner
-    const first = this.nextWindowAfter(this.store.firedThroughMs)
-    if (!this.byEventTime || first === END_OF_TIME) return {}
+    const first = this.byEventTime ? this.nextWindowAfter(this.progress.throughMs) : END_OF_TIME
+    if (first === END_OF_TIME) return {}
+    if (!store.isComplete) return { pending: { kind: 'windows', count: 1, earliestMs: first + sizeMs, more: true } }
     let count = 0
     let looks = 0
     let start = first
     for (; start < END_OF_TIME && looks < SURVEY_LIMIT; start = this.nextWindowAfter(this.dueMs(start))) {
       const keys = new Set<unknown>()
-      for (const { shares } of this.slicesOf(start)) {
+      for (const { shares } of store.cachedBetween(start, start + sizeMs)) {
         for (let i = 0; i < shares.length && looks < SURVEY_LIMIT; i++, looks++) keys.add(shares[i]?.identity)
       }
       count += keys.size
@@ -97,36 +104,33 @@ export class SlicedWindowOperator extends Operator {
 
   private add(timeMs: number, record: unknown, input: number): Share {
     const { keyOf, accumulation } = this.plan
-    const start = alignDown(timeMs, this.sliceMs, this.assigner.offsetMs)
-    return this.store.accumulate(start, (keyOf[input] as KeySelector)(record), accumulation, record, input)
+    const key = (keyOf[input] as KeySelector)(record)
+    return this.store.accumulate(this.sliceOf(timeMs), key, accumulation, record, input)
+  }
+
+  private sliceOf(timeMs: number): number {
+    return alignDown(timeMs, this.sliceMs, this.assigner.offsetMs)
   }
 
   /** Those of the record's windows that have fired, and have not expired, fire again for its key. */
   private addBehindWatermark(timestampMs: number, record: unknown, input: number): void {
     requireTimestamp(timestampMs, 'An event-time window')
-    const { sizeMs, slideMs, offsetMs } = this.assigner
+    const { slideMs, offsetMs } = this.assigner
     const oldestLive = this.startAfter(this.watermarkMs - this.plan.latenessMs)
     const last = alignDown(timestampMs, slideMs, offsetMs)
     if (last < oldestLive || timestampMs === START_OF_TIME) {
       this.setAsideLate(this.plan.lateOutput, record, timestampMs)
       return
     }
-    const { identity, hash } = this.add(timestampMs, record, input)
+    const { key } = this.add(timestampMs, record, input)
     const lastFired = Math.min(last, this.startAfter(this.watermarkMs) - slideMs)
     const firstFired = Math.max(oldestLive, this.firstWindowOf(timestampMs))
-    if (firstFired > lastFired) return
-    // Most slices may be other keys' alone, so they are searched once for all the windows.
-    const own = this.store.slices.between(firstFired, lastFired + sizeMs).filter((slice) => slice.find(identity, hash))
-    for (let start = lastFired; start >= firstFired; start -= slideMs) {
-      const slices = own.filter((slice) => slice.start >= start && slice.start < start + sizeMs)
-      const [share] = this.merged(slices, (slice) => [slice.find(identity, hash) as Share])
-      this.emit(share as Share, start, 'late')
-    }
+    if (firstFired <= lastFired) this.firing.fireAgain(key, firstFired, lastFired)
   }
 
   /** Whether any window, empty or not, has come to fire or to expire. With a watermark for each record, few do. */
   private passesAnEnd(watermarkMs: number): boolean {
-    const { firedThroughMs } = this.store
+    const firedThroughMs = this.progress.throughMs
     const { latenessMs } = this.plan
     return (
       this.startAfter(watermarkMs) > this.startAfter(firedThroughMs) ||
@@ -140,81 +144,17 @@ export class SlicedWindowOperator extends Operator {
   }
 
   private *fireThrough(passedMs: number): Generator<void> {
-    const { store } = this
-    let start = this.nextWindowAfter(store.firedThroughMs)
+    let start = this.nextWindowAfter(this.progress.throughMs)
     for (; start < END_OF_TIME && this.dueMs(start) <= passedMs; start = this.nextWindowAfter(this.dueMs(start))) {
-      const shares = this.merged(this.slicesOf(start), (slice) => this.unfired(slice.shares, start))
-      const firing = { start, shares, next: 0 }
-      this.firing = firing
-      while (firing.next < shares.length) {
-        firing.next = this.emitUntilBackpressure(shares, firing.next, start)
-        if (this.context.backpressure.on) yield
-      }
-      this.firing = undefined
-      store.firedThroughMs = this.dueMs(start)
-      // From here on it is their key groups that must say that those keys have fired.
-      if (this.partlyFired.has(start))
-        for (const slice of this.slicesOf(start)) slice.shares.forEach(store.touch, store)
-      this.partlyFired.delete(start)
+      yield* this.firing.fire(start)
+      this.advance(this.dueMs(start))
     }
-    store.firedThroughMs = passedMs
-    for (const [group, throughMs] of store.restoredThroughMs)
-      if (throughMs <= passedMs) store.restoredThroughMs.delete(group)
-    for (const partly of this.partlyFired.keys()) if (this.dueMs(partly) <= passedMs) this.partlyFired.delete(partly)
-    store.dropBefore(this.startAfter(passedMs - this.plan.latenessMs))
+    this.advance(passedMs)
   }
 
-  private noteFired(start: number, identities: Iterable<unknown>): void {
-    const fired = this.partlyFired.get(start) ?? new Set()
-    for (const identity of identities) fired.add(identity)
-    this.partlyFired.set(start, fired)
-  }
-
-  /** Leaves out the key groups and the keys for which the window fired before they were restored. */
-  private unfired(shares: Share[], start: number): Share[] {
-    const { restoredThroughMs } = this.store
-    const fired = this.partlyFired.get(start)
-    if (restoredThroughMs.size === 0 && !fired) return shares
-    return shares.filter(
-      ({ group, identity }) =>
-        (restoredThroughMs.get(group) ?? START_OF_TIME) < this.dueMs(start) && !fired?.has(identity),
-    )
-  }
-
-  private slicesOf(start: number): Slice[] {
-    return this.store.slices.between(start, start + this.assigner.sizeMs)
-  }
-
-  /** One share for each key, from those that `choose` takes of each slice of a window. */
-  private merged(slices: Slice[], choose: (slice: Slice) => Share[]): Share[] {
-    const first = slices[0] as Slice
-    if (this.assigner.sizeMs === this.assigner.slideMs) return choose(first)
-    const window = new Slice(first.start)
-    for (const slice of slices) for (const share of choose(slice)) this.mergeInto(window, share)
-    return window.shares
-  }
-
-  private mergeInto(window: Slice, share: Share): void {
-    // `merge` may keep or change either argument, and other windows need this slice still.
-    const contents = copy(share.contents)
-    const held = window.find(share.identity, share.hash)
-    if (held) held.contents = this.plan.accumulation.merge?.(held.contents, contents)
-    else window.add(share, contents)
-  }
-
-  /** Gives the index of the first share that is left. */
-  private emitUntilBackpressure(shares: Share[], from: number, start: number): number {
-    let next = from
-    do this.emit(shares[next++] as Share, start, undefined)
-    while (next < shares.length && !this.context.backpressure.on)
-    return next
-  }
-
-  private emit(share: Share, start: number, firing: WindowFiring | undefined): void {
-    const end = start + this.assigner.sizeMs
-    // A stored key group says how far its windows have fired.
-    this.store.touch(share)
-    emitWindow(this, this.plan, { key: share.key, start, end, contents: share.contents, timestampMs: end - 1, firing })
+  private advance(throughMs: number): void {
+    this.progress.advance(throughMs)
+    this.store.dropBefore(this.startAfter(throughMs - this.plan.latenessMs))
   }
 
   /** When the window with this start fires. */
@@ -237,7 +177,7 @@ export class SlicedWindowOperator extends Operator {
   /** The same, of the windows that hold anything. The end of time if none does. */
   private nextWindowAfter(timeMs: number): number {
     const start = this.startAfter(timeMs)
-    const slice = this.store.slices.firstFrom(start)
-    return slice ? Math.max(start, this.firstWindowOf(slice.start)) : END_OF_TIME
+    const slice = this.store.firstFrom(start)
+    return slice < END_OF_TIME ? Math.max(start, this.firstWindowOf(slice)) : END_OF_TIME
   }
 }

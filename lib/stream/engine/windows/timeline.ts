@@ -1,4 +1,4 @@
-import { insertAt, lowerBound } from '../sorted.js'
+import { insertAt, lowerBound, removeAt } from '../sorted.js'
 
 interface Timed {
   readonly start: number
@@ -47,10 +47,6 @@ export class Timeline<T extends Timed> {
     return items
   }
 
-  all(): T[] {
-    return this.runs.flat()
-  }
-
   /** No item may have its start yet. */
   add(item: T): void {
     const { runs } = this
@@ -62,6 +58,14 @@ export class Timeline<T extends Timed> {
     const run = runs[index] as T[]
     insertAt(run, indexFrom(run, item.start), item)
     if (run.length > LONGEST_RUN) insertAt(runs, index + 1, run.splice(LONGEST_RUN / 2))
+  }
+
+  /** It must be there. */
+  remove(item: T): void {
+    const index = this.runFrom(item.start)
+    const run = this.runs[index] as T[]
+    removeAt(run, indexFrom(run, item.start))
+    if (run.length === 0) removeAt(this.runs, index)
   }
 
   /** Removes and gives those that start before a time. */

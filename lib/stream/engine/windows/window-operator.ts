@@ -1,51 +1,43 @@
 import { copy } from '../../../core/codec/copy.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
-import type { Cell } from '../../state/keyed-store.js'
-import { migrationWithin } from '../../state/migration.js'
+import type { Cell } from '../../state/cache/cell.js'
+import { formOf, migrationWithin } from '../../state/migration.js'
 import type { TimeDomain, TriggerAction, TriggerContext, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
 import { KeyedOperator, requireTimestamp } from '../operators/keyed.js'
 import type { OperatorContext, TimeMetrics } from '../operators/operator.js'
 import { insertAt, lowerBound, removeAt } from '../sorted.js'
-import { NO_TIMERS, type TimerOwner } from '../time/timer-queue.js'
+import { NO_TIMERS } from '../time/timer-queue.js'
 import { END_OF_TIME, publicTimestamp, START_OF_TIME } from '../time/watermark.js'
 import { synchronous } from '../user-functions.js'
 import { alignDown, refuseEndOfTime } from './arithmetic.js'
-import { emitWindow, type WindowPlan } from './window-plan.js'
-
-/** One key's share of one window. A key's panes are sorted by `start`. */
-interface Pane extends TimerOwner {
-  start: number
-  end: number
-  /** False when new or purged. */
-  filled: boolean
-  contents: unknown
-  trigger: unknown
-  /** Of its latest record. Results of a window with no end are stamped with it. */
-  latestMs: number
-}
+import { type Pane, PaneContents } from './pane-contents.js'
+import { emitWindow, storedIn, type WindowPlan } from './window-plan.js'
 
 const NO_PANES: Pane[] = []
 const noPanes = (): Pane[] => NO_PANES
 const startOf = (pane: Pane): number => pane.start
 const endOf = (pane: Pane): number => pane.end
 const convertContents = (panes: Pane[], convert: (contents: unknown) => unknown): Pane[] =>
-  panes.map((pane) => (pane.filled ? { ...pane, contents: convert(pane.contents) } : pane))
+  panes.map((pane) => (pane.filled && pane.apart === undefined ? { ...pane, contents: convert(pane.contents) } : pane))
 
 /** Every kind of window, under any trigger, with Flink's rules for firing, merging and lateness. */
 export class WindowOperator extends KeyedOperator<Pane[], Pane> {
+  override readonly keyOf: KeySelector[]
+  private readonly plan: WindowPlan
+  private readonly contents: PaneContents
   /** Undefined for count and global windows. */
   private readonly time: TimeDomain | undefined
   private readonly triggerContext: TriggerContext<unknown>
   private cell!: Cell<Pane[]>
   private pane!: Pane
 
-  constructor(
-    context: OperatorContext,
-    private readonly plan: WindowPlan,
-  ) {
-    super(context, migrationWithin(plan.migration, convertContents))
+  constructor(context: OperatorContext, plan: WindowPlan) {
+    super(context, { form: formOf(migrationWithin(plan.migration, convertContents)) })
+    this.keyOf = plan.keyOf
+    this.plan = storedIn(this.store, plan)
+    this.contents = new PaneContents(this.store, formOf(plan.migration))
     this.time = 'time' in plan.assigner ? plan.assigner.time : undefined
     const operator = this
     this.triggerContext = {
@@ -76,7 +68,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     this.cell = this.store.cellOf((keyOf[input] as KeySelector)(record), noPanes, input)
     const open = this.plan.firesOnWatermark ? this.onlyOpenSession(timestampMs) : undefined
     if (open) {
-      open.contents = this.plan.accumulation.add(open.contents, record, input)
+      this.accumulate(open, record, input)
       return
     }
     const panes = this.panesFor(this.time === 'processing' ? this.context.clock.nowMs() : timestampMs)
@@ -124,14 +116,18 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
   /** Only processing-time windows are left by now. Flink would drop their records. */
   protected override *flushAtEnd(): Generator<void> {
     for (const cell of this.store.cells()) {
-      this.cell = cell
-      this.store.remove(cell)
-      for (const pane of [...cell.value]) {
-        if (pane.filled) this.emit(pane, undefined)
-        this.drop(pane)
-      }
-      if (this.context.backpressure.on) yield
+      if (cell) this.flush(cell)
+      if (this.context.shouldPause()) yield
     }
+  }
+
+  private flush(cell: Cell<Pane[]>): void {
+    this.cell = cell
+    for (const pane of [...cell.value]) {
+      if (pane.filled) this.emit(pane, undefined)
+      this.drop(pane)
+    }
+    this.store.remove(cell)
   }
 
   /**
@@ -197,35 +193,48 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     if (session.start <= start && session.end >= end) return [session]
 
     const absorbed = panes.splice(index + 1, lowerBound(panes, end + 1, startOf) - index - 1)
+    const { contents } = this
     const triggerStates = [session.trigger]
     for (const other of absorbed) {
       triggerStates.push(other.trigger)
       session.end = other.end
-      cancelTimers(other)
+      this.cancelTimers(other)
       if (!other.filled) continue
-      session.contents = session.filled
-        ? this.plan.accumulation.merge?.(session.contents, other.contents)
-        : other.contents
-      session.filled = true
+      const theirs = contents.get(other)
+      const merged = session.filled ? this.plan.accumulation.merge?.(contents.get(session), theirs) : theirs
+      contents.set(session, merged, panes.length)
+      contents.clear(other)
     }
     session.start = Math.min(session.start, start)
     session.end = Math.max(session.end, end)
     session.trigger = undefined
-    cancelTimers(session)
+    this.cancelTimers(session)
     this.pane = session
     this.plan.trigger.onMerge?.(triggerStates, this.triggerContext)
     return [session]
   }
 
   private add(pane: Pane, record: unknown, timestampMs: number, input: number): void {
-    const { accumulation, trigger } = this.plan
+    const { trigger } = this.plan
     this.pane = pane
-    pane.contents = pane.filled ? accumulation.add(pane.contents, record, input) : accumulation.first(record, input)
-    pane.filled = true
+    this.accumulate(pane, record, input)
     pane.latestMs = timestampMs
     this.act(trigger.onRecord(record, publicTimestamp(timestampMs), this.triggerContext), this.watermarkMs, true)
     if (this.isSpent(pane)) this.drop(pane)
     else this.expiryTimers().set(this.cell, pane, this.expiryMs(pane.end))
+  }
+
+  private accumulate(pane: Pane, record: unknown, input: number): void {
+    const { contents, plan } = this
+    const next = pane.filled
+      ? plan.accumulation.add(contents.get(pane), record, input)
+      : plan.accumulation.first(record, input)
+    contents.set(pane, next, this.cell.value.length)
+  }
+
+  private purge(pane: Pane): void {
+    if (pane.filled) this.plan.accumulation.drop?.(this.contents.get(pane))
+    this.contents.clear(pane)
   }
 
   /** For a timer, `eventTimeMs` is its own time, so that a firing is named the same however far the watermark leapt. */
@@ -237,9 +246,7 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     }
     const { pane } = this
     if (action !== 'purge' && pane.filled) this.emit(pane, this.firingOf(pane, eventTimeMs, byRecord))
-    if (action === 'fire') return
-    pane.filled = false
-    pane.contents = undefined
+    if (action !== 'fire') this.purge(pane)
   }
 
   private firingOf({ end }: Pane, eventTimeMs: number, byRecord: boolean): WindowFiring | undefined {
@@ -248,7 +255,9 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
     return eventTimeMs < end - 1 ? 'early' : byRecord ? 'late' : undefined
   }
 
-  private emit({ start, end, contents, latestMs }: Pane, firing: WindowFiring | undefined): void {
+  private emit(pane: Pane, firing: WindowFiring | undefined): void {
+    const { start, end, latestMs } = pane
+    const contents = this.contents.get(pane)
     const timestampMs = this.time === undefined ? latestMs : end - 1
     emitWindow(this, this.plan, { key: this.cell.key, start, end, contents, timestampMs, firing })
   }
@@ -272,12 +281,8 @@ export class WindowOperator extends KeyedOperator<Pane[], Pane> {
   }
 
   private drop(pane: Pane): void {
-    cancelTimers(pane)
+    this.cancelTimers(pane)
+    this.purge(pane)
     removeAt(this.cell.value, lowerBound(this.cell.value, pane.start, startOf))
   }
-}
-
-function cancelTimers(pane: Pane): void {
-  pane.eventTimers = NO_TIMERS
-  pane.processingTimers = NO_TIMERS
 }

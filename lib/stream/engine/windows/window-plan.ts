@@ -1,4 +1,5 @@
-import type { Migration } from '../../state/migration.js'
+import { type CollectionStore, Sequences } from '../../state/collections/sequences.js'
+import { formOf, type Migration } from '../../state/migration.js'
 import type { SideOutput } from '../api/side-output.js'
 import type { TimeWindow, Trigger, WindowAssigner, WindowFiring } from '../api/windows.js'
 import type { KeySelector } from '../keys.js'
@@ -26,6 +27,12 @@ export interface FiredWindow extends TimeWindow {
   contents: unknown
   timestampMs: number
   firing: WindowFiring | undefined
+}
+
+/** The plan for one subtask, whose store takes the records of windows that have many. */
+export function storedIn(store: CollectionStore, plan: WindowPlan): WindowPlan {
+  const { accumulation, migration } = plan
+  return { ...plan, accumulation: accumulation.paged?.(new Sequences(store, formOf(migration))) ?? accumulation }
 }
 
 export function emitWindow(operator: Operator, plan: WindowPlan, window: FiredWindow): void {

@@ -1,4 +1,4 @@
-import { hashCode } from '../engine/keys.js'
+import { hashCode } from '../../engine/keys.js'
 
 /** An entry is its own link in the table, which saves an object and a cache miss for each key. */
 export interface KeyedEntry<Self> {
@@ -72,6 +72,12 @@ export class KeyTable<E extends KeyedEntry<E>> {
     }
     entry.nextInBucket = undefined
     this.size--
+  }
+
+  all(): E[] {
+    const entries: E[] = []
+    for (const first of this.buckets) for (let entry = first; entry; entry = entry.nextInBucket) entries.push(entry)
+    return entries
   }
 
   private link(entry: E): void {

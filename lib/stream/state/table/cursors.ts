@@ -1,0 +1,180 @@
+import { Block } from './block.js'
+import { AFTER_ALL, type Bytes, bytesOf, keyAfter, uint16At } from './bytes.js'
+import { type FileAccess, Want } from './file-access.js'
+import { type KeyRanges, rangeFrom, withRanges } from './key-ranges.js'
+import { fileFrom, type Run, type SortedFile } from './run.js'
+import type { Extent, Summary } from './sorted-file.js'
+import type { WriteBuffer } from './write-buffer.js'
+
+/** Walks the entries of a buffer or a run that lie in no hole. After any change to those, it must be started again. */
+export abstract class Cursor {
+  /** Undefined at the end. */
+  key: Bytes | undefined
+  private holes: KeyRanges = []
+  private to: Bytes = AFTER_ALL
+  /** Where the next hole starts, or else `to`. */
+  private limit: Bytes = AFTER_ALL
+
+  abstract get value(): Bytes
+
+  /** Whether the entry is in one of the subtask's key groups. */
+  get isOwn(): boolean {
+    return true
+  }
+
+  start(from: Bytes, to: Bytes, holes: KeyRanges): Want | undefined {
+    this.holes = holes
+    this.to = to
+    return this.seek(from)
+  }
+
+  next(): Want | undefined {
+    const key = this.key as Bytes
+    if (!this.step()) return this.seek(keyAfter(key))
+    return (this.key as Bytes) < this.limit ? undefined : this.seek(this.key as Bytes)
+  }
+
+  /** Goes to the first entry at or after a key, holes or not. It need not look at or past `to`. */
+  protected abstract moveTo(from: Bytes, to: Bytes): Want | undefined
+
+  /** Goes to the next entry, if that is near at hand. */
+  protected abstract step(): boolean
+
+  private seek(start: Bytes): Want | undefined {
+    for (let from: Bytes | undefined = start; from !== undefined && from < this.to; ) {
+      const [holeFrom, holeTo]: readonly [Bytes, Bytes] = rangeFrom(this.holes, from) ?? [this.to, this.to]
+      if (holeFrom <= from) from = holeTo
+      else {
+        this.limit = holeFrom < this.to ? holeFrom : this.to
+        const want = this.moveTo(from, this.to)
+        if (want || (this.key !== undefined && this.key < this.limit)) return want
+        from = this.key
+      }
+    }
+    this.key = undefined
+    return undefined
+  }
+}
+
+export class BufferCursor extends Cursor {
+  private keys: Bytes[] = []
+  private values: Bytes[] = []
+  private place = 0
+
+  constructor(private readonly buffer: WriteBuffer) {
+    super()
+  }
+
+  get value(): Bytes {
+    return this.values[this.place] as Bytes
+  }
+
+  protected moveTo(from: Bytes): undefined {
+    const { leaves } = this.buffer
+    let [leaf, place] = this.buffer.locate(from)
+    for (; place === leaves[leaf]?.keys.length; leaf++) place = 0
+    this.keys = leaves[leaf]?.keys ?? []
+    this.values = leaves[leaf]?.values ?? []
+    this.place = place
+    this.key = this.keys[place]
+  }
+
+  protected step(): boolean {
+    if (++this.place === this.keys.length) return false
+    this.key = this.keys[this.place]
+    return true
+  }
+}
+
+/** Neighbouring blocks, read in one go. */
+interface Span {
+  offset: number
+  bytes: Uint8Array
+  isLocal: boolean
+}
+
+/** It holds what it reads itself, so it gets on however small the slot's caches are. */
+export class RunCursor extends Cursor {
+  private held: { file: SortedFile; summary?: Summary; span?: Span; offset?: number } | undefined
+  private block: Block | undefined
+  private place = 0
+  private spanBytes = 0
+
+  /** `groupAt` is where a key has its key group. Spans grow up to `longestSpanBytes` while it reads in order. */
+  constructor(
+    private readonly run: Run,
+    private readonly access: FileAccess,
+    private readonly groupAt: number,
+    private readonly longestSpanBytes: number,
+  ) {
+    super()
+  }
+
+  get value(): Bytes {
+    return (this.block as Block).valueAt(this.place)
+  }
+
+  override get isOwn(): boolean {
+    const { clip } = this.run
+    if (!clip) return true
+    const group = uint16At(this.key as Bytes, this.groupAt)
+    return group >= clip.first && group <= clip.last
+  }
+
+  override start(from: Bytes, to: Bytes, holes: KeyRanges): Want | undefined {
+    return super.start(from, to, withRanges(this.run.holes, holes))
+  }
+
+  protected moveTo(from: Bytes, to: Bytes): Want | undefined {
+    const file = fileFrom(this.run, from)
+    this.key = undefined
+    if (!file || file.outline.firstKey >= to) return undefined
+    if (this.held?.file !== file) this.held = { file }
+    const { held } = this
+    const summary = held.summary ?? this.access.summaryOf(file)
+    if (summary instanceof Want) {
+      return new Want(file, summary.range, (bytes) => {
+        summary.take(bytes)
+        held.summary = file.summary
+      })
+    }
+    held.summary = summary
+    const extent = summary.blockOf(from)
+    const want = held.offset === extent.offset ? undefined : this.open(held, extent)
+    if (want) return want
+    this.place = (this.block as Block).placeOf(from)
+    this.key = (this.block as Block).keyAt(this.place)
+    return undefined
+  }
+
+  protected step(): boolean {
+    const block = this.block as Block
+    if (++this.place === block.count) return false
+    this.key = block.keyAt(this.place)
+    return true
+  }
+
+  private open(held: NonNullable<RunCursor['held']>, extent: Extent): Want | undefined {
+    const { file, span } = held
+    const start = extent.offset - (span?.offset ?? 0)
+    const isInSpan = span && start >= 0 && (start === 0 || start + extent.length <= span.bytes.length)
+    if (isInSpan) {
+      const bytes = span.bytes.subarray(start, start + extent.length)
+      if (this.access.verify(file, extent, bytes, span.isLocal)) {
+        this.block = new Block(bytesOf(bytes))
+        held.offset = extent.offset
+        return undefined
+      }
+    }
+    const isInOrder = !span || (start >= 0 && start <= span.bytes.length)
+    this.spanBytes = Math.min(isInOrder ? Math.max(this.spanBytes * 4, 8 * extent.length) : 0, this.longestSpanBytes)
+    const { offset } = extent
+    const length = Math.max(Math.min(this.spanBytes, file.outline.summary.offset - offset), extent.length)
+    const local = isInSpan ? undefined : this.access.readLocal(file, offset, length)
+    held.span = local && { offset, bytes: local, isLocal: true }
+    if (local) return this.open(held, extent)
+    return new Want(file, { name: file.outline.source as string, offset, length }, (bytes) => {
+      held.span = { offset, bytes, isLocal: false }
+    })
+  }
+}
