@@ -1,3 +1,5 @@
+import { Agent as HttpAgent } from 'node:http'
+import { Agent as HttpsAgent } from 'node:https'
 import {
   AbortMultipartUploadCommand,
   type CompletedPart,
@@ -15,30 +17,40 @@ import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
 import { required, type Variables } from '../../core/settings/variables.js'
 import { inBatches } from './batches.js'
 import { clientOptions } from './client-options.js'
+import { S3RangeReader } from './s3-range-reader.js'
 import { unless } from './service-error.js'
 
-const PART_BYTES = 8 * 1024 * 1024
+/** A state file goes in one request. */
+const PART_BYTES = 20 * 1024 * 1024
+/** More than a worker's lanes have requests, so that none waits for a socket. The SDK's default is 50. */
+const SOCKETS = { keepAlive: true, maxSockets: 256 }
 const MAX_RACES = 5
 
 export class S3Bucket implements ObjectStore {
   readonly name: string
   private readonly client: S3Client
+  private readonly ranges: S3RangeReader
 
   constructor(environment: Variables) {
     const options = clientOptions(environment, 'S3', 20_000)
+    const agents = { httpAgent: new HttpAgent(SOCKETS), httpsAgent: new HttpsAgent(SOCKETS) }
     this.client = new S3Client({
       ...options,
+      requestHandler: { ...options.requestHandler, ...agents },
       forcePathStyle: options.endpoint !== undefined,
       // The signature covers what is sent, and stored state has checksums of its own.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
     })
     this.name = required(environment, 'MILLRACE_BUCKET')
+    this.ranges = new S3RangeReader(this.client, this.name, agents)
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
     // HTTP cannot ask for no bytes, so an empty range asks for one.
     const Range = range && `bytes=${range.offset}-${range.offset + Math.max(range.length, 1) - 1}`
+    const quickly = Range && (await this.ranges.read(key, Range))
+    if (quickly) return quickly.subarray(0, range?.length)
     try {
       const answer = await unless(
         ['NoSuchKey'],

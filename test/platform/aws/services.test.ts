@@ -17,7 +17,7 @@ import {
 } from '@aws-sdk/client-s3'
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs'
 import { mockClient } from 'aws-sdk-client-mock'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import type { Ports } from '../../../lib/core/ports/control.js'
 import { NoInboxError } from '../../../lib/core/ports/worker.js'
 import { createPorts } from '../../../lib/platform/aws/ports.js'
@@ -124,8 +124,20 @@ describe('the bucket', () => {
     expect([await read(1, 1), await read(1, 9), await read(1, 0), await read(5, 1)]).toEqual([[2], [2, 3], [], []])
   })
 
+  test('has the SDK sign the ranges of an object once, and tells when it has gone', async () => {
+    const key = 'ranged/ä +%'
+    await ports.objects.put(key, Uint8Array.of(1, 2, 3))
+    const send = vi.spyOn(S3Client.prototype, 'send')
+    onTestFinished(() => send.mockRestore())
+    const read = (offset: number) => ports.objects.get(key, { offset, length: 1 })
+    expect(await Promise.all([0, 1, 2].map(read))).toEqual([1, 2, 3].map((byte) => Uint8Array.of(byte)))
+    expect(send).toHaveBeenCalledTimes(1)
+    await ports.objects.delete([key])
+    expect(await read(0)).toBeUndefined()
+  })
+
   test('stores an object too large for one request, and an empty one', async () => {
-    const bytes = randomBytes(17 * 1024 * 1024)
+    const bytes = randomBytes(21 * 1024 * 1024)
     await Promise.all([ports.objects.put('sized/large', bytes), ports.objects.put('sized/nothing', new Uint8Array())])
     expect(bytes.equals((await ports.objects.get('sized/large')) ?? new Uint8Array())).toBe(true)
     expect(await list('sized/', 'sized/large')).toEqual(['sized/nothing'])
@@ -151,7 +163,7 @@ describe('the bucket', () => {
     expect(await ports.objects.putIfAbsent('a', new Uint8Array())).toBe(false)
     await ports.objects.delete(['a', 'b'])
     expect(mock.commandCalls(DeleteObjectsCommand)[1]?.args[0].input.Delete?.Objects).toEqual([{ Key: 'b' }])
-    await expect(ports.objects.put('a', new Uint8Array(9 * 1024 * 1024))).rejects.toThrow('SlowDown')
+    await expect(ports.objects.put('a', new Uint8Array(21 * 1024 * 1024))).rejects.toThrow('SlowDown')
     expect(mock.commandCalls(AbortMultipartUploadCommand)).toHaveLength(1)
   })
 })
