@@ -119,6 +119,12 @@ export const kubernetesSettings = {
     type: cpus,
     meaning: "CPUs of a TaskManager's pod. By default one for each slot.",
   },
+  taskManagerDiskBytes: {
+    key: 'kubernetes.taskmanager.disk-size',
+    type: types.sizeBytes,
+    default: '2g',
+    meaning: "The ephemeral storage that a TaskManager's pod requests, most of which holds copies of state files.",
+  },
   jobManagerNodeSelector: {
     key: 'kubernetes.jobmanager.node-selector',
     type: pairs,

@@ -115,13 +115,16 @@ export class Manifests {
   /** A pod is one container of the application, so it is never restarted: its successor has a lease of its own. */
   taskManager(ownerUid: string, name: string, request: LaunchRequest): V1Pod {
     const { options } = this
+    const diskMb = Math.max(Math.ceil(options.taskManagerDiskBytes / 2 ** 20), 1)
+    const { requests, limits } = resourcesOf(options.taskManagerCpus ?? request.slots, request.memoryMb)
     const spec = this.podSpec(
-      { MILLRACE_LAUNCH_REQUEST: JSON.stringify(request) },
+      { MILLRACE_LAUNCH_REQUEST: JSON.stringify(request), MILLRACE_DISK_MB: String(diskMb) },
       {
         name: 'taskmanager',
         args: ['taskmanager'],
         envFrom: [{ configMapRef: { name: this.configMapName() } }],
-        resources: resourcesOf(options.taskManagerCpus ?? request.slots, request.memoryMb),
+        // The cache keeps to the request. A limit would evict the pod for what a job's own code writes.
+        resources: { requests: { ...requests, 'ephemeral-storage': `${diskMb}Mi` }, limits },
       },
     )
     const labels = { ...this.labels('taskmanager'), [LABELS.container]: request.containerId }
