@@ -1,7 +1,9 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { describeJobOutcome } from '../../lib/cli/views/outcome.js'
 import { diagnose } from '../../lib/core/diagnosis/diagnose.js'
+import { identityIn, STATE_FOLDER } from '../../lib/core/protocol/file-inventory.js'
 import { objectKeys } from '../../lib/core/protocol/object-keys.js'
+import { FILE_BYTES } from '../simulation/model-files.js'
 import { crash } from '../simulation/world.js'
 import { Story, stream } from './story.js'
 
@@ -12,12 +14,14 @@ async function runningJob(settings = {}) {
   const state = () => story.referee.jobs.get(jobId)
   const prefix = objectKeys.checkpoints(applicationId, jobId)
   await story.reach(address, 'RUNNING')
+  story.referee.expectsDamage = true
   return {
     story,
     address,
     state,
     prefix,
     part: () => state().restorePoint.parts[0],
+    files: () => [...story.cloud.objects.keys()].filter((key) => key.startsWith(prefix + STATE_FOLDER)),
     remove: (key: string) => expect(story.cloud.objects.delete(key)).toBe(true),
     kill: () => crash(story.containers.at(-1).actor),
     async savepoint() {
@@ -32,14 +36,14 @@ async function runningJob(settings = {}) {
   }
 }
 
-test('an object that later checkpoints refer to is missed, and a whole checkpoint takes its place', async () => {
-  const { story, address, state, prefix, part, remove, kill, why } = await runningJob()
+test('a state file is missed, and the next checkpoint puts it back', async () => {
+  const { story, address, state, files, remove, kill, why } = await runningJob()
   await story.until(() => state().checkpoints.completed === 3)
   await story.pass(1000)
-  const key = prefix + part().references[0]
+  const [key] = files()
   remove(key)
   await story.until(() => state().checkpoints.completed === 5)
-  expect(part().references).toEqual([])
+  expect(files()).toContain(key)
   expect(await story.timeline(address.applicationId, /^checkpoint-(damaged|replaced)/)).toMatch(
     /^\nCheckpoint 4 lacks the object .*\nCheckpoint 5 has replaced the damaged one. No state was lost.\n$/,
   )
@@ -49,6 +53,82 @@ test('an object that later checkpoints refer to is missed, and a whole checkpoin
   kill()
   await story.until(() => state().checkpoints.completed === 6 || state().state === 'FAILED')
   expect(state()).toMatchObject({ state: 'RUNNING', restarts: 1 })
+})
+
+test('a state file that no worker has a copy of fails the job, which names its savepoint', async () => {
+  const { story, address, state, files, remove, savepoint } = await runningJob()
+  const location = await savepoint()
+  story.containers.at(-1).loseDisk()
+  remove(files()[0])
+  await story.end(address.applicationId)
+
+  expect(state()).toMatchObject({ state: 'FAILED', restarts: 0 })
+  expect(describeJobOutcome(await story.job(address))).toContain(`run it with -s ${location}`)
+})
+
+test('a savepoint whose copy of the offending file is altered too is not named', async () => {
+  const { story, address, files, remove, savepoint } = await runningJob()
+  const [earlier, later] = [await savepoint(), await savepoint()]
+  const [key] = files()
+  story.cloud.objects.set(
+    `${later.replace('s3://bucket/', '')}/${key.slice(key.indexOf(STATE_FOLDER))}`,
+    Uint8Array.of(1),
+  )
+  story.containers.at(-1).loseDisk()
+  remove(key)
+  await story.end(address.applicationId)
+
+  expect((await story.job(address)).checkpoints.damage.fallbackLocation).toBe(earlier)
+})
+
+test('files go once they are replaced or their worker is dead, and a shared one is counted once', async () => {
+  const { story, address, state, prefix, files, kill } = await runningJob()
+  const lists = () =>
+    state().restorePoint.parts.map(({ name }) => JSON.parse(String(story.cloud.objects.get(prefix + name))).list)
+  await story.until(() => state().checkpoints.completed === 12)
+  kill()
+  await story.until(() => state().checkpoints.completed === 14)
+  await story.call((c) => c.operations.start(address, { kind: 'rescale', parallelism: 4 }))
+  await story.until(() => state().restorePoint.parts.length > 1)
+  await story.pass(1000)
+
+  const listed = lists().flatMap((list) => list.listed.map(([name]) => name))
+  const ofEarlierEpochs = files().filter((key) => identityIn(key).epoch < state().epoch)
+  const needed = [...listed, ...lists().flatMap(({ held }) => held)].map((name) => prefix + STATE_FOLDER + name)
+  expect(needed).toEqual(expect.arrayContaining(ofEarlierEpochs))
+  expect(new Set(listed).size).toBeLessThan(listed.length)
+  expect(state().checkpoints.history.at(-1).stateBytes).toBe(new Set(listed).size * FILE_BYTES)
+
+  await story.call((c) => c.jobs.cancel(address))
+  await story.end(address.applicationId)
+  await story.pass(1000)
+  const retained = lists().flatMap((list) => list.listed.map(([name]) => prefix + STATE_FOLDER + name))
+  expect(new Set(files())).toEqual(new Set(retained))
+})
+
+test('a job that restarts before any checkpoint keeps no files of its dead workers', async () => {
+  const { story, state, files, kill } = await runningJob({ 'execution.checkpointing.interval': '1h' })
+  expect(files().map((key) => identityIn(key).epoch)).toContain(1)
+  kill()
+  await story.until(() => state().restarts === 1 && state().state === 'RUNNING')
+  await story.pass(1000)
+
+  expect(new Set(files().map((key) => identityIn(key).epoch))).toEqual(new Set([2]))
+})
+
+test('the workers of a large job are given the heads of its parts in one object', async () => {
+  const { story, state, kill } = await runningJob({ 'parallelism.default': '9', 'taskmanager.numberOfTaskSlots': '1' })
+  const deployed = vi.spyOn(story.referee, 'deployed')
+  await story.until(() => state().checkpoints.completed === 1)
+  const { prefix, parts } = state().restorePoint
+  const heads = Buffer.concat(
+    parts.map(({ name, headBytes }) => story.cloud.objects.get(prefix + name).subarray(0, headBytes)),
+  )
+  kill()
+  await story.until(() => state().restarts === 1 && state().state === 'RUNNING')
+
+  const keys = deployed.mock.calls.flatMap(([{ restore }]) => (restore ? [restore.headsKey] : []))
+  expect([...new Set(keys)].map((key) => story.cloud.objects.get(key))).toEqual([heads])
 })
 
 test('the latest part is missed long before the next checkpoint is due', async () => {
@@ -62,10 +142,10 @@ test('the latest part is missed long before the next checkpoint is due', async (
 })
 
 test('a loss just before a handover does not reach the successors', async () => {
-  const { story, address, state, prefix, part, remove } = await runningJob()
+  const { story, address, state, files, remove } = await runningJob()
   await story.until(() => state().checkpoints.completed === 3)
   await story.pass(3000)
-  remove(prefix + part().references[0])
+  remove(files()[0])
   await story.call((c) => c.operations.start(address, { kind: 'rescale', parallelism: 2 }))
   await story.pass(60_000)
   expect(state()).toMatchObject({ state: 'RUNNING', restarts: 0, handovers: 1 })

@@ -3,9 +3,10 @@ import { handleEventBatch } from '../../lib/control/events/event-batch.js'
 import { Stepper } from '../../lib/control/events/stepper.js'
 import { Sweeper } from '../../lib/control/events/sweeper.js'
 import type { Ports } from '../../lib/core/ports/control.js'
-import type { InboxMessage } from '../../lib/core/ports/worker.js'
+import type { ByteRange, InboxMessage } from '../../lib/core/ports/worker.js'
 import { NoInboxError } from '../../lib/core/ports/worker.js'
 import type { LaunchRequest } from '../../lib/core/protocol/directive.js'
+import type { FileInventory } from '../../lib/core/protocol/file-inventory.js'
 import type { ClusterSettings } from '../../lib/core/settings/cluster-settings.js'
 import { MemoryTable } from './memory-table.js'
 import { type Actor, crash, InjectedFault, newActor, type World } from './world.js'
@@ -36,6 +37,8 @@ export class Cloud {
   startWorker: (request: LaunchRequest) => void = () => {}
   /** Lets a test alter events on their way to the lifecycle function. */
   intercept = (body: string) => body
+  /** Lets a test alter what workers say of their state files. */
+  alterInventory = (list: FileInventory) => list
   deadLetters = 0
   private readonly ready: Queued[] = []
 
@@ -72,7 +75,9 @@ export class Cloud {
         deleteMany: async (keys) => (keys.length > 0 ? remote(() => table.deleteMany(keys))() : undefined),
       },
       objects: {
-        get: remote((key: string) => objects.get(key)),
+        get: remote((key: string, range?: ByteRange) =>
+          objects.get(key)?.subarray(range?.offset, range && range.offset + range.length),
+        ),
         put: remote((key: string, bytes: Uint8Array) => void objects.set(key, bytes)),
         putIfAbsent: remote((key: string, bytes: Uint8Array) => !objects.has(key) && Boolean(objects.set(key, bytes))),
         copy: remote((fromKey: string, toKey: string) => {

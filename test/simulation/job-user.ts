@@ -1,3 +1,4 @@
+import { STATE_FOLDER } from '../../lib/core/protocol/file-inventory.js'
 import type { JobAddress, OperationRequest } from '../../lib/core/protocol/requests.js'
 import type { JobView } from '../../lib/core/protocol/views.js'
 import { type ModelJob, PARTITIONS, type StoredPart } from './model-worker.js'
@@ -125,6 +126,9 @@ export class JobUser {
     const parts: StoredPart[] = (read('_metadata').manifest?.parts ?? []).map(({ name }: { name: string }) =>
       read(name),
     )
+    for (const [name] of parts.flatMap(({ list }) => list?.listed ?? [])) {
+      this.world.check(this.cloud.objects.has(prefix + STATE_FOLDER + name), () => `${location} lacks ${name}.`)
+    }
     return Array.from({ length: PARTITIONS }, (_, partition) =>
       Math.max(...parts.map(({ positions }) => positions?.[partition] ?? 0)),
     )

@@ -1,8 +1,15 @@
 import { type CheckpointRequest, checkpointPartName } from '../../lib/core/protocol/checkpoint.js'
 import type { Deployment } from '../../lib/core/protocol/directive.js'
+import {
+  encodeInventory,
+  type FileInventory,
+  inventoryChecksum,
+  jobTagOf,
+} from '../../lib/core/protocol/file-inventory.js'
 import { objectKeys } from '../../lib/core/protocol/object-keys.js'
 import type { DeploymentReport } from '../../lib/core/protocol/report.js'
 import { ModelContainer } from './model-container.js'
+import { FILE_BYTES, ModelFiles } from './model-files.js'
 import type { Transaction } from './referee.js'
 
 /** A model job reads this many partitions, each at one record a millisecond, and copies them to a two-phase sink. */
@@ -19,23 +26,27 @@ export interface ModelJob {
 }
 
 export interface StoredPart {
+  list: FileInventory
   positions: Record<number, number>
   uncommitted: Transaction[]
 }
 
-interface Tasks extends StoredPart {
+interface Tasks extends Omit<StoredPart, 'list'> {
   job: ModelJob
   report: DeploymentReport
   /** Up to when the partitions have been read. Absent before the start and after a suspension. */
   readAtMs?: number
   startedAt: Record<number, number>
-  /** The latest full part, which the incremental ones refer to. */
-  base?: string
+  files?: ModelFiles
 }
 
 /** A TaskManager that runs model jobs. */
 export class ModelWorker extends ModelContainer {
   private readonly tasks = new Map<string, Tasks>()
+
+  loseDisk() {
+    for (const { files } of this.tasks.values()) if (files) files.hasDisk = false
+  }
 
   protected activity() {
     return { deployments: [...this.tasks.values()].map(({ report }) => ({ ...report })) }
@@ -78,6 +89,8 @@ export class ModelWorker extends ModelContainer {
     if (tasks.report.state === 'prepared' && phase === 'run') await this.restore(tasks, deployment)
     this.read(tasks)
     if (tasks.report.state === 'running' || tasks.report.state === 'ended') {
+      this.referee.filesRead(deployment, tasks.files.lost)
+      tasks.files.churn()
       if (completedCheckpointId !== undefined) this.commit(tasks, completedCheckpointId)
       if (checkpoint && checkpoint.id !== tasks.report.acknowledged?.checkpointId)
         await this.snapshot(tasks, jobId, checkpoint)
@@ -89,19 +102,23 @@ export class ModelWorker extends ModelContainer {
     const { applicationId, containerId } = this.request
     await this.cloud.world.sleep(this.actor, this.cloud.world.between(5, 200))
     const stored: StoredPart[] = []
-    for (const { name, references } of restore?.parts ?? []) {
-      const [bytes, ...older] = [name, ...references].map((each) => this.cloud.objects.get(restore?.prefix + each))
-      if (!bytes || older.includes(undefined)) {
-        tasks.report.state = 'failed'
-        tasks.report.failure = { kind: 'damaged-checkpoint', message: `${name} is not whole` }
-        return
-      }
+    for (const { name } of restore?.parts ?? []) {
+      const bytes = this.cloud.objects.get(restore?.prefix + name)
+      if (!bytes) return this.failOn(tasks, name)
       stored.push(JSON.parse(Buffer.from(bytes).toString()))
     }
     for (let partition = 0; partition < PARTITIONS; partition++) {
       if (slots[partition % slots.length]?.containerId !== containerId) continue
       tasks.positions[partition] = Math.max(0, ...stored.map(({ positions }) => positions[partition] ?? 0))
     }
+    const slot = slots.findIndex((each) => each.containerId === containerId)
+    const author = { jobTag: jobTagOf(applicationId, jobId), epoch, slot }
+    const origin = restore?.foreign ? restore.prefix : undefined
+    tasks.files = new ModelFiles(this.cloud, objectKeys.checkpoints(applicationId, jobId), author, origin)
+    const inherited = stored.filter(({ positions }) => Object.keys(positions).some((each) => each in tasks.positions))
+    tasks.files.live = [...new Set(inherited.flatMap(({ list }) => list.listed.map(([name]) => name)))]
+    const [lost] = tasks.files.lost
+    if (lost) return this.failOn(tasks, lost)
     for (const transaction of stored.flatMap(({ uncommitted }) => uncommitted)) {
       if (transaction.partition in tasks.positions) this.referee.committed(transaction)
     }
@@ -112,6 +129,11 @@ export class ModelWorker extends ModelContainer {
     for (const stop of [tasks.job.length, tasks.job.poison]) {
       if (stop !== undefined) this.work(stop - Math.min(stop, ...Object.values(tasks.positions)))
     }
+  }
+
+  private failOn({ report }: Tasks, name: string) {
+    report.state = 'failed'
+    report.failure = { kind: 'damaged-checkpoint', message: `${name} is missing` }
   }
 
   private read(tasks: Tasks) {
@@ -135,9 +157,9 @@ export class ModelWorker extends ModelContainer {
     tasks.report.committedCheckpointId = completedId
   }
 
-  private async snapshot(tasks: Tasks, jobId: string, { id, purpose, full, savepointPrefix }: CheckpointRequest) {
+  private async snapshot(tasks: Tasks, jobId: string, { id, purpose, mend, savepointPrefix }: CheckpointRequest) {
     const { applicationId, containerId } = this.request
-    const { positions, startedAt, job, report } = tasks
+    const { positions, startedAt, job, report, files } = tasks
     let sourceRecords = report.acknowledged?.sourceRecords ?? 0
     for (const [key, to] of Object.entries(positions)) {
       const partition = Number(key)
@@ -157,19 +179,23 @@ export class ModelWorker extends ModelContainer {
     tasks.startedAt = { ...positions }
     if (purpose !== 'periodic') tasks.readAtMs = undefined
     const name = checkpointPartName(id, containerId)
-    const bytes = Buffer.from(JSON.stringify({ positions, uncommitted: tasks.uncommitted }))
+    const lost = files.secure(Boolean(mend), savepointPrefix)
+    if (lost) return this.failOn(tasks, lost)
+    const list = this.cloud.alterInventory(files.list())
+    const bytes = Buffer.from(JSON.stringify({ list, positions, uncommitted: tasks.uncommitted }))
+    const listBytes = encodeInventory(list)
+    files.churn()
     for (const prefix of [objectKeys.checkpoints(applicationId, jobId), savepointPrefix]) {
       if (prefix) await this.retry(() => this.ports.objects.put(prefix + name, bytes))
     }
-    if (full || !tasks.base) tasks.base = name
-    const references = tasks.base === name ? [] : [tasks.base]
     const part = {
       name,
       indexBytes: 0,
       indexChecksum: '',
+      headBytes: bytes.length,
+      inventory: { offset: bytes.indexOf(listBytes), length: listBytes.length, checksum: inventoryChecksum(listBytes) },
       writtenBytes: bytes.length,
-      stateBytes: bytes.length,
-      references,
+      stateBytes: list.listed.length * FILE_BYTES,
     }
     report.acknowledged = { checkpointId: id, part, sourceRecords }
   }

@@ -24,6 +24,8 @@ export class Referee {
   ledger: Ledger = { accounts: [] }
   /** Every job as it was last seen in its application's item. */
   readonly jobs = new Map<string, Job>()
+  /** Set by a test that deletes objects itself. */
+  expectsDamage = false
   private readonly outputs = new Map<string, Transaction[]>()
   private readonly holders = new Map<string, string>()
   private readonly placements = new Map<string, string>()
@@ -53,6 +55,12 @@ export class Referee {
       () => `Epoch ${epoch} has two placements.`,
     )
     this.placements.set(key, `${addresses}`)
+  }
+
+  /** A fenced worker may miss files. One of the running epoch may not. */
+  filesRead({ jobId, epoch }: Deployment, lost: string[]) {
+    const isRunning = this.jobs.get(jobId)?.execution?.epoch === epoch
+    this.check(this.expectsDamage || !isRunning || lost.length === 0, () => `A file in use was deleted: ${lost}.`)
   }
 
   /** Committing the same transaction again is harmless, as it is for a real sink. */

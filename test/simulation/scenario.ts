@@ -1,9 +1,10 @@
 import { GRACE_MS } from '../../lib/control/applications/revision.js'
 import type { Application } from '../../lib/core/lifecycle/model.js'
+import { STATE_FOLDER } from '../../lib/core/protocol/file-inventory.js'
 import type { JobView } from '../../lib/core/protocol/views.js'
 import { JobUser, randomClusterSettings, randomJobSettings } from './job-user.js'
 import type { ModelCommand, ModelProgram } from './model-master.js'
-import type { ModelJob } from './model-worker.js'
+import type { ModelJob, StoredPart } from './model-worker.js'
 import { commandOf, NO_FILES, programOf, Stage, type Tally } from './stage.js'
 import { CALM, type Faults, newActor, type World } from './world.js'
 
@@ -187,6 +188,18 @@ export class Scenario extends Stage {
     await this.world.runUntil(() => false, 60_000)
   }
 
+  /** Those that lie among a job's checkpoints, and that its retained one does not list. */
+  private unlistedFiles() {
+    const { objects } = this.cloud
+    const retained = [...this.referee.jobs.values()].flatMap(({ restorePoint }) =>
+      (restorePoint?.foreign === false ? restorePoint.parts : []).flatMap(({ name }) => {
+        const { list }: StoredPart = JSON.parse(Buffer.from(objects.get(restorePoint.prefix + name)).toString())
+        return list.listed.map(([file]) => restorePoint.prefix + STATE_FOLDER + file)
+      }),
+    )
+    return [...objects.keys()].filter((key) => key.includes(`/checkpoints/${STATE_FOLDER}`) && !retained.includes(key))
+  }
+
   private async checkForLeaks() {
     const { world, cloud, referee } = this
     const expectNone = (what: string, leaked: unknown[]) =>
@@ -209,6 +222,7 @@ export class Scenario extends Stage {
       'scratch objects',
       [...cloud.objects.keys()].filter((key) => key.includes('/scratch/')),
     )
+    expectNone('state files', this.unlistedFiles())
     const savepoints = [...cloud.objects.keys()].filter((key) => key.startsWith('savepoints/'))
     await this.sweepAfter(cloud.cluster.retentionMs)
     expectNone(

@@ -43,6 +43,16 @@ describe('it catches a fence that is removed on purpose', () => {
   test("the lease's revocation", () =>
     expect(without('revokedAtMs')).rejects.toThrow(/^Seed \d+ failed.*Leaked workers/))
 
+  test.each([
+    ['the files that a worker holds', { held: [] }],
+    ['the first file that it has yet to write', { nextSequence: Number.MAX_SAFE_INTEGER }],
+  ])('%s', async (_, omission) => {
+    const run = runSeeds(firstSeeds(250), ({ cloud }) => {
+      cloud.alterInventory = (list) => ({ ...list, ...omission })
+    })
+    await expect(run).rejects.toThrow(/^Seed \d+ failed.*A file in use was deleted/)
+  })
+
   test('the epoch and checkpoint of an acknowledgement', async () => {
     // Relabelling a stale report as current is the same as a machine that does not compare.
     const run = runSeeds(firstSeeds(250), ({ cloud, referee }) => {

@@ -4,16 +4,18 @@ import { capacityRequestOf } from '../../core/lifecycle/capacity.js'
 import { assignmentsOf } from '../../core/lifecycle/directive.js'
 import { answersOf } from '../../core/lifecycle/job-list.js'
 import type { Effect, Event } from '../../core/lifecycle/messages.js'
-import type { Application, Container } from '../../core/lifecycle/model.js'
+import type { Application, Container, Job } from '../../core/lifecycle/model.js'
 import type { Ports } from '../../core/ports/control.js'
 import type { Launcher } from '../../core/ports/platform.js'
 import { NoInboxError } from '../../core/ports/worker.js'
+import type { RestorePoint } from '../../core/protocol/checkpoint.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import { objectKeys } from '../../core/protocol/object-keys.js'
 import type { ClusterSettings } from '../../core/settings/cluster-settings.js'
-import { auditRetained, auditRunning } from '../checkpoints/audit.js'
+import { auditRetained, auditRunning, pruneEnded } from '../checkpoints/audit.js'
 import { writeManifest } from '../checkpoints/manifest.js'
 import { deleteUnder } from '../checkpoints/object-cleanup.js'
+import { joinHeads, MOST_PARTS_READ_SINGLY } from '../checkpoints/part-heads.js'
 import { launchNameOf, launchRequestOf } from '../containers/launch-request.js'
 import { Leases } from '../containers/leases.js'
 import { Definitions } from '../jobs/definitions.js'
@@ -29,6 +31,8 @@ export class Effects {
   private readonly ledger: LedgerStore
   private readonly definitions: Definitions
   private readonly sharedJobs: SharedJobs
+  /** The directives of one step share a job's state, and so one joining. */
+  private readonly joinedHeads: WeakMap<Job, Promise<boolean>> = new WeakMap()
 
   constructor(
     private readonly ports: Ports,
@@ -87,8 +91,12 @@ export class Effects {
         const damage = isRetained ? await auditRetained(objects, this.ports.bucketName, job) : []
         return [...damage, { type: 'manifest-stored', jobId, prefix }]
       }
-      case 'prune-checkpoints':
-        return job ? auditRunning(objects, job) : []
+      case 'prune-checkpoints': {
+        if (job && job.finishedAtMs === undefined) return auditRunning(objects, applicationId, job)
+        const ended = job ?? (await new JobArchive(table).get(applicationId, effect.jobId))
+        if (ended) await pruneEnded(objects, applicationId, ended)
+        return []
+      }
       case 'prune-scratch': {
         const isDoomed = (name: string): boolean =>
           !job || job.finishedAtMs !== undefined || Number.parseInt(name, 10) < job.epoch
@@ -132,11 +140,23 @@ export class Effects {
     }
   }
 
+  private async withHeads(application: Application, job: Job, restore: RestorePoint): Promise<RestorePoint> {
+    const hasRestored = job.execution?.nextCheckpointAtMs !== undefined
+    if (hasRestored || restore.parts.length <= MOST_PARTS_READ_SINGLY) return restore
+    const headsKey = `${objectKeys.scratch(application.id, job.id)}${job.epoch}/heads`
+    const joined = this.joinedHeads.get(job) ?? joinHeads(this.ports.objects, restore, headsKey)
+    this.joinedHeads.set(job, joined)
+    return (await joined) ? { ...restore, headsKey } : restore
+  }
+
   private async direct(application: Application, container: Container): Promise<void> {
     const deployments = await Promise.all(
       assignmentsOf(application, container).map(async ([job, assignment]): Promise<Deployment> => {
-        const { program } = await this.definitions.job(application.id, job)
-        return { ...assignment, program }
+        const [{ program }, restore] = await Promise.all([
+          this.definitions.job(application.id, job),
+          assignment.restore && this.withHeads(application, job, assignment.restore),
+        ])
+        return { ...assignment, restore, program }
       }),
     )
     const { id, directiveRevision: revision, state, isMaster } = container

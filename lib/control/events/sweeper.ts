@@ -14,7 +14,8 @@ import { ApplicationStore, type StoredApplication } from '../applications/applic
 import { Census } from '../applications/census.js'
 import { GRACE_MS, isUnclaimed } from '../applications/revision.js'
 import { Bundles } from '../bundles/bundles.js'
-import { deleteUnder, pruneCheckpoints } from '../checkpoints/object-cleanup.js'
+import { pruneEnded } from '../checkpoints/audit.js'
+import { deleteUnder } from '../checkpoints/object-cleanup.js'
 import { decodeLease } from '../containers/leases.js'
 import { Definitions } from '../jobs/definitions.js'
 import { JobArchive } from '../jobs/job-archive.js'
@@ -145,11 +146,10 @@ export class Sweeper {
     await Promise.all(moves)
   }
 
-  private async clearStrays(applicationId: string, { id, restorePoint }: Job): Promise<void> {
+  private async clearStrays(applicationId: string, job: Job): Promise<void> {
     const { objects } = this.ports
-    await deleteUnder(objects, objectKeys.scratch(applicationId, id))
-    if (restorePoint?.foreign === false) await pruneCheckpoints(objects, restorePoint)
-    else await deleteUnder(objects, objectKeys.checkpoints(applicationId, id))
+    await deleteUnder(objects, objectKeys.scratch(applicationId, job.id))
+    await pruneEnded(objects, applicationId, job)
   }
 
   /** The key goes first, so that it never names a half-deleted application, and the entry last, so that this resumes. */

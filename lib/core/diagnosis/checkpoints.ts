@@ -85,6 +85,6 @@ export function damageFindings(job: JobView, nowMs: number): Finding[] {
   if (job.finishedAtMs !== undefined) {
     return [{ code, severity: 'error', summary: found, nextStep: job.rootCause ? cause : resumeAdvice(job) }]
   }
-  const summary = `${found} The job cannot be restarted until it has written a whole checkpoint, which it does next.`
+  const summary = `${found} The job cannot be restarted until it has written a whole checkpoint. It tries that next, and fails if no worker has a copy of what is missing.`
   return [{ code, severity: 'error', summary, nextStep: cause }]
 }

@@ -1,6 +1,7 @@
 import { runAttempt, startAttempt } from './attempt.js'
 import { isWaiting, jobsInLine, renewRequest, requestCapacity, takeAnswer } from './capacity.js'
 import { takeDamage } from './checkpoint-damage.js'
+import { takeMeasure } from './checkpoints.js'
 import { liveContainer, liveContainers, specOf } from './container.js'
 import { takeClusterReport, watchCluster } from './dedicated-cluster.js'
 import { directiveDigest } from './directive.js'
@@ -61,6 +62,7 @@ function takeJobEvent(turn: Turn, event: Extract<Event, { jobId: string }>): voi
   if (!job) return
   if (event.type === 'manifest-stored') takeStoredManifest(turn, job, event.prefix)
   else if (event.type === 'checkpoint-damaged') takeDamage(turn, job, event)
+  else if (event.type === 'checkpoint-measured') takeMeasure(job, event.checkpointId, event.stateBytes)
   else if (event.type === 'operation') startOperation(turn, job, event.id, event.intent)
   else if (event.type === 'cancel-job') cancelJob(turn, job)
   else takeArchived(turn, event.jobId)

@@ -1,12 +1,10 @@
-import type { CheckpointPart } from '../protocol/checkpoint.js'
+import type { CheckpointPart, CheckpointRequest } from '../protocol/checkpoint.js'
 import type { Event } from './messages.js'
 import type { CheckpointDamage, Job } from './model.js'
 import type { Turn } from './turn.js'
 
 /** Each checkpoint is audited as it completes. These are for the time between two. */
 const AUDIT_EVERY_MS = 60_000
-/** The successors are about to depend on it, and the workers that could write it again to leave. */
-const AUDIT_BEFORE_HANDOVER_MS = 2000
 /** Whatever deletes each replacement too must not keep the job checkpointing. */
 const REPLACE_AGAIN_MS = 10_000
 /** Enough to name the trouble. The next audit finds any others. */
@@ -17,11 +15,11 @@ export function standingDamage({ checkpoints: { damage } }: Job): CheckpointDama
   return damage?.replacedBy === undefined ? damage : undefined
 }
 
-/** Has the restore point looked for, while the job's workers still hold the state that is in it. */
+/** Has the restore point looked for, while the job's workers may still hold what is in it. */
 export function auditRestorePoint(turn: Turn, job: Job): void {
-  const { checkpoints, restorePoint, startedAtMs = turn.nowMs, handover } = job
+  const { checkpoints, restorePoint, startedAtMs = turn.nowMs } = job
   const latestMs = Math.max(startedAtMs, checkpoints.auditedAtMs ?? 0, checkpoints.history.at(-1)?.completedAtMs ?? 0)
-  if (!restorePoint || turn.nowMs - latestMs < (handover ? AUDIT_BEFORE_HANDOVER_MS : AUDIT_EVERY_MS)) return
+  if (!restorePoint || turn.nowMs - latestMs < AUDIT_EVERY_MS) return
   checkpoints.auditedAtMs = turn.nowMs
   turn.emit({ type: 'prune-checkpoints', jobId: job.id })
 }
@@ -41,7 +39,7 @@ export function takeDamage(turn: Turn, job: Job, event: Extract<Event, { type: '
     fallbackPrefix,
   }
   if (known || missing.length === 0) return
-  const next = job.execution ? 'The job writes a whole checkpoint in its place.' : 'It cannot be restored.'
+  const next = job.execution ? 'The job tries to write a whole checkpoint in its place.' : 'It cannot be restored.'
   const more = missing.length > 1 ? ` and ${missing.length - 1} more` : ''
   turn.note(
     'checkpoint-damaged',
@@ -50,11 +48,11 @@ export function takeDamage(turn: Turn, job: Job, event: Extract<Event, { type: '
   )
 }
 
-/** A checkpoint that was under way when the damage was found may refer to what is missing too. */
-export function noticeReplacement(turn: Turn, job: Job, checkpointId: number, parts: CheckpointPart[]): void {
+/** A checkpoint that was under way when the damage was found may list a file that is missing too. */
+export function noticeReplacement(turn: Turn, job: Job, request: CheckpointRequest, parts: CheckpointPart[]): void {
+  const { id: checkpointId, mend } = request
   const damage = standingDamage(job)
-  const isMissing = (name: string): boolean => damage?.missing.some((key) => key.endsWith(`/${name}`)) ?? false
-  if (!damage || parts.some(({ references }) => references.some(isMissing))) return
+  if (!damage || (!mend && parts.some(({ inventory }) => inventory))) return
   damage.replacedBy = checkpointId
   turn.note('checkpoint-replaced', `Checkpoint ${checkpointId} has replaced the damaged one. No state was lost.`, job)
 }

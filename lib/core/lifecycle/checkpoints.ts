@@ -1,4 +1,4 @@
-import type { CheckpointPart, CheckpointPurpose } from '../protocol/checkpoint.js'
+import type { CheckpointPart, CheckpointPurpose, CheckpointRequest } from '../protocol/checkpoint.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import { auditRestorePoint, noticeReplacement, standingDamage } from './checkpoint-damage.js'
@@ -9,8 +9,6 @@ import { afterProgress } from './restart-strategy.js'
 import { sumTasks } from './totals.js'
 import type { Turn } from './turn.js'
 
-/** Bounds the chain of older objects that a checkpoint can refer to. */
-const FULL_EVERY = 16
 const HISTORY_KEPT = 10
 const MAX_INTERRUPTIONS = 3
 const LONGEST_GATED_INTERVAL_MS = 10_000
@@ -48,14 +46,14 @@ function nextCheckpoint(
 export function triggerCheckpoint(turn: Turn, job: Job, execution: Execution): void {
   if (execution.nextCheckpointAtMs === undefined || execution.closing || isStopping(job)) return
   const next = !execution.pending && nextCheckpoint(turn, job, execution, execution.nextCheckpointAtMs)
-  if (!next || job.handover) auditRestorePoint(turn, job)
+  if (!next) auditRestorePoint(turn, job)
   if (!next) return
   const id = job.checkpoints.nextId++
   // Checkpoint ids are never used twice, so no savepoint is ever written over.
   const savepointPrefix = next.savepoint && objectKeys.savepoint(`savepoint-${job.id.slice(0, 16)}-${id}`)
-  const full =
-    next.savepoint ?? (standingDamage(job) !== undefined || (job.checkpoints.completed + 1) % FULL_EVERY === 0)
-  const request = { id, purpose: next.purpose, full, savepointPrefix }
+  // Workers that are about to leave take with them the only copies from which a file could be put back.
+  const mend = next.purpose === 'suspend' || standingDamage(job) ? true : undefined
+  const request: CheckpointRequest = { id, purpose: next.purpose, mend, savepointPrefix }
   execution.pending = { request, triggeredAtMs: turn.nowMs, sourceRecords: 0 }
   execution.nextCheckpointAtMs = turn.nowMs + job.checkpointIntervalMs
   if (job.handover) job.handover.checkpointed = true
@@ -99,14 +97,21 @@ function recordCheckpoint(
   checkpoints.completed++
   checkpoints.history.push({ id, kind, triggeredAtMs, completedAtMs: turn.nowMs, stateBytes, writtenBytes })
   checkpoints.history = checkpoints.history.slice(-HISTORY_KEPT)
+  const mayShareFiles = parts.filter(({ inventory }) => inventory).length > 1
   // Months of routine checkpoints would drown the timeline.
   if (checkpoints.completed === 1 || purpose !== 'periodic' || savepointPrefix) {
     turn.note(
       'checkpoint-completed',
-      `Checkpoint ${id} (${purpose === 'periodic' && savepointPrefix ? kind : purpose}) took ${turn.nowMs - triggeredAtMs} ms and holds ${stateBytes} bytes.`,
+      `Checkpoint ${id} (${purpose === 'periodic' && savepointPrefix ? kind : purpose}) took ${turn.nowMs - triggeredAtMs} ms and holds ${mayShareFiles ? 'at most ' : ''}${stateBytes} bytes.`,
       job,
     )
   }
+}
+
+/** Since a rescale, several workers may list one file. Only the audit can tell, which reads all their lists. */
+export function takeMeasure({ checkpoints }: Job, checkpointId: number, stateBytes: number): void {
+  const measured = checkpoints.history.find(({ id }) => id === checkpointId)
+  if (measured) measured.stateBytes = stateBytes
 }
 
 /** Makes the pending checkpoint the restore point if every part is in, and then returns it. */
@@ -115,10 +120,11 @@ export function completeCheckpoint(turn: Turn, job: Job, execution: Execution): 
   const parts = members.flatMap(({ part }) => part ?? [])
   if (!pending || parts.length < members.length) return undefined
   const { id, purpose, savepointPrefix } = pending.request
-  if (job.checkpoints.completed > 0 && purpose !== 'final') turn.emit({ type: 'prune-checkpoints', jobId: job.id })
+  const needsAudit = job.checkpoints.completed > 0 || parts.some(({ inventory }) => inventory)
+  if (needsAudit && purpose !== 'final') turn.emit({ type: 'prune-checkpoints', jobId: job.id })
   if (!execution.completed && execution.epoch > 1) turn.emit({ type: 'prune-scratch', jobId: job.id })
   recordCheckpoint(turn, job, pending, parts)
-  noticeReplacement(turn, job, id, parts)
+  noticeReplacement(turn, job, pending.request, parts)
   const prefix = objectKeys.checkpoints(turn.application.id, job.id)
   job.restorePoint = { prefix, checkpointId: id, parts, foreign: false, skippedUids: [] }
   job.missedLeases = 0

@@ -117,6 +117,8 @@ export function failOver(turn: Turn, job: Job, failure: Failure, origin: Failure
 export function reconsiderCause(turn: Turn, job: Job, failure: Failure, origin: FailureOrigin): void {
   const latest = job.failures.at(-1)
   if (latest?.epoch !== origin.epoch || latest.kind !== 'infrastructure' || failure.kind === 'infrastructure') return
+  // Once its successors run, a fenced worker may miss a file that was rightly deleted.
+  if (failure.kind === 'damaged-checkpoint' && job.epoch > origin.epoch) return
   job.failures[job.failures.length - 1] = recorded(turn, failure, origin)
 }
 

@@ -73,6 +73,8 @@ function noticeRunning(turn: Turn, job: Job, execution: Execution): void {
   if (job.pausedAtMs === undefined) {
     move(jobTransitions, job, 'RUNNING')
     turn.note('job-running', `Job "${job.name}" is running.`, job)
+    // A job that fails again and again before a checkpoint would leave more state files each time.
+    if (execution.epoch > 1) turn.emit({ type: 'prune-checkpoints', jobId: job.id })
     return
   }
   job.lastHandoverPauseMs = turn.nowMs - job.pausedAtMs
@@ -124,6 +126,7 @@ function windDown(turn: Turn, job: Job): void {
       `Job "${job.name}" ${failed ? 'has failed' : 'was cancelled'}.`,
       job,
     )
+    if (job.epoch > 0) turn.emit({ type: 'prune-checkpoints', jobId: job.id })
   }
   const operation = activeOperation(job)
   if (operation) {

@@ -63,6 +63,7 @@ export type Event =
       missing: string[]
       fallbackPrefix?: string
     }
+  | { type: 'checkpoint-measured'; jobId: string; checkpointId: number; stateBytes: number }
   | { type: 'cancel'; diagnostics?: string }
   | { type: 'stop-session' }
   | MasterEvent
@@ -90,7 +91,7 @@ export type Effect =
   /** Revokes the lease and deletes the inbox. */
   | { type: 'release'; containerId: string }
   | { type: 'store-manifest'; jobId: string; prefix: string; checkpointId: number; parts: CheckpointPart[] }
-  /** Deletes the objects that the job's latest checkpoint supersedes, or else reports those that it lacks. */
+  /** Deletes what neither the job's latest checkpoint nor its workers need, or else reports what that one lacks. */
   | { type: 'prune-checkpoints'; jobId: string }
   /** Deletes the scratch objects of earlier epochs, or all of them once the job is over. */
   | { type: 'prune-scratch'; jobId: string }

@@ -17,9 +17,9 @@ export interface CheckpointRequest {
   /** Rises over the whole life of a job. */
   id: number
   purpose: CheckpointPurpose
-  /** Write unchanged key groups too. Always set for a savepoint. The first checkpoint of an epoch is full anyway. */
-  full: boolean
-  /** A key prefix, ending in `/`, that gets a copy of each part. */
+  /** Look for each state file in the bucket first, and put back from disk any that is gone. */
+  mend?: true
+  /** A key prefix, ending in `/`, that gets a copy of each part and of its state files. */
   savepointPrefix?: string
 }
 
@@ -52,16 +52,24 @@ export interface CheckpointPart {
   indexBytes: number
   /** SHA-256 of the index, in hex. The index holds each piece's checksum. */
   indexChecksum: string
-  /** The size of this object. */
+  /** The size of this object. Absent in version 1. */
+  bytes?: number
+  /** How much of its start every worker needs: the index and the small pieces. Absent in version 1. */
+  headBytes?: number
+  /** Where in it its `FileInventory` lies, if its worker has had any state file. */
+  inventory?: { offset: number; length: number; checksum: string }
+  /** Of this object, and of the state files that its worker has uploaded since its previous part. */
   writtenBytes: number
-  /** The size of all the state that the index lists, in this object or in older ones. */
+  /** The size of its pieces and of the state files that they list. Other parts may list some of those too. */
   stateBytes: number
-  /** Older objects under the same prefix that hold its unchanged key groups. */
-  references: string[]
+  /** Only in version 1: older objects under the same prefix that hold its unchanged key groups. */
+  references?: string[]
   /** The types of the keys that it holds, for each operator that has any. */
   keyTypes?: [uid: string, types: string[]][]
   inFlight?: RecordsInFlight[]
 }
+
+export const headBytesOf = ({ headBytes, indexBytes }: CheckpointPart): number => headBytes ?? indexBytes
 
 /** The state that a deployment starts from. */
 export interface RestorePoint {
@@ -75,6 +83,8 @@ export interface RestorePoint {
   skippedUids: string[]
   /** Of foreign state: which operators keep theirs, start empty or drop it. */
   summary?: string
+  /** Only in a directive: an object that holds the heads of all the parts, in their order. */
+  headsKey?: string
 }
 
 /** Starts with the checkpoint id, so that a listing tells which objects a completed checkpoint supersedes. */

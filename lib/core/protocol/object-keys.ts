@@ -11,8 +11,8 @@ export const objectKeys = {
   /** Collected records, as `<sink name>/<transaction id>`. */
   results: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/results/`,
   /**
-   * What only a running job needs. Under `<epoch>/`, large exchange batches and the splits its subtasks agreed on.
-   * Under `agreed/`, which outlasts the epochs, where its sources began.
+   * What only a running job needs. Under `<epoch>/`, large exchange batches, the splits its subtasks agreed on, and the
+   * heads of the parts that it restores. Under `agreed/`, which outlasts the epochs, where its sources began.
    */
   scratch: (applicationId: string, jobId: string): string => `applications/${applicationId}/${jobId}/scratch/`,
   /** Files that a submitter uploaded. The bucket itself deletes them after 30 days. */

@@ -99,6 +99,7 @@ test('a cancelled job keeps its last checkpoint, and ends only when the manifest
         request-capacity
         timeline: container-released, resources-released
     manifest stored → KILLED/CANCELED
+        prune-checkpoints
         prune-scratch
         timeline: job-canceled, killed
     "

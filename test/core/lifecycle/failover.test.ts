@@ -39,6 +39,7 @@ test('an expired lease brings a replacement, and the survivor is used again', ()
         timeline: slots-offered, tasks-deployed
     c1 runs → RUNNING/RESTARTING
     c3 runs → RUNNING/RUNNING
+        prune-checkpoints
         timeline: job-running
     "
   `)
@@ -56,14 +57,9 @@ test('a checkpoint that times out restarts the job, and names whom it waited for
   expect(t.job.failures[0]?.message).toMatch(/Checkpoint 1 did not complete within 5 s.*_000002\.$/)
 })
 
-test('every sixteenth checkpoint is full', () => {
+test('only the latest checkpoints are remembered', () => {
   const t = new Transcript().start()
-  const full = []
-  for (let id = 1; id <= 33; id++) {
-    if (t.tick(id * 10_000).job.execution?.pending?.request.full) full.push(id)
-    t.acknowledge(1)
-  }
-  expect(full).toEqual([16, 32])
+  for (let id = 1; id <= 12; id++) t.tick(id * 10_000).acknowledge(1)
   expect(t.job.checkpoints.history).toHaveLength(10)
 })
 

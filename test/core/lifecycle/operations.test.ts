@@ -6,7 +6,7 @@ test('a savepoint is complete when its manifest is stored', () => {
   expect(t.read()).toMatchInlineSnapshot(`
     "
     savepoint → RUNNING/RUNNING
-        direct c1: run epoch 1, take periodic full 1
+        direct c1: run epoch 1, take periodic 1
         timeline: savepoint-requested
     c1 acknowledges 1 → RUNNING/RUNNING
         store-manifest savepoints/savepoint-0000000000000000-1/
@@ -26,7 +26,7 @@ test('a stop waits for the commit, and a drain is not followed by a final checkp
   expect(t.read()).toMatchInlineSnapshot(`
     "
     stop → RUNNING/RUNNING
-        direct c1: run epoch 1, take drain full 1
+        direct c1: run epoch 1, take drain 1
         timeline: stop-requested
     c1 ends → RUNNING/RUNNING
     c1 acknowledges 1 → RUNNING/RUNNING
@@ -56,6 +56,7 @@ test("a crash between a stop's savepoint and its commit restores only to commit"
         direct c2: run epoch 2, from 1
         timeline: slots-offered, tasks-deployed
     c2 runs → RUNNING/FINISHED
+        prune-checkpoints
         direct c2: stop
         timeline: job-running, stop-completed, job-finished
     "

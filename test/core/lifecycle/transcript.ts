@@ -111,7 +111,7 @@ export class Transcript {
   ) {
     const checkpointId = this.job.checkpoints.nextId - 1
     const name = checkpointPartName(checkpointId, idOf(container))
-    const part = { name, indexBytes: 1, indexChecksum: '', writtenBytes: 1, stateBytes: 1, references: [] }
+    const part = { name, indexBytes: 1, indexChecksum: '', writtenBytes: 1, stateBytes: 1 }
     return this.report(container, `acknowledges ${checkpointId}`, {
       acknowledged: { checkpointId, part: { ...part, inFlight }, sourceRecords },
       ...deployment,
@@ -179,9 +179,7 @@ export class Transcript {
       parallelism && `at ${parallelism}`,
       restore && `from ${restore.checkpointId}`,
       completed && `commit ${completed}`,
-      checkpoint &&
-        checkpoint.id !== completed &&
-        `take ${checkpoint.purpose}${checkpoint.full ? ' full' : ''} ${checkpoint.id}`,
+      checkpoint && checkpoint.id !== completed && `take ${checkpoint.purpose} ${checkpoint.id}`,
     ]
       .filter(Boolean)
       .join(', ')
