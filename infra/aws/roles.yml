@@ -146,6 +146,7 @@ Resources:
               - Effect: Allow
                 Action: [s3:DeleteObject]
                 Resource:
+                  - Fn::Sub: ${Bucket.Arn}/applications/*/checkpoints/state/*
                   - Fn::Sub: ${Bucket.Arn}/applications/*/scratch/*
                   - Fn::Sub: ${Bucket.Arn}/outputs/*
 

@@ -118,3 +118,60 @@ test('a job outlives the object that holds its unchanged state, and a kill after
   expect(await until(id, (job) => job.finishedAtMs && job)).toMatchObject({ state: 'FINISHED', restarts: 1 })
   expect(numbersIn(join(sandbox.directory, 'counts'))).toEqual(numbers(51, 1))
 })
+
+const TINY_CACHE = '-Dstate.cache.size=1k'
+
+/** Each number's count is its own round, so the output shows any count that is lost or doubled. */
+const countingInto = (folder: string, rounds: number) =>
+  jobOf(`env.from(sequence(0, ${rounds * 300 - 1}), { recordsPerSecond: 200 })
+    .map((n) => ({ key: n % 300, count: 1 })).keyBy(({ key }) => key).sum('count')
+    .map(({ key, count }) => (count - 1) * 300 + key).to(files.jsonLinesSink('${folder}'))`)
+
+const stateFilesOf = async (id: string) =>
+  (await bucket.keys(`applications/${id}/`)).filter((key) => key.includes('/checkpoints/state/'))
+
+async function killWorkerOf(id: string) {
+  const worker = (await sandbox.workers()).find(({ payload }) => payload.applicationId === id)
+  process.kill(worker.pid, 'SIGKILL')
+}
+
+test('a job outlives all its state files, a rescale, and the savepoint that it then starts from', async () => {
+  const job = await countingInto('rounds', 25)
+  const first = await millrace('run', '-d', OFTEN, TINY_CACHE, job)
+  await until(first, ({ checkpoints }) => checkpoints.completed >= 4)
+  for (const key of await stateFilesOf(first)) await bucket.remove(key)
+  await until(first, ({ checkpoints }) => checkpoints.damage?.replacedBy)
+  await millrace('rescale', first, '-p', '3')
+  const savepoint = await millrace('stop', first)
+
+  const second = await millrace('run', '-d', OFTEN, TINY_CACHE, '-p', '2', '-s', savepoint, job)
+  await until(second, ({ checkpoints }) => checkpoints.completed >= 1)
+  const saved = await bucket.keys(`${savepoint.replace(/^s3:..[^/]+./, '')}/`)
+  expect(saved.filter((key) => key.includes('/state/'))).not.toEqual([])
+  for (const key of saved) await bucket.remove(key)
+  await killWorkerOf(second)
+
+  expect(await until(second, (view) => view.finishedAtMs && view)).toMatchObject({ state: 'FINISHED', restarts: 1 })
+  expect(numbersIn(join(sandbox.directory, 'rounds'))).toEqual(numbers(25 * 300))
+  await waitFor(
+    'the files to go',
+    async () => [...(await stateFilesOf(first)), ...(await stateFilesOf(second))].length === 0,
+  )
+})
+
+test('a job with no disk fails by name when its state files go, and its savepoint finishes the work', async () => {
+  const job = await countingInto('diskless', 20)
+  const id = await millrace('run', '-d', OFTEN, TINY_CACHE, '-Dstate.cache.disk-size=1', job)
+  await until(id, ({ checkpoints }) => checkpoints.completed >= 4)
+  const savepoint = await millrace('savepoint', id)
+  for (const key of await stateFilesOf(id)) await bucket.remove(key)
+  const { state, rootCause, checkpoints } = await until(id, (view) => view.finishedAtMs && view)
+
+  expect([state, rootCause.kind, rootCause.operator]).toEqual(['FAILED', 'damaged-checkpoint', 'sum'])
+  expect(rootCause.message).toMatch(/checkpoints\/state\/\S+ is missing/)
+  expect(checkpoints.damage.fallbackLocation).toBe(savepoint)
+  const committed = numbersIn(join(sandbox.directory, 'diskless'))
+  expect(committed).toEqual(numbers(committed.length))
+  await millrace('run', '-s', savepoint, job)
+  expect([...new Set(numbersIn(join(sandbox.directory, 'diskless')))]).toEqual(numbers(20 * 300))
+})

@@ -24,6 +24,8 @@ const UNSEEN = {
   'only a failed upload in parts is aborted': /s3:AbortMultipartUpload /,
   'a savepoint that fails is deleted, and a driver may start a job from one':
     /^LifecycleRole s3:(Get|Delete)Object .*savepoints/,
+  'only state that outgrows its cache has files that no checkpoint lists':
+    /^WorkerRole s3:DeleteObject .*checkpoints\/state/,
   'two workers may race for one chunk of the log': /^WorkerRole dynamodb:GetItem /,
   'the path that a user grants may be a file': /^WorkerRole .*own-data\/out$/,
 }

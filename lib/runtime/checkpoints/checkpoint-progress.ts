@@ -1,3 +1,4 @@
+import type { CheckpointRequest } from '../../core/protocol/checkpoint.js'
 import type { Deployment } from '../../core/protocol/directive.js'
 import type { DeploymentReport } from '../../core/protocol/report.js'
 import type { SlotSnapshot } from '../../stream/engine/slot-host.js'
@@ -7,6 +8,7 @@ import type { PartWriter } from './part-writer.js'
 export interface CheckpointProgressOptions {
   slots: number
   writer: PartWriter
+  triggered(request: CheckpointRequest): void
   /** Rejects if the worker may no longer commit. */
   confirm(): Promise<void>
   flushLog(): Promise<void>
@@ -42,6 +44,7 @@ export class CheckpointProgress {
     } else if (checkpoint && checkpoint.id > (this.triggeredId ?? -1)) {
       this.triggeredId = checkpoint.id
       toAllSlots({ type: 'trigger', request: checkpoint })
+      this.options.triggered(checkpoint)
       // A print sink holds the barrier until its lines are stored.
       await this.options.flushLog()
     }
@@ -65,7 +68,7 @@ export class CheckpointProgress {
     this.snapshots = new Map()
     const { request } = snapshot
     const sourceRecords = [...snapshots.values()].reduce((sum, each) => sum + each.sourceRecords, 0)
-    const part = await this.options.writer.write(request, snapshots)
+    const part = await this.options.writer.write(request, [...snapshots.values()])
     this.acknowledged = { checkpointId: request.id, part, sourceRecords }
     this.options.changed()
   }

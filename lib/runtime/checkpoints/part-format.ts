@@ -3,15 +3,15 @@ import type { StatePiece } from '../../stream/engine/slot-host.js'
 
 /** Laid out in docs/internals/checkpoints.md. Stored savepoints depend on it: change it only under a new version. */
 const MAGIC = 'MRCP'
-const VERSION = 1
+const VERSION = 2
 const HEADER_BYTES = 16
 const CHECKSUM_BYTES = 32
 const ENTRY_BYTES = 21 + CHECKSUM_BYTES
-const SCOPES = ['key-group', 'subtask'] as const
+const SCOPES = ['key-group', 'subtask', 'files'] as const
 
 /** Where one piece of state is stored. */
-export interface IndexEntry extends Omit<StatePiece, 'bytes'> {
-  /** The name of the object that holds it, under the same prefix as the index. */
+export interface IndexEntry extends Omit<StatePiece, 'bytes' | 'keyTypes'> {
+  /** The name of the object that holds it, under the same prefix. In version 1 that may be an older part. */
   object: string
   offset: number
   length: number
@@ -25,8 +25,6 @@ export interface ChecksummedPiece extends StatePiece {
 export interface EncodedPart {
   bytes: Uint8Array
   indexBytes: number
-  /** One for each new piece, in their order. */
-  written: IndexEntry[]
 }
 
 export class NewerPartError extends Error {}
@@ -35,41 +33,37 @@ export function checksumOf(bytes: Uint8Array): Buffer {
   return createHash('sha256').update(bytes).digest()
 }
 
-/** The index of `pieces` and of the `kept` entries, which lie in older objects, followed by `pieces` in their order. */
-export function encodePart(name: string, pieces: ChecksummedPiece[], kept: IndexEntry[]): EncodedPart {
-  const strings = new Map<string, number>()
-  for (const text of [name, ...pieces.map(({ uid }) => uid), ...kept.flatMap(({ uid, object }) => [uid, object])]) {
-    if (!strings.has(text)) strings.set(text, strings.size)
-  }
+/** The index, the pieces in their order, and the list of state files. */
+export function encodePart(pieces: ChecksummedPiece[], inventory: Uint8Array): EncodedPart {
+  const uids = new Map([...new Set(pieces.map(({ uid }) => uid))].map((uid, position) => [uid, position]))
   // JSON keeps any string whole, lone surrogates included.
-  const table = Buffer.from(JSON.stringify([...strings.keys()]))
-  const indexBytes = HEADER_BYTES + table.length + (pieces.length + kept.length) * ENTRY_BYTES
-  const bytes = Buffer.allocUnsafeSlow(pieces.reduce((sum, piece) => sum + piece.bytes.length, indexBytes))
-
-  let offset = indexBytes
-  const written = pieces.map(({ uid, scope, index, checksum, bytes: content }): IndexEntry => {
-    const entry = { uid, scope, index, object: name, offset, length: content.length, checksum }
-    bytes.set(content, offset)
-    offset += content.length
-    return entry
-  })
+  const table = Buffer.from(JSON.stringify([...uids.keys()]))
+  const indexBytes = HEADER_BYTES + table.length + pieces.length * ENTRY_BYTES
+  const bytes = Buffer.allocUnsafeSlow(
+    pieces.reduce((sum, piece) => sum + piece.bytes.length, indexBytes + inventory.length),
+  )
 
   let at = bytes.write(MAGIC, 'latin1')
   at = bytes.writeUInt32LE(VERSION, at)
   at = bytes.writeUInt32LE(table.length, at)
-  at = bytes.writeUInt32LE(written.length + kept.length, at)
+  at = bytes.writeUInt32LE(pieces.length, at)
   at += table.copy(bytes, at)
-  for (const entry of [...written, ...kept]) {
-    at = bytes.writeUInt32LE(strings.get(entry.uid) as number, at)
-    at = bytes.writeUInt8(SCOPES.indexOf(entry.scope), at)
-    at = bytes.writeUInt32LE(entry.index, at)
-    at = bytes.writeUInt32LE(strings.get(entry.object) as number, at)
-    at = bytes.writeUInt32LE(entry.offset, at)
-    at = bytes.writeUInt32LE(entry.length, at)
-    bytes.set(entry.checksum, at)
+  let offset = indexBytes
+  for (const { uid, scope, index, keyGroups, checksum, bytes: content } of pieces) {
+    at = bytes.writeUInt32LE(uids.get(uid) as number, at)
+    at = bytes.writeUInt8(SCOPES.indexOf(scope), at)
+    at = bytes.writeUInt32LE(index, at)
+    at = bytes.writeUInt16LE(keyGroups?.first ?? 0, at)
+    at = bytes.writeUInt16LE(keyGroups?.last ?? 0, at)
+    at = bytes.writeUInt32LE(offset, at)
+    at = bytes.writeUInt32LE(content.length, at)
+    bytes.set(checksum, at)
     at += CHECKSUM_BYTES
+    bytes.set(content, offset)
+    offset += content.length
   }
-  return { bytes, indexBytes, written }
+  bytes.set(inventory, offset)
+  return { bytes, indexBytes }
 }
 
 /** Reads the index of the object called `name`. Throws an error whose message completes "The object ...". */
@@ -89,13 +83,15 @@ export function decodeIndex(name: string, index: Uint8Array): IndexEntry[] {
   const stringAt = (at: number): string => strings[bytes.readUInt32LE(at)] ?? malformed()
   return Array.from({ length: count }, (_, position): IndexEntry => {
     const at = entriesAt + position * ENTRY_BYTES
-    const object = stringAt(at + 9)
+    const scope = SCOPES[bytes.readUInt8(at + 4)] ?? malformed()
+    // In version 1 the first string stands for the object itself, whatever it has been renamed to.
+    const object = version === 1 && stringAt(at + 9) !== strings[0] ? stringAt(at + 9) : name
     return {
       uid: stringAt(at),
-      scope: SCOPES[bytes.readUInt8(at + 4)] ?? malformed(),
+      scope,
       index: bytes.readUInt32LE(at + 5),
-      // The first string stands for the object itself, whatever it has been renamed to.
-      object: object === strings[0] ? name : object,
+      ...(scope === 'files' && { keyGroups: { first: bytes.readUInt16LE(at + 9), last: bytes.readUInt16LE(at + 11) } }),
+      object,
       offset: bytes.readUInt32LE(at + 13),
       length: bytes.readUInt32LE(at + 17),
       checksum: bytes.subarray(at + 21, at + ENTRY_BYTES),

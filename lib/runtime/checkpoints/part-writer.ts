@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { sumOf } from '../../core/figures.js'
 import type { ObjectStore } from '../../core/ports/worker.js'
 import {
   type CheckpointPart,
@@ -6,21 +7,25 @@ import {
   checkpointPartName,
   sumInFlight,
 } from '../../core/protocol/checkpoint.js'
+import { encodeInventory, inventoryChecksum } from '../../core/protocol/file-inventory.js'
 import { LIST_UID, readList } from '../../stream/engine/in-flight/format.js'
 import type { SlotSnapshot, StatePiece } from '../../stream/engine/slot-host.js'
 import { retrying } from '../container/waiting.js'
 import { JobFailure } from '../taskmanager/job-failure.js'
-import { type ChecksummedPiece, checksumOf, encodePart, type IndexEntry } from './part-format.js'
+import type { FileCustody } from './file-custody.js'
+import { type ChecksummedPiece, checksumOf, encodePart } from './part-format.js'
 
 const MB = 1024 * 1024
 /** Offsets in a part are 32-bit. */
-const LARGEST_STATE_MB = 2_048
+const LARGEST_PART_MB = 2_048
 /** Hashing more than this in one go would delay heartbeats and frames. */
 const HASH_SLICE_BYTES = 8 * MB
+/** The control plane holds the heads of up to 256 parts at once. */
+const HEAD_PIECES_BYTES = 128 * 1024
 
-/** During a checkpoint the state is in memory three times: in the heap, as pieces, and as the part. */
-export function stateLimitMb(containerMemoryMb: number): number {
-  return Math.min(Math.floor(containerMemoryMb / 4), LARGEST_STATE_MB)
+/** What lies in a part is in memory three times during a checkpoint: in the heap, as pieces, and as the part. */
+export function partLimitMb(containerMemoryMb: number): number {
+  return Math.min(Math.floor(containerMemoryMb / 4), LARGEST_PART_MB)
 }
 
 export interface PartWriterOptions {
@@ -28,84 +33,81 @@ export interface PartWriterOptions {
   prefix: string
   containerId: string
   memoryMb: number
+  custody: Pick<FileCustody, 'secure'>
   /** Rejects if the worker may no longer write. */
   confirm(): Promise<void>
   operatorName(uid: string): string
   signal: AbortSignal
 }
 
-const keyGroupId = ({ uid, index }: Pick<StatePiece, 'uid' | 'index'>): string => `${index} ${uid}`
+const sizeOf = (pieces: StatePiece[]): number => sumOf(pieces, ({ bytes }) => bytes.length)
 
-const byPosition = (a: StatePiece, b: StatePiece): number =>
-  a.uid === b.uid ? a.scope.length - b.scope.length || a.index - b.index : a.uid < b.uid ? -1 : 1
+/** The head has the smallest of the pieces that every slot reads. In the rest, what one slot reads lies side by side. */
+function layOut(pieces: StatePiece[]): { head: StatePiece[]; rest: StatePiece[] } {
+  const shared = pieces.filter(({ scope }) => scope === 'subtask').sort((a, b) => a.bytes.length - b.bytes.length)
+  let headBytes = 0
+  const head = new Set(
+    shared.filter(({ bytes }) => {
+      headBytes += bytes.length
+      return headBytes <= HEAD_PIECES_BYTES
+    }),
+  )
+  const rest = pieces.filter((piece) => !head.has(piece))
+  return { head: [...head], rest: rest.sort((a, b) => b.scope.length - a.scope.length || a.index - b.index) }
+}
 
 /** Stores one container's share of each checkpoint of one epoch. Calls must not overlap. */
 export class PartWriter {
-  /** For each slot, where its key groups were last written. */
-  private stored: Map<number, Map<string, IndexEntry>> = new Map()
-
   constructor(private readonly options: PartWriterOptions) {}
 
-  async write(request: CheckpointRequest, snapshots: ReadonlyMap<number, SlotSnapshot>): Promise<CheckpointPart> {
-    const { objects, prefix, containerId, confirm, signal } = this.options
-    const stored = new Map<number, Map<string, IndexEntry>>()
-    const fresh: (StatePiece & { slot: number })[] = []
-    for (const [slot, { full, pieces }] of snapshots) {
-      const groups = new Map(full ? [] : this.stored.get(slot))
-      stored.set(slot, groups)
-      for (const piece of pieces) {
-        if (piece.scope === 'key-group') groups.delete(keyGroupId(piece))
-        if (piece.scope === 'subtask' || piece.bytes.length > 0) fresh.push({ ...piece, slot })
-      }
-    }
-    // Neighbouring key groups lie side by side, so that a restore at any parallelism reads few ranges.
-    fresh.sort(byPosition)
-    const kept = [...stored.values()].flatMap((groups) => [...groups.values()])
-    if (request.savepointPrefix !== undefined && kept.length > 0) {
-      throw new Error('a savepoint must hold all state, but a slot left out unchanged key groups')
-    }
-    const stateBytes = this.checkSize([...kept, ...fresh.map(({ uid, bytes }) => ({ uid, length: bytes.length }))])
+  async write(request: CheckpointRequest, snapshots: SlotSnapshot[]): Promise<CheckpointPart> {
+    const { objects, prefix, containerId, custody, confirm, signal } = this.options
+    const { head, rest } = layOut(snapshots.flatMap((snapshot) => snapshot.pieces))
+    const pieces = [...head, ...rest]
+    this.checkSize(pieces)
+    const { list, uploadedBytes } = await custody.secure(
+      request,
+      snapshots.flatMap(({ files }) => files),
+    )
+    const listBytes = list ? encodeInventory(list) : new Uint8Array()
+    const { bytes, indexBytes } = encodePart(await withChecksums(pieces), listBytes)
 
     const name = checkpointPartName(request.id, containerId)
-    const { bytes, indexBytes, written } = encodePart(name, await withChecksums(fresh), kept)
-    for (const [position, { slot, scope }] of fresh.entries()) {
-      const entry = written[position] as IndexEntry
-      if (scope === 'key-group') stored.get(slot)?.set(keyGroupId(entry), entry)
-    }
-    for (const target of request.savepointPrefix === undefined ? [prefix] : [prefix, request.savepointPrefix]) {
-      await confirm()
-      await retrying(() => objects.put(target + name, bytes), signal)
-    }
-    this.stored = stored
-    const keyTypes = keyTypesOf(fresh)
-    const inFlight = sumInFlight(fresh.filter(({ uid }) => uid === LIST_UID).flatMap(readList))
+    const targets = request.savepointPrefix === undefined ? [prefix] : [prefix, request.savepointPrefix]
+    await confirm()
+    await Promise.all(targets.map((target) => retrying(() => objects.put(target + name, bytes), signal)))
+    const keyTypes = keyTypesOf(pieces)
+    const inFlight = sumInFlight(pieces.filter(({ uid }) => uid === LIST_UID).flatMap(readList))
+    const { length } = listBytes
     return {
       name,
       indexBytes,
       indexChecksum: checksumOf(bytes.subarray(0, indexBytes)).toString('hex'),
-      writtenBytes: bytes.length,
-      stateBytes,
-      references: [...new Set(kept.map((entry) => entry.object))].sort(),
+      bytes: bytes.length,
+      headBytes: indexBytes + sizeOf(head),
+      ...(list && { inventory: { offset: bytes.length - length, length, checksum: inventoryChecksum(listBytes) } }),
+      writtenBytes: bytes.length + uploadedBytes,
+      stateBytes: sizeOf(pieces) + sumOf(list?.listed ?? [], ([, fileBytes]) => fileBytes),
       ...(keyTypes.length > 0 && { keyTypes }),
       ...(inFlight.length > 0 && { inFlight }),
     }
   }
 
-  private checkSize(pieces: { uid: string; length: number }[]): number {
+  private checkSize(pieces: StatePiece[]): void {
     const { memoryMb, operatorName } = this.options
-    const totalBytes = pieces.reduce((sum, piece) => sum + piece.length, 0)
-    const limitMb = stateLimitMb(memoryMb)
-    if (totalBytes <= limitMb * MB) return totalBytes
+    const totalBytes = sizeOf(pieces)
+    const limitMb = partLimitMb(memoryMb)
+    if (totalBytes <= limitMb * MB) return
 
     const sizes = new Map<string, number>()
-    for (const { uid, length } of pieces) sizes.set(uid, (sizes.get(uid) ?? 0) + length)
+    for (const { uid, bytes } of pieces) sizes.set(uid, (sizes.get(uid) ?? 0) + bytes.length)
     const [uid, largestBytes] = [...sizes].reduce((a, b) => (b[1] > a[1] ? b : a))
     const inMb = (bytes: number): string => `${Math.ceil(bytes / MB).toLocaleString('en-US')} MB`
     throw new JobFailure(
       'input',
-      `The job holds ${inMb(totalBytes)} of state in one TaskManager, ${inMb(largestBytes)} of it in ` +
+      `The job holds ${inMb(totalBytes)} of state without a key in one TaskManager, ${inMb(largestBytes)} of it in ` +
         `"${operatorName(uid)}", but a TaskManager of ${inMb(memoryMb * MB)} can checkpoint ${inMb(limitMb * MB)}. ` +
-        'Spread the job over more TaskManagers, raise taskmanager.memory.process.size, or keep less state.',
+        'Keep it in keyed state, which has no limit, or raise taskmanager.memory.process.size.',
       operatorName(uid),
     )
   }

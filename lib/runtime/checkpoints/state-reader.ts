@@ -1,5 +1,5 @@
 import type { ByteRange, ObjectStore } from '../../core/ports/worker.js'
-import type { CheckpointPart, RestorePoint } from '../../core/protocol/checkpoint.js'
+import { type CheckpointPart, headBytesOf, type RestorePoint } from '../../core/protocol/checkpoint.js'
 import type { StatePiece, StateQuery } from '../../stream/engine/slot-host.js'
 import { retrying } from '../container/waiting.js'
 import { JobFailure, messageOf } from '../taskmanager/job-failure.js'
@@ -8,13 +8,20 @@ import { checksumOf, decodeIndex, type IndexEntry, NewerPartError } from './part
 /** Reading over a gap this small is quicker than another request. */
 const GAP_BYTES = 256 * 1024
 const RANGE_BYTES = 16 * 1024 * 1024
-const READS_IN_FLIGHT = 8
+const READS_IN_FLIGHT = 16
 
 export interface StateReaderOptions {
   objects: ObjectStore
   restore: RestorePoint
   operatorName(uid: string): string
   signal: AbortSignal
+}
+
+/** A part whose index has been verified. */
+interface OpenPart {
+  entries: IndexEntry[]
+  /** As much of the object as came with the index. */
+  start: Uint8Array
 }
 
 interface Read extends ByteRange {
@@ -60,13 +67,24 @@ async function mapConcurrently<In, Out>(items: In[], call: (item: In) => Promise
   return results
 }
 
-function matches({ scope, index }: IndexEntry, { keyGroups }: StateQuery): boolean {
-  return scope === 'subtask' || (keyGroups !== undefined && index >= keyGroups.first && index <= keyGroups.last)
+function matches({ scope, index, keyGroups: held }: IndexEntry, { keyGroups }: StateQuery): boolean {
+  if (scope === 'subtask') return true
+  const { first, last } = held ?? { first: index, last: index }
+  return keyGroups !== undefined && last >= keyGroups.first && first <= keyGroups.last
+}
+
+/** The piece, from bytes that begin at `rangeOffset` in its object, or else what is wrong with it. */
+function pieceIn(range: Uint8Array, rangeOffset: number, entry: IndexEntry): StatePiece | string {
+  const { uid, scope, index, keyGroups, offset, length, checksum } = entry
+  const bytes = range.subarray(offset - rangeOffset, offset - rangeOffset + length)
+  if (bytes.length < length) return 'is cut short'
+  if (!checksumOf(bytes).equals(checksum)) return 'fails its checksum'
+  return { uid, scope, index, bytes: new Uint8Array(bytes), ...(keyGroups && { keyGroups }) }
 }
 
 /** Serves all of a worker's slots from one checkpoint or savepoint. */
 export class StateReader {
-  private indexes: Promise<(IndexEntry[] | BadIndex)[]> | undefined
+  private parts: Promise<(OpenPart | BadIndex)[]> | undefined
 
   constructor(private readonly options: StateReaderOptions) {}
 
@@ -75,24 +93,59 @@ export class StateReader {
     const { restore } = this.options
     const wanted = queries.filter(({ uid }) => !restore.skippedUids.includes(uid))
     if (wanted.length === 0) return []
-    this.indexes ??= mapConcurrently(restore.parts, (part) => this.readIndex(part))
-    const entries = (await this.indexes).flatMap((index) => {
-      if (!Array.isArray(index)) throw this.damaged(index.object, index.problem, wanted)
-      return index.filter((entry) => wanted.some((query) => query.uid === entry.uid && matches(entry, query)))
-    })
-    const pieces = await mapConcurrently(coalesce(entries), (read) => this.readPieces(read))
-    return pieces.flat().sort((a, b) => a.index - b.index)
+    this.parts ??= this.openParts()
+    const pieces: StatePiece[] = []
+    const elsewhere: IndexEntry[] = []
+    for (const [position, part] of (await this.parts).entries()) {
+      if ('problem' in part) throw this.damaged(part.object, part.problem, wanted)
+      for (const entry of part.entries) {
+        if (!wanted.some((query) => query.uid === entry.uid && matches(entry, query))) continue
+        const piece = entry.object === restore.parts[position]?.name ? pieceIn(part.start, 0, entry) : undefined
+        if (typeof piece === 'object') pieces.push(piece)
+        else elsewhere.push(entry)
+      }
+    }
+    const read = await mapConcurrently(coalesce(elsewhere), (each) => this.readPieces(each))
+    return [...pieces, ...read.flat()].sort((a, b) => a.index - b.index)
   }
 
-  private async readIndex({ name, indexBytes, indexChecksum }: CheckpointPart): Promise<IndexEntry[] | BadIndex> {
-    const bytes = await this.get(name, { offset: 0, length: indexBytes })
-    if (!bytes) return { object: name, problem: 'is missing' }
-    if (bytes.length < indexBytes) return { object: name, problem: 'is cut short within its index' }
-    if (checksumOf(bytes).toString('hex') !== indexChecksum) {
+  /** Lets go of what it has read. */
+  release(): void {
+    this.parts = undefined
+  }
+
+  /** The joined heads only save requests: whatever is wrong with them is looked up in the part itself. */
+  private async openParts(): Promise<(OpenPart | BadIndex)[]> {
+    const { objects, restore, signal } = this.options
+    const { headsKey, parts } = restore
+    const heads = headsKey === undefined ? undefined : await retrying(() => objects.get(headsKey), signal)
+    let offset = 0
+    const located = parts.map((part) => {
+      offset += headBytesOf(part)
+      return { part, head: heads?.subarray(offset - headBytesOf(part), offset) }
+    })
+    return mapConcurrently(located, async ({ part, head }) => {
+      const joined = head && this.open(part, head)
+      if (joined && !('problem' in joined)) return joined
+      // Of an only part, all is likely to be needed.
+      const { bytes = Number.POSITIVE_INFINITY } = part
+      const length = bytes <= (parts.length === 1 ? RANGE_BYTES : GAP_BYTES) ? bytes : headBytesOf(part)
+      return this.open(part, await this.get(part.name, { offset: 0, length }))
+    })
+  }
+
+  private open(
+    { name, indexBytes, indexChecksum }: CheckpointPart,
+    start: Uint8Array | undefined,
+  ): OpenPart | BadIndex {
+    if (!start) return { object: name, problem: 'is missing' }
+    if (start.length < indexBytes) return { object: name, problem: 'is cut short within its index' }
+    const index = start.subarray(0, indexBytes)
+    if (checksumOf(index).toString('hex') !== indexChecksum) {
       return { object: name, problem: 'has an index that fails its checksum' }
     }
     try {
-      return decodeIndex(name, bytes)
+      return { entries: decodeIndex(name, index), start }
     } catch (error) {
       if (!(error instanceof NewerPartError)) return { object: name, problem: messageOf(error) }
       const key = this.options.restore.prefix + name
@@ -105,13 +158,10 @@ export class StateReader {
     const range = length === 0 ? new Uint8Array() : await this.get(object, { offset, length })
     if (!range) throw this.damaged(object, 'is missing', entries)
     return entries.map((entry): StatePiece => {
-      const { uid, scope, index } = entry
-      const bytes = new Uint8Array(range.subarray(entry.offset - offset, entry.offset - offset + entry.length))
-      const piece = scope === 'key-group' ? `key group ${index}` : `the piece of subtask ${index}`
-      if (bytes.length < entry.length) throw this.damaged(object, `is cut short at ${piece}`, [entry])
-      if (!checksumOf(bytes).equals(entry.checksum))
-        throw this.damaged(object, `fails its checksum at ${piece}`, [entry])
-      return { uid, scope, index, bytes }
+      const piece = pieceIn(range, offset, entry)
+      if (typeof piece === 'object') return piece
+      const place = entry.scope === 'key-group' ? `key group ${entry.index}` : `the piece of subtask ${entry.index}`
+      throw this.damaged(object, `${piece} at ${place}`, [entry])
     })
   }
 

@@ -12,6 +12,9 @@ import type {
   StateQuery,
 } from '../../stream/engine/slot-host.js'
 import type { AddressedFrame } from '../exchange/frame-packet.js'
+import type { FileLine } from '../state-files/messages.js'
+import type { HeapReading } from './heap-watch.js'
+import type { SlotMemory } from './slot-memory.js'
 
 /** What a slot thread needs to get ready. */
 export interface Assignment extends Pick<Deployment, 'jobId' | 'epoch' | 'program' | 'parallelism' | 'maxParallelism'> {
@@ -21,12 +24,21 @@ export interface Assignment extends Pick<Deployment, 'jobId' | 'epoch' | 'progra
   /** How many slots the job was given. */
   slots: number
   metricsIntervalMs: number
+  memory: SlotMemory
+}
+
+/** What the main thread needs to know of a job, whose code it never loads. */
+export interface JobTraits {
+  operatorNames: Map<string, string>
+  bufferTimeoutMs: number
+  stateDiskBytes: number | undefined
 }
 
 export interface StartOrder {
   restore?: { foreign: boolean }
   /** A direct line to each other slot of the job in this worker, by its index in the placement. */
   peers: Map<number, MessagePort>
+  files: FileLine
 }
 
 /** What only the main thread can do for a slot. A call that fails is never answered: the job fails instead. */
@@ -54,7 +66,7 @@ export type ToSlot =
 
 /** What a slot thread tells the deployment that it belongs to. */
 export type SlotEvent =
-  | { type: 'prepared'; operatorNames: Map<string, string>; bufferTimeoutMs: number }
+  | { type: 'prepared'; traits: JobTraits }
   | { type: 'started' }
   | { type: 'frames'; frames: Frame[] }
   | { type: 'snapshot'; snapshot: SlotSnapshot }
@@ -65,7 +77,7 @@ export type SlotEvent =
 
 export type FromSlot =
   | SlotEvent
-  | { type: 'metrics'; tasks: TaskMetrics[] }
+  | { type: 'metrics'; tasks: TaskMetrics[]; heap: HeapReading }
   | { type: 'console'; stream: 'stdout' | 'stderr'; text: string }
   | { type: 'warning'; text: string }
   | { type: 'closed' }

@@ -4,7 +4,9 @@ import type { TaskMetrics } from '../../core/protocol/report.js'
 import type { ContainerLog } from '../container/container-log.js'
 import { within } from '../container/waiting.js'
 import { messageOf } from '../taskmanager/job-failure.js'
+import type { HeapReading } from './heap-watch.js'
 import type { FromSlot, SlotEvent, ToSlot } from './messages.js'
+import type { SlotMemory } from './slot-memory.js'
 import { sharedTicks } from './ticks.js'
 
 /** A thread that sits in a blocking system call cannot be ended until the call returns. */
@@ -12,20 +14,20 @@ const TERMINATION_MS = 2_000
 /** A thread reports at least twice a second, unless the job's code keeps it. */
 const BLOCKED_AFTER_MS = 5_000
 const LONGEST_LINE_CHARS = 64 * 1024
-
-/** With more room for new objects, fewer of a window's live long enough to be moved. The least is Node's default. */
-const youngMb = (heapMb: number): number => (heapMb >= 2048 ? 96 : 48)
+const MB = 1024 * 1024
 
 export interface SlotHandleOptions {
   threadUrl: URL
-  heapMb: number
+  memory: SlotMemory
   log: ContainerLog
+  heapChanged(): void
 }
 
 /** The main thread's end of one slot thread. */
 export class SlotHandle {
   /** Whose output the thread's console is. */
   jobId: string | undefined
+  heap: HeapReading = { usedBytes: 0, liveBytes: 0 }
   private metrics: { tasks: TaskMetrics[]; atMs: number } = { tasks: [], atMs: 0 }
   private readonly worker: Worker
   private readonly exited: Promise<true>
@@ -36,7 +38,8 @@ export class SlotHandle {
   private stopping: Promise<void> | undefined
 
   constructor(private readonly options: SlotHandleOptions) {
-    const resourceLimits = { maxOldGenerationSizeMb: options.heapMb, maxYoungGenerationSizeMb: youngMb(options.heapMb) }
+    const { shareBytes, youngBytes } = options.memory
+    const resourceLimits = { maxOldGenerationSizeMb: shareBytes / MB, maxYoungGenerationSizeMb: youngBytes / MB }
     this.worker = new Worker(options.threadUrl, { resourceLimits, workerData: sharedTicks() })
     this.worker.on('message', (message: FromSlot) => this.receive(message))
     this.worker.on('error', (error) => {
@@ -97,8 +100,11 @@ export class SlotHandle {
   }
 
   private receive(message: FromSlot): void {
-    if (message.type === 'metrics') this.metrics = { tasks: message.tasks, atMs: performance.now() }
-    else if (message.type === 'console') this.writeConsole(message.stream, message.text)
+    if (message.type === 'metrics') {
+      this.metrics = { tasks: message.tasks, atMs: performance.now() }
+      this.heap = message.heap
+      this.options.heapChanged()
+    } else if (message.type === 'console') this.writeConsole(message.stream, message.text)
     else if (message.type === 'warning') this.options.log.write('warning', message.text, this.jobId)
     else if (message.type === 'closed') this.closed()
     else this.listener?.(message)
@@ -122,7 +128,7 @@ export class SlotHandle {
       return {
         kind: 'user-code',
         message:
-          `The job ran out of memory: a slot's heap is limited to ${this.options.heapMb.toLocaleString('en-US')} MB. ` +
+          `The job ran out of memory: a slot's heap is limited to ${(this.options.memory.shareBytes / MB).toLocaleString('en-US')} MB. ` +
           'Raise taskmanager.memory.process.size, lower --slots, or keep less in memory.',
       }
     }

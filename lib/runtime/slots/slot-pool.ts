@@ -2,6 +2,7 @@ import { setFlagsFromString } from 'node:v8'
 import type { ContainerLog } from '../container/container-log.js'
 import { JobFailure } from '../taskmanager/job-failure.js'
 import { SlotHandle } from './slot-handle.js'
+import { growthPercent, type SlotMemory, slotMemoryOf } from './slot-memory.js'
 
 export interface SlotPoolOptions {
   slots: number
@@ -19,13 +20,16 @@ interface PooledSlot {
 
 /** Keeps a thread warm in each slot. A thread serves one epoch, so no job meets what another has left in a module. */
 export class SlotPool {
+  readonly memory: SlotMemory
   private readonly slots: PooledSlot[]
   private readonly threads: Set<SlotHandle> = new Set()
   private closing: boolean = false
+  private growthPercent: number = 0
 
   constructor(private readonly options: SlotPoolOptions) {
     // Lambda starts Node with this flag, and it would override the limit of every thread. The main heap keeps its size.
     setFlagsFromString('--max-old-space-size=0')
+    this.memory = slotMemoryOf(options.memoryMb, options.slots)
     this.slots = Array.from({ length: options.slots }, () => this.fill(Promise.resolve()))
   }
 
@@ -52,8 +56,8 @@ export class SlotPool {
   }
 
   private fill(vacated: Promise<unknown>): PooledSlot {
-    const { threadUrl, memoryMb, slots, log } = this.options
-    const thread = new SlotHandle({ threadUrl, heapMb: Math.floor(memoryMb / slots), log })
+    const { threadUrl, log } = this.options
+    const thread = new SlotHandle({ threadUrl, memory: this.memory, log, heapChanged: () => this.paceCollections() })
     this.threads.add(thread)
     return { thread, taken: false, vacated }
   }
@@ -61,5 +65,14 @@ export class SlotPool {
   private async stop(thread: SlotHandle, graceMs: number): Promise<void> {
     await thread.stop(graceMs)
     this.threads.delete(thread)
+    this.paceCollections()
+  }
+
+  /** The flag is the whole process's, so the fullest heap decides. */
+  private paceCollections(): void {
+    const usedBytes = Math.max(0, ...[...this.threads].map(({ heap }) => heap.usedBytes))
+    const percent = growthPercent(usedBytes, this.memory)
+    if (percent !== this.growthPercent) setFlagsFromString(`--heap-growing-percent=${percent}`)
+    this.growthPercent = percent
   }
 }

@@ -1,6 +1,8 @@
 import { Slot } from '../../stream/engine/slot.js'
 import { describeFailure } from '../../stream/failure.js'
 import { isDirectory } from '../container/working-directory.js'
+import { ThreadFiles } from '../state-files/thread-files.js'
+import { type HeapReading, watchHeap } from './heap-watch.js'
 import type { Assignment, PostFromSlot, StartOrder, ToSlot } from './messages.js'
 import { type PreparedJob, prepareJob } from './prepare-job.js'
 import { ThreadHost } from './thread-host.js'
@@ -10,6 +12,7 @@ export class SlotRunner {
   private prepared: (PreparedJob & { assignment: Assignment }) | undefined
   private host: ThreadHost | undefined
   private slot: Slot | undefined
+  private readHeap: (() => HeapReading) | undefined
 
   constructor(
     private readonly post: PostFromSlot,
@@ -51,14 +54,16 @@ export class SlotRunner {
     const prepared = await prepareJob(assignment)
     this.prepared = { ...prepared, assignment }
     const operatorNames = new Map(prepared.job.graph.nodes.map(({ uid, name }) => [uid, name]))
-    this.post({ type: 'prepared', operatorNames, bufferTimeoutMs: prepared.settings.bufferTimeoutMs })
+    const { bufferTimeoutMs, stateDiskBytes } = prepared.settings
+    this.post({ type: 'prepared', traits: { operatorNames, bufferTimeoutMs, stateDiskBytes } })
   }
 
-  private async start({ restore, peers }: StartOrder): Promise<void> {
+  private async start({ restore, peers, files }: StartOrder): Promise<void> {
     if (!this.prepared) throw new Error('A slot was started before it was prepared.')
     const { job, plan, settings, assignment } = this.prepared
-    const { jobId, epoch, program } = assignment
-    const host = new ThreadHost(this.post, (message, transfer) => this.announce(message, transfer), peers)
+    const { jobId, epoch, program, memory } = assignment
+    const announce: PostFromSlot = (message, transfer) => this.announce(message, transfer)
+    const host = new ThreadHost(this.post, announce, peers, new ThreadFiles(files))
     const { workingDirectory } = program
     const slot = new Slot({
       job,
@@ -71,9 +76,11 @@ export class SlotRunner {
       restore,
       host,
       ticks: this.ticks,
+      memoryBytes: memory.shareBytes,
     })
     this.host = host
     this.slot = slot
+    this.readHeap = watchHeap((liveBytes) => slot.noteHeap(liveBytes, memory.limitBytes))
     for (const port of peers.values()) {
       port.on('message', (frames: Uint8Array<ArrayBuffer>[]) => {
         for (const bytes of frames) slot.receive(bytes)
@@ -98,6 +105,6 @@ export class SlotRunner {
   }
 
   private postMetrics(): void {
-    if (this.slot) this.post({ type: 'metrics', tasks: this.slot.metrics() })
+    if (this.slot && this.readHeap) this.post({ type: 'metrics', tasks: this.slot.metrics(), heap: this.readHeap() })
   }
 }

@@ -9,6 +9,7 @@ import type {
   StatePiece,
   StateQuery,
 } from '../../stream/engine/slot-host.js'
+import type { StateFiles } from '../../stream/state/state-files.js'
 import { buffersOf, FrameBatcher } from '../exchange/frame-batcher.js'
 import type { HostCall, PostFromSlot } from './messages.js'
 
@@ -24,6 +25,7 @@ export class ThreadHost implements SlotHost {
     private readonly post: PostFromSlot,
     private readonly announce: PostFromSlot,
     peers: ReadonlyMap<number, MessagePort>,
+    readonly stateFiles: StateFiles,
   ) {
     this.elsewhere = new FrameBatcher((frames, transfer) => post({ type: 'frames', frames }, transfer))
     for (const [slot, port] of peers) {

@@ -1,42 +1,18 @@
 import { setMaxListeners } from 'node:events'
-import { MessageChannel, type MessagePort } from 'node:worker_threads'
-import type { WorkerServices } from '../../core/ports/worker.js'
-import type { Deployment, LaunchRequest } from '../../core/protocol/directive.js'
+import type { Deployment } from '../../core/protocol/directive.js'
 import type { Failure } from '../../core/protocol/failure.js'
-import { objectKeys } from '../../core/protocol/object-keys.js'
-import type { DeploymentReport } from '../../core/protocol/report.js'
-import { CheckpointProgress } from '../checkpoints/checkpoint-progress.js'
-import { CommitNotes } from '../checkpoints/commit-notes.js'
-import { PartWriter } from '../checkpoints/part-writer.js'
-import { StateReader } from '../checkpoints/state-reader.js'
-import type { BundleCache } from '../container/bundle-cache.js'
-import type { ContainerLog } from '../container/container-log.js'
-import type { HeldLease } from '../container/lease.js'
-import type { Background } from '../container/waiting.js'
+import type { DeploymentReport, Room } from '../../core/protocol/report.js'
 import { buffersOf } from '../exchange/frame-batcher.js'
 import type { FramesMessage } from '../exchange/packet-reader.js'
 import { RemoteExchange } from '../exchange/remote-exchange.js'
-import type { HostCall, SlotEvent, ToSlot } from '../slots/messages.js'
+import type { JobTraits, SlotEvent, ToSlot } from '../slots/messages.js'
 import type { SlotHandle } from '../slots/slot-handle.js'
-import type { SlotPool } from '../slots/slot-pool.js'
+import { connectSlots } from '../slots/slot-ports.js'
+import type { DeploymentContext } from './deployment-context.js'
 import { failureOf } from './job-failure.js'
-import { JobStorage } from './job-storage.js'
+import { CALL_ACTIONS, RunningEpoch } from './running-epoch.js'
 
 const LONGEST_METRICS_INTERVAL_MS = 500
-
-/** What a TaskManager shares between its jobs. */
-export interface DeploymentContext {
-  request: LaunchRequest
-  services: WorkerServices
-  pool: SlotPool
-  bundles: BundleCache
-  log: ContainerLog
-  lease: HeldLease
-  background: Background
-  /** How long a cancelled job may take to close its operators. */
-  closeGraceMs: number
-  changed(): void
-}
 
 interface LocalSlot {
   /** Its index within the container. */
@@ -45,34 +21,16 @@ interface LocalSlot {
   reached: Set<'prepared' | 'started' | 'ended'>
 }
 
-/** What exists only once the deployment runs. */
-interface Running {
-  exchange: RemoteExchange
-  storage: JobStorage
-  notes: CommitNotes
-  state: StateReader | undefined
-}
-
-const CALL_ACTIONS: Record<HostCall['method'], string> = {
-  loadState: 'read the checkpoint',
-  agree: "share a source's splits between the workers",
-  print: 'store printed results',
-  storeResult: 'store collected results',
-  readCommitNote: 'find out what a sink has committed',
-  writeCommitNote: 'note what a sink commits',
-}
-
 /** This worker's share of one epoch of one job. */
 export class LocalDeployment {
   /** By their index in the job's placement. */
   private readonly slots: Map<number, LocalSlot> = new Map()
   private readonly ending: AbortController = new AbortController()
-  private readonly checkpoints: CheckpointProgress
   private earlyPackets: FramesMessage[] = []
-  private operatorNames: ReadonlyMap<string, string> = new Map()
-  private bufferTimeoutMs: number = 0
+  private traits: JobTraits | undefined
   private vacated: boolean = false
-  private running: Running | undefined
+  private running: RunningEpoch | undefined
+  private exchange: RemoteExchange | undefined
   private stopped: Promise<unknown> | undefined
   private failure: Failure | undefined
 
@@ -80,27 +38,8 @@ export class LocalDeployment {
     public deployment: Deployment,
     private readonly context: DeploymentContext,
   ) {
-    const { request, services, log } = context
-    const { signal } = this.ending
     // Every outbox and every retry listens.
-    setMaxListeners(0, signal)
-    const confirm = (): Promise<void> => this.confirm()
-    this.checkpoints = new CheckpointProgress({
-      slots: deployment.slots.filter((slot) => slot.containerId === request.containerId).length,
-      writer: new PartWriter({
-        objects: services.objects,
-        prefix: objectKeys.checkpoints(request.applicationId, deployment.jobId),
-        containerId: request.containerId,
-        memoryMb: request.memoryMb,
-        operatorName: (uid) => this.operatorName(uid),
-        confirm,
-        signal,
-      }),
-      confirm,
-      flushLog: () => log.flush(),
-      toAllSlots: (message) => this.toAllSlots(message),
-      changed: context.changed,
-    })
+    setMaxListeners(0, this.ending.signal)
     this.attempt('load the job', () => this.prepare())
   }
 
@@ -112,7 +51,7 @@ export class LocalDeployment {
 
   receive(message: FramesMessage): void {
     if (this.ending.signal.aborted) return
-    if (this.running) this.running.exchange.receive(message)
+    if (this.exchange) this.exchange.receive(message)
     else this.earlyPackets.push(message)
   }
 
@@ -126,10 +65,19 @@ export class LocalDeployment {
   }
 
   report(): DeploymentReport {
-    const { acknowledged, committedCheckpointId } = this.checkpoints
+    const { acknowledged, committedCheckpointId } = this.running?.checkpoints ?? {}
     const { jobId, epoch } = this.deployment
     const tasks = [...this.slots.values()].flatMap(({ thread }) => thread.tasks)
-    return { jobId, epoch, state: this.state(), failure: this.failure, acknowledged, committedCheckpointId, tasks }
+    const { failure } = this
+    return { jobId, epoch, state: this.state(), failure, acknowledged, committedCheckpointId, tasks, room: this.room() }
+  }
+
+  private room(): Room | undefined {
+    if (!this.running) return undefined
+    const { disk, pool } = this.context
+    const { limitBytes } = pool.memory
+    const heaps = [...this.slots].map(([slot, { thread }]) => ({ slot, liveBytes: thread.heap.liveBytes, limitBytes }))
+    return { disk: disk.useOf(this.running.files), heaps }
   }
 
   private state(): DeploymentReport['state'] {
@@ -160,7 +108,16 @@ export class LocalDeployment {
     const bundlePath = await bundles.pathOf(program.bundleHash)
     if (this.ending.signal.aborted) return
     const metricsIntervalMs = Math.min(request.heartbeatIntervalMs / 2, LONGEST_METRICS_INTERVAL_MS)
-    const job = { jobId, epoch, program, parallelism, maxParallelism, bundlePath, metricsIntervalMs }
+    const job = {
+      jobId,
+      epoch,
+      program,
+      parallelism,
+      maxParallelism,
+      bundlePath,
+      metricsIntervalMs,
+      memory: pool.memory,
+    }
     for (const [slot, { thread }] of this.slots) {
       thread.post({ type: 'prepare', assignment: { ...job, slot, slots: slots.length } })
     }
@@ -173,28 +130,37 @@ export class LocalDeployment {
   private advance(): void {
     if (this.ending.signal.aborted || this.deployment.phase !== 'run') return
     if (!this.running && this.vacated && this.allSlots('prepared')) this.start()
-    if (this.allSlots('started')) this.attempt('commit a checkpoint', () => this.checkpoints.follow(this.deployment))
+    const { running } = this
+    if (!running || !this.allSlots('started')) return
+    this.attempt('commit a checkpoint', () => running.checkpoints.follow(this.deployment))
   }
 
   private start(): void {
-    const { deployment } = this
-    const { request, services, background } = this.context
-    const { objects } = services
+    const { deployment, context } = this
+    const { request, services, background } = context
+    const { operatorNames, bufferTimeoutMs, stateDiskBytes } = this.traits as JobTraits
     const { signal } = this.ending
     const { restore } = deployment
-    const confirm = (): Promise<void> => this.confirm()
-    const storage = new JobStorage({ objects, applicationId: request.applicationId, deployment, confirm, signal })
-    const prefix = objectKeys.checkpoints(request.applicationId, deployment.jobId)
-    const notes = new CommitNotes({ objects, prefix, restoredPrefix: restore?.prefix, confirm, signal })
-    const state =
-      restore && new StateReader({ objects, restore, signal, operatorName: (uid) => this.operatorName(uid) })
+    const slots = [...this.slots.keys()]
+    const running = new RunningEpoch({
+      deployment,
+      context,
+      slots,
+      stateDiskBytes,
+      signal,
+      operatorName: (uid) => operatorNames.get(uid) ?? uid,
+      toAllSlots: (message) => {
+        for (const { thread } of this.slots.values()) thread.post(message)
+      },
+      attempt: (action, work) => this.attempt(action, work),
+    })
     const exchange = new RemoteExchange({
       services,
       deployment,
       background,
       signal,
-      objectPrefix: `${storage.scratchPrefix}frames/`,
-      lingerMs: this.bufferTimeoutMs,
+      objectPrefix: `${running.storage.scratchPrefix}frames/`,
+      lingerMs: bufferTimeoutMs,
       deliver: (toSlot, frames) => {
         const local = this.slots.get(toSlot)
         if (!local) throw new Error(`slot ${toSlot} of the job is not in ${request.containerId}`)
@@ -202,11 +168,13 @@ export class LocalDeployment {
       },
       failed: (failure) => this.fail(failure),
     })
-    this.running = { exchange, storage, notes, state }
+    this.running = running
+    this.exchange = exchange
 
-    for (const [slot, peers] of connect([...this.slots.keys()])) {
-      const order: ToSlot = { type: 'start', restore: restore && { foreign: restore.foreign }, peers }
-      this.slots.get(slot)?.thread.post(order, [...peers.values()])
+    for (const [slot, peers] of connectSlots(slots)) {
+      const files = running.files.connect()
+      const order: ToSlot = { type: 'start', restore: restore && { foreign: restore.foreign }, peers, files }
+      this.slots.get(slot)?.thread.post(order, [...peers.values(), files.port])
     }
     for (const message of this.earlyPackets.splice(0)) exchange.receive(message)
     if (restore) this.context.changed()
@@ -217,11 +185,9 @@ export class LocalDeployment {
       case 'prepared':
       case 'started':
       case 'ended': {
-        if (event.type === 'prepared') {
-          this.operatorNames = event.operatorNames
-          this.bufferTimeoutMs = event.bufferTimeoutMs
-        }
+        if (event.type === 'prepared') this.traits = event.traits
         reached.add(event.type)
+        if (event.type === 'started' && this.allSlots('started')) this.running?.started()
         // One that is to run starts at once, and says so then.
         const isPassing = event.type === 'prepared' && this.deployment.phase === 'run'
         if (this.allSlots(event.type) && !isPassing) this.context.changed()
@@ -230,67 +196,29 @@ export class LocalDeployment {
       }
       case 'frames':
         try {
-          for (const frame of event.frames) this.running?.exchange.send(frame)
+          for (const frame of event.frames) this.exchange?.send(frame)
         } catch (error) {
           this.fail(failureOf(error, 'send records to another worker'))
         }
         break
       case 'snapshot':
-        this.attempt(`store checkpoint ${event.snapshot.request.id}`, () =>
-          this.checkpoints.slotSnapshotted(slot, event.snapshot),
+        this.attempt(`store checkpoint ${event.snapshot.request.id}`, async () =>
+          this.running?.checkpoints.slotSnapshotted(slot, event.snapshot),
         )
         break
       case 'committed':
-        this.attempt('commit a checkpoint', () => this.checkpoints.slotCommitted())
+        this.attempt('commit a checkpoint', async () => this.running?.checkpoints.slotCommitted())
         break
       case 'call':
-        this.attempt(CALL_ACTIONS[event.call.method], () => this.answer(thread, event.callId, event.call))
+        this.attempt(CALL_ACTIONS[event.call.method], async () => {
+          const { value, transfer } = await (this.running as RunningEpoch).answer(event.call)
+          thread.post({ type: 'answer', callId: event.callId, value }, transfer)
+        })
         break
       case 'failed':
         this.fail(event.failure)
         break
     }
-  }
-
-  private async answer(thread: SlotHandle, callId: number, call: HostCall): Promise<void> {
-    const { storage, notes, state } = this.running as Running
-    const reply = (value: unknown, transfer?: ArrayBuffer[]): void =>
-      thread.post({ type: 'answer', callId, value }, transfer)
-    switch (call.method) {
-      case 'loadState': {
-        const pieces = (await state?.load(...call.args)) ?? []
-        // A restored sink commits the transactions that the checkpoint left pending.
-        await this.confirm()
-        return reply(pieces, buffersOf(pieces))
-      }
-      case 'agree':
-        return reply(await storage.agree(...call.args))
-      case 'print': {
-        const { log } = this.context
-        await this.confirm()
-        await Promise.all([log.print(...call.args, this.deployment.jobId), this.checkpoints.inProgress && log.flush()])
-        return reply(undefined)
-      }
-      case 'storeResult':
-        return reply(await storage.storeResult(...call.args))
-      case 'readCommitNote':
-        return reply(await notes.read(...call.args))
-      case 'writeCommitNote':
-        return reply(await notes.write(...call.args))
-    }
-  }
-
-  private toAllSlots(message: ToSlot): void {
-    for (const { thread } of this.slots.values()) thread.post(message)
-  }
-
-  private operatorName(uid: string): string {
-    return this.operatorNames.get(uid) ?? uid
-  }
-
-  private async confirm(): Promise<void> {
-    await this.context.lease.confirm()
-    this.ending.signal.throwIfAborted()
   }
 
   private attempt(action: string, work: () => Promise<void>): void {
@@ -309,17 +237,4 @@ export class LocalDeployment {
     }
     background.add(report())
   }
-}
-
-/** A channel between each two slots, so that their frames never wait for the main thread. */
-function connect(slots: number[]): Map<number, Map<number, MessagePort>> {
-  const peers = new Map(slots.map((slot) => [slot, new Map<number, MessagePort>()]))
-  for (const [position, one] of slots.entries()) {
-    for (const other of slots.slice(position + 1)) {
-      const { port1, port2 } = new MessageChannel()
-      peers.get(one)?.set(other, port1)
-      peers.get(other)?.set(one, port2)
-    }
-  }
-  return peers
 }

@@ -1,3 +1,4 @@
+import { tmpdir } from 'node:os'
 import type { Deployment, Directive } from '../../core/protocol/directive.js'
 import type { ContainerReport } from '../../core/protocol/report.js'
 import { BundleCache } from '../container/bundle-cache.js'
@@ -6,15 +7,21 @@ import { WorkingDirectory } from '../container/working-directory.js'
 import { EarlyPackets } from '../exchange/early-packets.js'
 import type { FramesMessage } from '../exchange/packet-reader.js'
 import { SlotPool } from '../slots/slot-pool.js'
-import { type DeploymentContext, LocalDeployment } from './local-deployment.js'
+import { CacheFolder } from '../state-files/cache-folder.js'
+import { DiskCache } from '../state-files/disk-cache.js'
+import { createLanes } from '../state-files/lane.js'
+import type { DeploymentContext } from './deployment-context.js'
+import { LocalDeployment } from './local-deployment.js'
 
 export interface TaskManagerOptions extends ContainerOptions {
   /** The built `slot-thread` module. */
   threadUrl: URL
+  /** How much of the temporary folder's disk is this worker's, where the disk itself does not say. */
+  diskMb?: number
 }
 
 export function runTaskManager(options: TaskManagerOptions): Promise<void> {
-  return runContainer(options, (container) => new TaskManager(container, options.threadUrl))
+  return runContainer(options, (container) => new TaskManager(container, options))
 }
 
 class TaskManager implements Workload {
@@ -23,11 +30,15 @@ class TaskManager implements Workload {
   private readonly earlyPackets: EarlyPackets = new EarlyPackets()
   private readonly workingDirectory: WorkingDirectory = new WorkingDirectory()
 
-  constructor(container: ContainerContext, threadUrl: URL) {
-    const { request, services, log } = container
+  constructor(container: ContainerContext, { threadUrl, diskMb }: TaskManagerOptions) {
+    const { request, services, log, background } = container
     // The threads warm up while the lease is claimed.
     const pool = new SlotPool({ slots: request.slots, memoryMb: request.memoryMb, threadUrl, log })
-    this.context = { ...container, pool, bundles: new BundleCache(services.objects) }
+    const disk = new DiskCache(
+      new CacheFolder({ parent: tmpdir(), diskBytes: diskMb && diskMb * 1024 * 1024 }),
+      background,
+    )
+    this.context = { ...container, pool, disk, lanes: createLanes(), bundles: new BundleCache(services.objects) }
   }
 
   start(): void {
@@ -70,7 +81,7 @@ class TaskManager implements Workload {
 
   async cleanUp(): Promise<void> {
     this.workingDirectory.restore()
-    await this.context.bundles.close()
+    await Promise.all([this.context.bundles.close(), this.context.disk.close()])
   }
 
   private deploy(deployment: Deployment): void {

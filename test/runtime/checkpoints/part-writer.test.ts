@@ -1,79 +1,67 @@
 import fc from 'fast-check'
 import { expect, test, vi } from 'vitest'
-import { stateLimitMb } from '../../../lib/runtime/checkpoints/part-writer.js'
-import type { StatePiece } from '../../../lib/stream/engine/slot-host.js'
+import { partLimitMb } from '../../../lib/runtime/checkpoints/part-writer.js'
 import { MemoryObjects } from '../memory-services.js'
-import { checkpointer, everything, inOrder, PREFIX, piece, readerOf } from './parts.js'
+import { checkpointer, everything, filesPiece, inOrder, PREFIX, piece, readerOf } from './parts.js'
 
 test('all slots share one object', async () => {
   const objects = new MemoryObjects()
-  const part = await checkpointer(objects)([[piece('sum', 'key-group', 0, 'ab')], [piece('sum', 'key-group', 64, 'c')]])
+  const part = await checkpointer(objects)([[filesPiece(0, 'ab')], [filesPiece(1, 'c')]])
 
   expect(objects.keys('')).toEqual([`${PREFIX}0000000001-c1`])
-  expect(part).toMatchObject({ stateBytes: 3, writtenBytes: part.indexBytes + 3, references: [] })
+  expect(part).toMatchObject({ stateBytes: 3, writtenBytes: part.indexBytes + 3 })
 })
 
-test('an unchanged key group is referenced, not written again', async () => {
-  const write = checkpointer(new MemoryObjects())
-  const first = await write([[piece('sum', 'key-group', 0, 5_000), piece('sum', 'key-group', 1, 10)]])
-  const second = await write([[piece('sum', 'key-group', 1, 20)]])
-  const third = await write([[piece('sum', 'key-group', 0, 0)]])
+test('what is reported of a part counts its files, and does not grow with them', async () => {
+  const listed = Array.from({ length: 5_000 }, (_, index) => [`file-${index}`, 1_000])
+  const custody = { secure: async () => ({ list: { listed }, uploadedBytes: 2_000 }) }
+  const part = await checkpointer(new MemoryObjects(), { custody })([[filesPiece(0, 7)]])
 
-  expect(second).toMatchObject({ stateBytes: 5_020, writtenBytes: second.indexBytes + 20, references: [first.name] })
-  expect(third).toMatchObject({ stateBytes: 20, writtenBytes: third.indexBytes, references: [second.name] })
+  expect(part).toMatchObject({ stateBytes: 5_000_007, writtenBytes: part.bytes + 2_000 })
+  expect(JSON.stringify(part).length).toBeLessThan(300)
 })
 
-test('any run of checkpoints restores the latest state, from no objects but those it references', async () => {
-  const change = fc.record({
+test('any pieces are restored as they were', async () => {
+  const anyPiece = fc.record({
     uid: fc.constantFrom('sum', 'wïndow \ud800'),
     index: fc.nat(7),
-    bytes: fc.uint8Array({ maxLength: 6 }),
+    size: fc.constantFrom(0, 1, 50, 70_000),
+    first: fc.option(fc.nat(32_767)),
   })
-  const checkpoint = fc.record({
-    full: fc.boolean(),
-    position: fc.string(),
-    changes: fc.uniqueArray(change, { selector: ({ uid, index }) => `${uid}/${index}` }),
-  })
-  const property = fc.asyncProperty(fc.array(checkpoint, { minLength: 1, maxLength: 8 }), async (checkpoints) => {
+  const selector = ({ uid, index, first }) => `${uid}/${index}/${first === null}`
+  const property = fc.asyncProperty(fc.uniqueArray(anyPiece, { selector }), async (drawn) => {
+    const pieces = drawn.map(({ uid, index, size, first }) =>
+      first === null
+        ? piece(uid, 'subtask', index, size)
+        : { ...piece(uid, 'files', index, size), keyGroups: { first, last: 32_767 } },
+    )
     const objects = new MemoryObjects()
-    const write = checkpointer(objects)
-    const model = new Map<string, StatePiece>()
-    for (const { full, position, changes } of checkpoints) {
-      const changed = changes.map((each): StatePiece => ({ ...each, scope: 'key-group' }))
-      for (const each of changed) model.set(`${each.uid}/${each.index}`, each)
-      const live = [...model.values()].filter(({ bytes }) => bytes.length > 0)
-      const source = piece('source', 'subtask', 0, position)
-      const pieces = [source, ...(full ? live : changed)]
-      const part = await write([pieces.filter(({ index }) => index < 4), pieces.filter(({ index }) => index >= 4)], {
-        full,
-      })
-
-      const needed = [part.name, ...part.references].map((name) => PREFIX + name)
-      await objects.delete(objects.keys(PREFIX).filter((key) => !needed.includes(key)))
-      const restored = await readerOf(objects, [part]).load(everything('source', 'sum', 'wïndow \ud800'))
-      expect(inOrder(restored)).toEqual(inOrder([source, ...live]))
-    }
+    const parts = [
+      await checkpointer(objects)([pieces.filter(({ index }) => index < 6)]),
+      await checkpointer(objects, { containerId: 'c2' })([pieces.filter(({ index }) => index >= 6)]),
+    ]
+    const restored = await readerOf(objects, parts).load(everything('sum', 'wïndow \ud800'))
+    const comparable = (all) =>
+      inOrder(all).map((each) => ({ ...each, bytes: Buffer.from(each.bytes).toString('hex') }))
+    expect(comparable(restored)).toEqual(comparable(pieces))
   })
-  await fc.assert(property, { seed: 20, numRuns: 150 })
+  await fc.assert(property, { seed: 20, numRuns: 60 })
 })
 
 test('a savepoint stands alone under its own prefix', async () => {
   const objects = new MemoryObjects()
-  const write = checkpointer(objects)
-  const state = [piece('sum', 'key-group', 3, 'kept')]
-  await write([state])
-  const part = await write([state], { full: true, savepointPrefix: 'savepoints/a/' })
+  const state = [filesPiece(3, 'kept')]
+  const part = await checkpointer(objects)([state], { savepointPrefix: 'savepoints/a/' })
   await objects.delete(objects.keys(PREFIX))
 
   expect(await readerOf(objects, [part], { prefix: 'savepoints/a/' }).load(everything('sum'))).toEqual(state)
-  await expect(write([[]], { savepointPrefix: 'savepoints/b/' })).rejects.toThrow('must hold all state')
 })
 
 test('a worker that has lost its lease stores nothing', async () => {
   const objects = new MemoryObjects()
   const write = checkpointer(objects, { confirm: () => Promise.reject(new Error('fenced')) })
 
-  await expect(write([[piece('sum', 'key-group', 0, 'a')]])).rejects.toThrow('fenced')
+  await expect(write([[filesPiece(0)]])).rejects.toThrow('fenced')
   expect(objects.keys('')).toEqual([])
 })
 
@@ -85,19 +73,20 @@ test('a write that fails once is repeated', async () => {
   expect(objects.keys('')).toEqual([PREFIX + name])
 })
 
-test('state beyond the limit is refused with the sizes and the largest operator', async () => {
+test('state without a key beyond the limit is refused with the sizes and the largest operator', async () => {
   const MB = 1024 * 1024
   const write = checkpointer(new MemoryObjects(), { memoryMb: 16 })
-  await write([[piece('sum', 'key-group', 0, 3 * MB), piece('dedupe', 'key-group', 0, MB)]])
+  const pieces = [piece('sum', 'subtask', 0, 3 * MB), piece('dedupe', 'subtask', 0, MB)]
+  await write([pieces])
 
-  await expect(write([[piece('dedupe', 'key-group', 1, MB)]])).rejects.toMatchObject({
+  await expect(write([pieces, [piece('dedupe', 'subtask', 1, MB)]])).rejects.toMatchObject({
     failure: {
       kind: 'input',
       operator: 'SUM',
       message: expect.stringContaining(
-        '5 MB of state in one TaskManager, 3 MB of it in "SUM", but a TaskManager of 16 MB can checkpoint 4 MB',
+        '5 MB of state without a key in one TaskManager, 3 MB of it in "SUM", but a TaskManager of 16 MB can checkpoint 4 MB',
       ),
     },
   })
-  expect([2048, 10_240].map(stateLimitMb)).toEqual([512, 2048])
+  expect([2048, 10_240].map(partLimitMb)).toEqual([512, 2048])
 })

@@ -14,18 +14,25 @@ export function piece(uid: string, scope: StatePiece['scope'], index: number, co
   return { uid, scope, index, bytes }
 }
 
+/** The piece of one of the subtasks of "sum", each of which has 16 key groups. */
+export const filesPiece = (subtask: number, content: string | number = 100): StatePiece => ({
+  ...piece('sum', 'files', subtask, content),
+  keyGroups: { first: 16 * subtask, last: 16 * subtask + 15 },
+})
+
 export const everything = (...uids: string[]): StateQuery[] =>
   uids.map((uid) => ({ uid, keyGroups: { first: 0, last: 32_767 } }))
 
 /** A function that writes the next checkpoint from the pieces of each slot. */
 export function checkpointer(objects: MemoryObjects, options: Partial<PartWriterOptions> = {}) {
   const defaults = { prefix: PREFIX, containerId: 'c1', memoryMb: 2048, confirm: async () => undefined }
-  const writer = new PartWriter({ objects, operatorName, signal, ...defaults, ...options })
+  const custody = { secure: async () => ({ list: undefined, uploadedBytes: 0 }) }
+  const writer = new PartWriter({ objects, custody, operatorName, signal, ...defaults, ...options })
   let id = 0
   return (slots: StatePiece[][], changes: Partial<CheckpointRequest> = {}) => {
-    const request: CheckpointRequest = { id: ++id, purpose: 'periodic', full: id === 1, ...changes }
-    const snapshots = slots.map((pieces) => ({ request, full: request.full, pieces, sourceRecords: 0 }))
-    return writer.write(request, new Map(snapshots.entries()))
+    const request: CheckpointRequest = { id: ++id, purpose: 'periodic', ...changes }
+    const snapshots = slots.map((pieces) => ({ request, pieces, files: [], sourceRecords: 0 }))
+    return writer.write(request, snapshots)
   }
 }
 

@@ -1,19 +1,34 @@
 import fc from 'fast-check'
 import { expect, test, vi } from 'vitest'
+import { joinHeads } from '../../../lib/control/checkpoints/part-heads.js'
 import { failureOf } from '../../../lib/runtime/taskmanager/job-failure.js'
 import { MemoryObjects } from '../memory-services.js'
-import { checkpointer, everything, inOrder, PREFIX, piece, readerOf } from './parts.js'
+import { checkpointer, everything, filesPiece, inOrder, PREFIX, piece, readerOf } from './parts.js'
 
-const groups = (first: number, last: number, bytes = 100) =>
-  Array.from({ length: last - first + 1 }, (_, offset) => piece('sum', 'key-group', first + offset, bytes))
+const subtasks = (first: number, last: number, bytes = 100) =>
+  Array.from({ length: last - first + 1 }, (_, offset) => filesPiece(first + offset, bytes))
 
-async function twoContainers() {
+async function twoContainers(bytes = 100) {
   const objects = new MemoryObjects()
   const parts = [
-    await checkpointer(objects)([[...groups(0, 63), piece('source', 'subtask', 0, 'at 5')]]),
-    await checkpointer(objects, { containerId: 'c2' })([[...groups(64, 127), piece('source', 'subtask', 1, '')]]),
+    await checkpointer(objects)([[...subtasks(0, 3, bytes), piece('source', 'subtask', 0, 'at 5')]]),
+    await checkpointer(objects, { containerId: 'c2' })([[...subtasks(4, 7, bytes), piece('source', 'subtask', 1, '')]]),
   ]
   return { objects, parts }
+}
+
+/** Each of the workers has one subtask, and their heads are joined. */
+async function manyContainers(count: number) {
+  const objects = new MemoryObjects()
+  const parts = []
+  for (let index = 0; index < count; index++) {
+    const write = checkpointer(objects, { containerId: `c${index}` })
+    parts.push(await write([[filesPiece(index), piece('source', 'subtask', index, `at ${index}`)]]))
+  }
+  await joinHeads(objects, { prefix: PREFIX, parts }, 'heads')
+  objects.gets.length = 0
+  const queries = [{ uid: 'source' }, { uid: 'sum', keyGroups: { first: 20, last: 40 } }]
+  return { objects, load: () => readerOf(objects, parts, { headsKey: 'heads' }).load(queries) }
 }
 
 const failureFrom = (loading: Promise<unknown>) =>
@@ -22,28 +37,48 @@ const failureFrom = (loading: Promise<unknown>) =>
     (error) => failureOf(error, 'restore'),
   )
 
-test('slots share one reading of the indexes, and fetch only their own key groups, a range at a time', async () => {
+test('a small part is read once, for all slots', async () => {
   const { objects, parts } = await twoContainers()
   const reader = readerOf(objects, parts)
   const [across, within] = await Promise.all([
-    reader.load([{ uid: 'sum', keyGroups: { first: 52, last: 76 } }]),
-    reader.load([{ uid: 'sum', keyGroups: { first: 77, last: 102 } }]),
+    reader.load([{ uid: 'sum', keyGroups: { first: 52, last: 64 } }]),
+    reader.load([{ uid: 'sum', keyGroups: { first: 80, last: 111 } }]),
   ])
 
-  expect(across).toEqual(groups(52, 76))
-  expect(within).toEqual(groups(77, 102))
-  expect(objects.gets.map(({ range }) => range?.length)).toEqual([
-    ...parts.map((part) => part.indexBytes),
-    ...[1_200, 1_300, 2_600],
-  ])
-  expect(across.map(({ bytes }) => bytes.buffer.byteLength)).toEqual(across.map(() => 100))
+  expect([across, within]).toEqual([subtasks(3, 4), subtasks(5, 6)])
+  expect(objects.gets).toHaveLength(2)
+  expect(across.map(({ bytes }) => bytes.buffer.byteLength)).toEqual([100, 100])
+})
+
+test('of a large part, only the head and the pieces with the wanted key groups are read', async () => {
+  const { objects, parts } = await twoContainers(100_000)
+  await readerOf(objects, parts).load([{ uid: 'source' }, { uid: 'sum', keyGroups: { first: 80, last: 111 } }])
+
+  expect(objects.gets.map(({ range }) => range?.length)).toEqual([...parts.map((part) => part.headBytes), 200_000])
+})
+
+test.each([10, 100])('a worker restores from %i parts with three requests', async (count) => {
+  const { objects, load } = await manyContainers(count)
+
+  expect(await load()).toHaveLength(count + 2)
+  expect(objects.gets).toHaveLength(3)
+})
+
+test('joined heads that are missing, cut short or altered cost only requests', async () => {
+  const { objects, load } = await manyContainers(4)
+  const expected = await load()
+  const whole = objects.stored.get('heads')
+  for (const heads of [undefined, whole.slice(0, 200), whole.with(20, 0), whole.with(-1, 0)]) {
+    objects.stored.set('heads', heads)
+    expect(await load()).toEqual(expected)
+  }
 })
 
 test('a wide gap is not read', async () => {
   const objects = new MemoryObjects()
-  const pieces = [piece('a', 'subtask', 0, 1), piece('b', 'subtask', 0, 1_000_000), piece('c', 'subtask', 0, 1)]
+  const pieces = [filesPiece(0, 1), filesPiece(1, 17_000_000), filesPiece(2, 1)]
   const part = await checkpointer(objects)([pieces])
-  await readerOf(objects, [part]).load([{ uid: 'a' }, { uid: 'c' }])
+  await readerOf(objects, [part]).load([0, 32].map((first) => ({ uid: 'sum', keyGroups: { first, last: first } })))
 
   expect(objects.gets.slice(1).map(({ range }) => range?.length)).toEqual([1, 1])
 })
@@ -64,14 +99,14 @@ test('damage names the checkpoint, the object and the operator', async () => {
     kind: 'damaged-checkpoint',
     operator: 'SUM',
     message:
-      `Checkpoint 7 is damaged: the object ${key} fails its checksum at key group 126, so the state of "SUM" ` +
+      `Checkpoint 7 is damaged: the object ${key} fails its checksum at the piece of subtask 6, so the state of "SUM" ` +
       'cannot be restored. Start from another savepoint.',
   })
 })
 
 test('no flipped bit and no cut goes unnoticed', async () => {
   const objects = new MemoryObjects()
-  const part = await checkpointer(objects)([[...groups(0, 3, 40), piece('source', 'subtask', 0, 'at 5')]])
+  const part = await checkpointer(objects)([[...subtasks(0, 3, 40), piece('source', 'subtask', 0, 'at 5')]])
   const key = PREFIX + part.name
   const whole = objects.stored.get(key) as Uint8Array
   const position = fc.nat(whole.length - 1)
@@ -87,12 +122,10 @@ test('no flipped bit and no cut goes unnoticed', async () => {
   await fc.assert(property, { seed: 21, numRuns: 600 })
 })
 
-test.each(['the part', 'an older object'])('%s is missing', async (which) => {
+test('a part that is missing is named', async () => {
   const objects = new MemoryObjects()
-  const write = checkpointer(objects)
-  const older = await write([groups(0, 1)])
-  const part = await write([groups(1, 1)])
-  const key = PREFIX + (which === 'the part' ? part : older).name
+  const part = await checkpointer(objects)([subtasks(0, 1)])
+  const key = PREFIX + part.name
   await objects.delete([key])
 
   expect(await failureFrom(readerOf(objects, [part]).load(everything('sum')))).toMatchObject({

@@ -23,7 +23,7 @@ test.each([
   expect((await worker.until(job, { state: 'failed' })).failure).toMatchObject({ kind: 'user-code', ...failure })
   expect(services.lines('stdout')).toContain('before')
   expect(services.lines('stderr')).toEqual(['no line break'])
-  await worker.direct([{ ...neighbour, checkpoint: { id: 1, purpose: 'periodic', full: true } }])
+  await worker.direct([{ ...neighbour, checkpoint: { id: 1, purpose: 'periodic' } }])
   await worker.until(neighbour, (report) => report.acknowledged)
 })
 

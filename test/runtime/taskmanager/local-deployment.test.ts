@@ -28,7 +28,7 @@ test('two workers finish a job, though frames come twice, and before the directi
   await workers[0].direct([job])
   await waitFor('early frames', () => services.sent.some(({ message }) => message.type === 'frames'))
   await everywhere({}, { state: 'ended' })
-  const checkpoint = { id: 1, purpose: 'final', full: true }
+  const checkpoint = { id: 1, purpose: 'final' }
   const acknowledged = await everywhere({ checkpoint }, (report) => report.acknowledged)
   const results = objectKeys.results(APPLICATION, 'totals')
   expect(services.objects.keys(results)).toEqual([])
@@ -66,7 +66,7 @@ async function suspended() {
   const job = deployment('resumable', ['a/0', 'a/1'])
   await worker.direct([job])
   await waitFor('the first thousand', () => services.lines('print').length === 1_000)
-  await worker.direct([{ ...job, checkpoint: { id: 4, purpose: 'suspend', full: true, savepointPrefix: 'saved/' } }])
+  await worker.direct([{ ...job, checkpoint: { id: 4, purpose: 'suspend', savepointPrefix: 'saved/' } }])
   const { part } = (await worker.until(job, (report) => report.acknowledged)).acknowledged
   const restore = { prefix: 'saved/', checkpointId: 4, parts: [part], foreign: false, skippedUids: [] }
   return { ...cluster, worker, restore }
@@ -100,7 +100,7 @@ test('a part that cannot be stored fails the job, and is not acknowledged', asyn
   const { services, launch, deployment } = createCluster()
   vi.spyOn(services.objects, 'put').mockRejectedValue(new Error('SlowDown'))
   const worker = launch('a')
-  const job = deployment('idle', ['a/0'], { checkpoint: { id: 1, purpose: 'periodic', full: true } })
+  const job = deployment('idle', ['a/0'], { checkpoint: { id: 1, purpose: 'periodic' } })
   await worker.direct([job])
   const report = await worker.until(job, { state: 'failed' })
 

@@ -6,7 +6,7 @@ import { deadlineMarginMs } from '../../../lib/runtime/container/container.js'
 import { waitFor } from '../../support/wait-for.js'
 import { createCluster, HERE } from '../cluster.js'
 
-const periodic = (id: number) => ({ id, purpose: 'periodic', full: false }) as const
+const periodic = (id: number) => ({ id, purpose: 'periodic' }) as const
 
 test('it registers its slots, renews its lease, and reports its exit by both routes', async () => {
   const { services, launch } = createCluster()
