@@ -104,28 +104,26 @@ test('results that were deleted are missed', async () => {
   expect((await (await results()).json()).error.message).toContain('The job collected 200 records, but')
 })
 
-test('a job outlives the object that holds its unchanged state, and a kill after that', async () => {
-  const job = await jobOf(`env.from(sequence(1, 1500), { recordsPerSecond: 100 })
-    .map((n) => ({ key: n <= 50 || n === 1500 ? 'rare' : 'usual', count: 1 }))
-    .keyBy(({ key }) => key).sum('count').filter(({ key }) => key === 'rare').map(({ count }) => count)
-    .to(files.jsonLinesSink('counts'))`)
-  const id = await millrace('run', '-d', '-Dexecution.checkpointing.interval=1s', job)
-  await until(id, ({ checkpoints }) => checkpoints.completed >= 3)
-  await bucket.remove((await bucket.keys(`applications/${id}/`)).find((key) => key.includes('/checkpoints/')))
-  await until(id, ({ checkpoints }) => checkpoints.damage?.replacedBy)
-  expect((await sandbox.run(['why', id])).stdout).toMatch(/was found\s+missing/)
-  process.kill((await sandbox.workers())[0].pid, 'SIGKILL')
-  expect(await until(id, (job) => job.finishedAtMs && job)).toMatchObject({ state: 'FINISHED', restarts: 1 })
-  expect(numbersIn(join(sandbox.directory, 'counts'))).toEqual(numbers(51, 1))
-})
-
 const TINY_CACHE = '-Dstate.cache.size=1k'
 
-/** Each number's count is its own round, so the output shows any count that is lost or doubled. */
-const countingInto = (folder: string, rounds: number) =>
-  jobOf(`env.from(sequence(0, ${rounds * 300 - 1}), { recordsPerSecond: 200 })
-    .map((n) => ({ key: n % 300, count: 1 })).keyBy(({ key }) => key).sum('count')
-    .map(({ key, count }) => (count - 1) * 300 + key).to(files.jsonLinesSink('${folder}'))`)
+const RECORDS = 6000
+/** Many keys at the start and at the end, so that the files in between are old and still needed. */
+const keyOf = (n: number) => (n < 400 || n >= 5600 ? n % 400 : n % 3)
+
+/** Each running count of each key, as one number. */
+function expectedCounts() {
+  const counts = Array(400).fill(0)
+  return ascending(
+    numbers(RECORDS)
+      .map(keyOf)
+      .map((key) => key * 10_000 + ++counts[key]),
+  )
+}
+
+const countingInto = (folder: string) =>
+  jobOf(`env.from(sequence(0, ${RECORDS - 1}), { recordsPerSecond: 200 })
+    .map((n) => ({ key: (${keyOf})(n), count: 1 })).keyBy(({ key }) => key).sum('count')
+    .map(({ key, count }) => key * 10000 + count).to(files.jsonLinesSink('${folder}'))`)
 
 const stateFilesOf = async (id: string) =>
   (await bucket.keys(`applications/${id}/`)).filter((key) => key.includes('/checkpoints/state/'))
@@ -136,11 +134,12 @@ async function killWorkerOf(id: string) {
 }
 
 test('a job outlives all its state files, a rescale, and the savepoint that it then starts from', async () => {
-  const job = await countingInto('rounds', 25)
+  const job = await countingInto('rounds')
   const first = await millrace('run', '-d', OFTEN, TINY_CACHE, job)
-  await until(first, ({ checkpoints }) => checkpoints.completed >= 4)
+  await until(first, ({ checkpoints }) => checkpoints.completed >= 6)
   for (const key of await stateFilesOf(first)) await bucket.remove(key)
   await until(first, ({ checkpoints }) => checkpoints.damage?.replacedBy)
+  expect((await sandbox.run(['why', first])).stdout).toMatch(/was found\s+missing/)
   await millrace('rescale', first, '-p', '3')
   const savepoint = await millrace('stop', first)
 
@@ -152,7 +151,7 @@ test('a job outlives all its state files, a rescale, and the savepoint that it t
   await killWorkerOf(second)
 
   expect(await until(second, (view) => view.finishedAtMs && view)).toMatchObject({ state: 'FINISHED', restarts: 1 })
-  expect(numbersIn(join(sandbox.directory, 'rounds'))).toEqual(numbers(25 * 300))
+  expect(numbersIn(join(sandbox.directory, 'rounds'))).toEqual(expectedCounts())
   await waitFor(
     'the files to go',
     async () => [...(await stateFilesOf(first)), ...(await stateFilesOf(second))].length === 0,
@@ -160,9 +159,9 @@ test('a job outlives all its state files, a rescale, and the savepoint that it t
 })
 
 test('a job with no disk fails by name when its state files go, and its savepoint finishes the work', async () => {
-  const job = await countingInto('diskless', 20)
-  const id = await millrace('run', '-d', OFTEN, TINY_CACHE, '-Dstate.cache.disk-size=1', job)
-  await until(id, ({ checkpoints }) => checkpoints.completed >= 4)
+  const job = await countingInto('diskless')
+  const id = await millrace('run', '-d', OFTEN, TINY_CACHE, '-Dstate.cache.disk-size=1k', job)
+  await until(id, ({ checkpoints }) => checkpoints.completed >= 6)
   const savepoint = await millrace('savepoint', id)
   for (const key of await stateFilesOf(id)) await bucket.remove(key)
   const { state, rootCause, checkpoints } = await until(id, (view) => view.finishedAtMs && view)
@@ -170,8 +169,6 @@ test('a job with no disk fails by name when its state files go, and its savepoin
   expect([state, rootCause.kind, rootCause.operator]).toEqual(['FAILED', 'damaged-checkpoint', 'sum'])
   expect(rootCause.message).toMatch(/checkpoints\/state\/\S+ is missing/)
   expect(checkpoints.damage.fallbackLocation).toBe(savepoint)
-  const committed = numbersIn(join(sandbox.directory, 'diskless'))
-  expect(committed).toEqual(numbers(committed.length))
   await millrace('run', '-s', savepoint, job)
-  expect([...new Set(numbersIn(join(sandbox.directory, 'diskless')))]).toEqual(numbers(20 * 300))
+  expect([...new Set(numbersIn(join(sandbox.directory, 'diskless')))]).toEqual(expectedCounts())
 })

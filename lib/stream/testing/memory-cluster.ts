@@ -99,7 +99,7 @@ export class MemoryCluster {
   /** Takes a checkpoint, and gives its id. Nothing is committed. */
   async snapshot(purpose: CheckpointPurpose): Promise<number> {
     const id = ++this.checkpointId
-    for (const slot of this.slots) slot.trigger({ id, purpose, full: false })
+    for (const slot of this.slots) slot.trigger({ id, purpose })
     await this.until(() => this.snapshots.length === this.slots.length)
     const snapshots = this.snapshots.splice(0)
     const pieces = snapshots.flatMap((snapshot) => snapshot.pieces)

@@ -59,11 +59,12 @@ test('a job that starts at once is reported when it runs, and one that is to wai
   await worker.until(successor, { state: 'prepared' })
 })
 
-async function suspended() {
+async function suspended(settings = {}) {
   const cluster = createCluster()
   const { services, launch, deployment } = cluster
   const worker = launch('a', { slots: 2 })
   const job = deployment('resumable', ['a/0', 'a/1'])
+  Object.assign(job.program.settings, settings)
   await worker.direct([job])
   await waitFor('the first thousand', () => services.lines('print').length === 1_000)
   await worker.direct([{ ...job, checkpoint: { id: 4, purpose: 'suspend', savepointPrefix: 'saved/' } }])
@@ -80,6 +81,26 @@ test('slots of one worker exchange without the queue, and their savepoint restor
   for (const each of [worker, launch('b')]) await each.direct([job])
   await waitFor('the second thousand', () => services.lines('print').length >= 2_000)
   expect(services.lines('print').sort()).toEqual(runningCounts(1, 40))
+})
+
+test('state in files is restored at another parallelism, by another job', async () => {
+  const settings = { 'state.cache.size': '1k' }
+  const { services, launch, deployment, worker, restore } = await suspended(settings)
+  const saved = services.objects.keys('saved/state/')
+  expect(saved).not.toEqual([])
+  await services.objects.delete(services.objects.keys(objectKeys.checkpoints(APPLICATION, 'resumable')))
+
+  const job = deployment('resumable', ['a/0', 'b/0', 'a/1'], {
+    epoch: 2,
+    jobId: 'next',
+    restore: { ...restore, foreign: true },
+  })
+  Object.assign(job.program.settings, settings)
+  for (const each of [worker, launch('b')]) await each.direct([job])
+  await waitFor('the second thousand', () => services.lines('print').length >= 2_000)
+  expect(services.lines('print').sort()).toEqual(runningCounts(1, 40))
+  const { room } = await worker.until(job, { state: 'running' })
+  expect(room.heaps.map(({ slot }) => slot)).toEqual([0, 2])
 })
 
 test('a damaged savepoint is named, and no record is read', async () => {
