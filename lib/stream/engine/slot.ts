@@ -48,8 +48,8 @@ export class Slot {
   /** Frames that came before the tasks were made. */
   private early: Uint8Array[] | undefined = []
   private endedTasks = 0
-  /** The latest checkpoint that the slot was told of, and the latest that all its tasks have passed. */
-  private readonly checkpointIds = { triggered: 0, passed: 0 }
+  /** The latest checkpoint that the slot was told of, and the latest that it has handed in. */
+  private readonly checkpointIds = { triggered: 0, stored: 0 }
   private committing = false
   private snapshots: TaskSnapshot[] = []
   /** The checkpoint after which nothing more is emitted. */
@@ -172,7 +172,7 @@ export class Slot {
     const { plan, slot, host } = this.options
     const listener: TaskListener = {
       snapshotted: (snapshot) => void this.gather(snapshot).catch((error: unknown) => this.fail(error)),
-      isCheckpointing: () => this.committing || this.checkpointIds.triggered > this.checkpointIds.passed,
+      isCheckpointing: () => this.committing || this.checkpointIds.triggered > this.checkpointIds.stored,
       isGated: (nodeId) => this.gates.isClosed(nodeId),
       ended: () => {
         if (++this.endedTasks === this.tasks.length && !this.stopped) host.ended()
@@ -189,7 +189,6 @@ export class Slot {
     if (this.snapshots.push(snapshot) < this.tasks.length || this.stopped) return
     const { request } = snapshot
     const all = this.snapshots.splice(0)
-    this.checkpointIds.passed = request.id
     if (request.purpose !== 'periodic') this.lastCheckpointId = request.id
     const pieces = all.flatMap((each) => each.pieces)
     const queues = all.flatMap((each) => each.queues)
@@ -199,6 +198,7 @@ export class Slot {
     }
     const states = await Promise.all(all.flatMap((each) => each.states))
     if (this.stopped) return
+    this.checkpointIds.stored = request.id
     pieces.push(...states.map(({ piece }) => piece))
     const files = states.flatMap((state) => state.files)
     const sourceRecords = all.reduce((sum, each) => sum + each.sourceRecords, 0)

@@ -183,6 +183,7 @@ export abstract class KeyedState<V = unknown> implements Tenant {
     const { range: keyGroups, nextId, caches, storage } = this
     const head = { keyGroups, valueVersion: this.form.version, nextId, notes: copy(notes) }
     this.isEnding ||= isLast
+    storage.beginSlice()
     for (const part of [...this.tables.values(), ...caches]) part.freeze()
     for (const cache of caches) while (cache.writeFrozen()) await storage.paceWrites()
     const stored = await Promise.all(

@@ -6,8 +6,9 @@ import type { StoreSizes } from './store-sizes.js'
 import { FileCache } from './table/file-cache.js'
 import type { Table } from './table/table.js'
 
-/** How long work in the background keeps the thread. */
+/** How long work in the background keeps the thread. Beside code that blocks, it gets this share of the time instead. */
 const SLICE_MS = 5
+const LEAST_SHARE_OF_TIME = 1 / 8
 /** The caches are looked at before they can have grown by this share of their room, or after so many lookups. */
 const GROWTH_PER_LOOK = 1 / 64
 const MOST_LOOKUPS_PER_LOOK = 2048
@@ -37,7 +38,7 @@ export class SlotStorage {
   private untilLook = 0
   private lookupsPerLook = 1
   private grownBytes = 0
-  private sliceStartMs = 0
+  private sliceEndMs = 0
   private waiting: (() => void)[] = []
 
   constructor(
@@ -111,11 +112,16 @@ export class SlotStorage {
 
   /** Gives the thread away if it is time to. Rejects once the slot has stopped. */
   pace(): Promise<void> | undefined {
-    if (performance.now() - this.sliceStartMs < SLICE_MS && !this.signal.aborted) return undefined
+    const nowMs = performance.now()
+    if (nowMs < this.sliceEndMs && !this.signal.aborted) return undefined
     return nextTurn().then(() => {
       this.signal.throwIfAborted()
-      this.sliceStartMs = performance.now()
+      this.beginSlice((performance.now() - nowMs) * LEAST_SHARE_OF_TIME)
     })
+  }
+
+  beginSlice(earnedMs = 0): void {
+    this.sliceEndMs = performance.now() + Math.max(SLICE_MS, earnedMs)
   }
 
   async track<T>(work: Promise<T>): Promise<T> {

@@ -1,9 +1,20 @@
+import { decodeFileList } from '../../../lib/stream/state/file-list.js'
 import { defineJob } from 'millrace'
 import { planJob } from '../../../lib/core/graph/plan.js'
 import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
 import { compileJob } from '../../../lib/stream/sdk/compile.js'
 import { ManualClock } from '../../../lib/stream/testing/manual-clock.js'
 import { MemoryCluster } from '../../../lib/stream/testing/memory-cluster.js'
+
+/** Settings under which all but a few entries are in files, and even short lists and maps are in pages. */
+export const TINY_CACHE = { 'state.cache.size': '1k' }
+
+/** How many files of keyed state the latest checkpoint has, in the bucket or within itself. */
+export function filesIn(cluster) {
+  const lists = [...cluster.stored.values()].filter(({ scope }) => scope === 'files')
+  const runs = lists.flatMap(({ bytes }) => Object.values(decodeFileList(bytes).tables).flat())
+  return runs.flatMap(({ files }) => files).length
+}
 
 /** The test harness's cluster, for tests that need its frames or its stored state. */
 export function clusterOf(build, { carry, settings: given = {} } = {}) {

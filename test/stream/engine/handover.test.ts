@@ -3,7 +3,7 @@ import { startJob, testSink, testSource } from 'millrace/testing'
 import { expect, test } from 'vitest'
 import { planJob } from '../../../lib/core/graph/plan.js'
 import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
-import { clusterOf } from './cluster.js'
+import { clusterOf, filesIn } from './cluster.js'
 
 test('expired state is freed even if no epoch lasts as long as a sweep', async () => {
   const input = testSource()
@@ -14,20 +14,19 @@ test('expired state is freed even if no epoch lasts as long as a sweep', async (
       .process({ state: { seen: state.value({ ttl: '7d' }) }, onRecord: (_, { state }) => state.seen.set(true) })
       .print(),
   )
-  const keyGroups = () => cluster.written.filter(({ scope, bytes }) => scope === 'key-group' && bytes.length > 0)
   await deploy(2)
   await input.send(1, 2, 3)
   await cluster.settle()
   await cluster.checkpoint('suspend')
   await deploy(2)
   await cluster.checkpoint('suspend')
-  expect(keyGroups()).toHaveLength(3)
+  expect(filesIn(cluster)).toBeGreaterThan(0)
   await cluster.close()
 
   while (clock.step(8 * 86_400_000));
   await deploy(2)
   await cluster.checkpoint('suspend')
-  expect(keyGroups()).toEqual([])
+  expect(filesIn(cluster)).toBe(0)
 })
 
 test('a keyed operator whose input is quiet passes its watermark on again after a restart', async () => {

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { defineSink, defineSource, elements, sequence, state, windows } from 'millrace'
 import { startJob, testSink, testSource } from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
-import { clusterOf } from './cluster.js'
+import { clusterOf, filesIn, TINY_CACHE } from './cluster.js'
 import { buildStateful, inAnyOrder, statefulJobs } from './stateful-jobs.js'
 
 const range = (count) => Array.from({ length: count }, (_, i) => i)
@@ -17,9 +17,9 @@ describe.each(Object.keys(statefulJobs))('%s', (name) => {
     interruption: fc.oneof({ weight: 4, arbitrary: fc.constant(undefined) }, interruption),
   })
 
-  async function play(steps, interrupted) {
+  async function play(steps, interrupted, settings = {}) {
     const input = testSource()
-    const job = await startJob((env) => buildStateful(env, input, name), { parallelism: interrupted ? 2 : 1 })
+    const job = await startJob((env) => buildStateful(env, input, name), { parallelism: interrupted ? 2 : 1, settings })
     let watermarkMs = -20
     for (const [n, { key, aheadMs, advanceMs, interruption }] of steps.entries()) {
       // Which side of a join a replay reads first is a matter of timing, and so is what is late on it.
@@ -33,15 +33,16 @@ describe.each(Object.keys(statefulJobs))('%s', (name) => {
     return { results: inAnyOrder(job.collected(name)), late: job.lateRecords }
   }
 
-  test('gives the same answer straight through as with crashes and rescales', async () => {
+  test('gives the same answer straight through as with crashes and rescales, whatever the cache holds', async () => {
     let results = 0
     await fc.assert(
       fc.asyncProperty(fc.array(step, { minLength: 30, maxLength: 50 }), async (steps) => {
         const straight = await play(steps, false)
         results += straight.results.length
         expect(await play(steps, true)).toEqual(straight)
+        expect(await play(steps, true, TINY_CACHE)).toEqual(straight)
       }),
-      { seed: 6, numRuns: 6, endOnFailure: true },
+      { seed: 6, numRuns: 4, endOnFailure: true },
     )
     expect(results).toBeGreaterThan(20)
   })
@@ -88,43 +89,21 @@ test('every record counts once, though frames are doubled and reordered and the 
   )
 })
 
-test('only changed key groups are written again, and emptied ones are marked', async () => {
-  const input = testSource()
-  const { cluster, deploy } = clusterOf((env) =>
-    env
-      .from(input)
-      .keyBy(([key]) => key)
-      .process({ state: { held: state.value() }, onRecord: ([, value], context) => context.state.held.set(value) })
-      .print(),
-  )
-  await deploy(2)
-  const writtenAfter = async (...records) => {
-    await input.send(...records)
-    await cluster.settle()
-    await cluster.checkpoint('periodic')
-    return cluster.written.filter(({ scope }) => scope === 'key-group').map(({ bytes }) => bytes.length > 0)
-  }
-  expect(await writtenAfter(['a', 1], ['b', 1], ['c', 1])).toEqual([true, true, true])
-  expect(await writtenAfter()).toEqual([])
-  expect(await writtenAfter(['b', 2])).toEqual([true])
-  expect(await writtenAfter(['c', undefined])).toEqual([false])
-})
-
 test.each(Object.keys(statefulJobs).filter((name) => !['sum', 'count', 'global', 'process'].includes(name)))(
   '%s keeps no state once its time has passed',
   async (name) => {
     const input = testSource()
     const { cluster, deploy } = clusterOf((env) => buildStateful(env, input, name))
     await deploy(1)
-    const keyGroups = async () => {
+    const files = async () => {
       await cluster.settle()
       await cluster.checkpoint('periodic')
-      return [...cluster.stored.values()].filter(({ scope, bytes }) => scope === 'key-group' && bytes.length > 0).length
+      return filesIn(cluster)
     }
     for (const n of range(30)) await input.sendAt(n, { key: 'a', n })
-    expect(await keyGroups()).toBe(1)
+    expect(await files()).toBeGreaterThan(0)
     await input.watermark(100)
-    expect(await keyGroups()).toBe(0)
+    expect(await files()).toBe(0)
   },
 )
 
@@ -147,7 +126,7 @@ test('expired state is swept without being read', async () => {
   do await cluster.settle()
   while (clock.step(125_000))
   await cluster.checkpoint('periodic')
-  expect(cluster.written.filter(({ scope }) => scope === 'key-group')).toEqual([])
+  expect(filesIn(cluster)).toBe(0)
   expect(cluster.metrics()[1].operators[0].recordsIn).toBe(500)
 })
 

@@ -75,8 +75,8 @@ test.each([
     return job
   }
   const [behind, ahead] = [await runTo(0), await runTo(12)]
-  for (const [name, { uid, scope, index }] of ahead.cluster.stored) {
-    const ofSecondSubtask = uid === 'windows' && index >= (scope === 'subtask' ? 1 : 64)
+  for (const [name, { uid, index }] of ahead.cluster.stored) {
+    const ofSecondSubtask = uid === 'windows' && index === 1
     if (ofSecondSubtask) behind.cluster.stored.set(name, ahead.cluster.stored.get(name))
   }
   await behind.deploy(1)

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { testSource } from 'millrace/testing'
 import { expect, test } from 'vitest'
 import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
-import { clusterOf } from './cluster.js'
+import { clusterOf, TINY_CACHE } from './cluster.js'
 import { buildStateful, inAnyOrder, statefulJobs } from './stateful-jobs.js'
 
 // The fixture holds what version 1 of the checkpoint format stored. It is never written again: a change that fails
@@ -21,9 +21,9 @@ test('stored values still decode', () => {
 })
 
 test.each(Object.keys(statefulJobs))('stored state of %s still restores, at another parallelism', async (name) => {
-  async function play(stored) {
+  async function play(stored, settings) {
     const input = testSource()
-    const { cluster, deploy, job } = clusterOf((env) => buildStateful(env, input, name))
+    const { cluster, deploy, job } = clusterOf((env) => buildStateful(env, input, name), { settings })
     for (let n = 0; n < 24; n++) {
       await input.sendAt(n * 2 + ((n * 7) % 5), { key: 'abc'[n % 3], n })
       await input.watermark(n * 2 - 4)
@@ -41,7 +41,9 @@ test.each(Object.keys(statefulJobs))('stored state of %s still restores, at anot
   // The state was stored at parallelism 2, after the first 12 records.
   const { layouts, pieces } = fixture.jobs[name]
   expect(pieces.some(({ scope }) => scope === 'key-group')).toBe(true)
-  expect(await play(pieces)).toEqual({ layouts, results: (await play()).results })
+  const { results } = await play()
+  expect(await play(pieces)).toEqual({ layouts, results })
+  expect(await play(pieces, TINY_CACHE)).toEqual({ layouts, results })
 })
 
 test("an operator's state of a newer version is refused", async () => {

@@ -102,6 +102,7 @@ describe('timers', () => {
           } else if (action === 'cancel') expect(queue.cancel(owners[id], ms)).toBe(model.delete(`${id} ${ms}`))
           else {
             for (let timer = queue.takeDue(ms); timer; timer = queue.takeDue(ms)) {
+              queue.cancel(timer.owner, timer.timeMs)
               expect(timer.timeMs).toBe(Math.min(...model.values()))
               expect(model.delete(`${timer.cell} ${timer.timeMs}`)).toBe(true)
             }
@@ -122,6 +123,7 @@ describe('timers', () => {
     }
     expect(queue.size).toBeLessThan(2000)
     expect(queue.takeDue(9)?.timeMs).toBe(1)
+    queue.cancel(owner, 1)
     expect(queue.takeDue(9)).toBeUndefined()
   })
 })

@@ -14,7 +14,9 @@ test('a timeline does what one sorted list would, with items enough for many run
         const added = Array.from({ length: 1500 }, (_, index) => ((first + index * step + 9000) % 6001) - 3000)
         for (const start of added) if (timeline.firstFrom(start)?.start !== start) timeline.add({ start })
         model = [...new Set([...model, ...added])].sort((a, b) => a - b)
-        expect(startsOf(timeline.all())).toEqual(model)
+        for (const item of timeline.between(dropBefore, dropBefore + 700)) timeline.remove(item)
+        model = model.filter((start) => start < dropBefore || start >= dropBefore + 700)
+        expect(startsOf(timeline.between(-3000, 3001))).toEqual(model)
         expect(timeline.firstFrom(from)?.start).toBe(model.find((start) => start >= from))
         expect(startsOf(timeline.between(from, from + 900))).toEqual(
           model.filter((start) => start >= from && start < from + 900),

@@ -1,7 +1,7 @@
 import { Block } from './block.js'
 import { AFTER_ALL, type Bytes, bytesOf, keyAfter, uint16At } from './bytes.js'
 import { type FileAccess, Want } from './file-access.js'
-import { type KeyRanges, rangeFrom, withRanges } from './key-ranges.js'
+import { type KeyRange, type KeyRanges, rangeFrom, withRanges } from './key-ranges.js'
 import { fileFrom, type Run, type SortedFile } from './run.js'
 import type { Extent, Summary } from './sorted-file.js'
 import type { WriteBuffer } from './write-buffer.js'
@@ -14,6 +14,8 @@ export abstract class Cursor {
   private to: Bytes = AFTER_ALL
   /** Where the next hole starts, or else `to`. */
   private limit: Bytes = AFTER_ALL
+  /** Has no entries outside holes. A seek that is repeated must not need again the blocks that showed this. */
+  private gap: KeyRange = ['', '']
 
   abstract get value(): Bytes
 
@@ -41,16 +43,20 @@ export abstract class Cursor {
   protected abstract step(): boolean
 
   private seek(start: Bytes): Want | undefined {
-    for (let from: Bytes | undefined = start; from !== undefined && from < this.to; ) {
+    const [gapFrom, gapTo] = this.gap
+    let from: Bytes | undefined = gapFrom <= start && start < gapTo ? gapTo : start
+    while (from !== undefined && from < this.to) {
       const [holeFrom, holeTo]: readonly [Bytes, Bytes] = rangeFrom(this.holes, from) ?? [this.to, this.to]
       if (holeFrom <= from) from = holeTo
       else {
         this.limit = holeFrom < this.to ? holeFrom : this.to
+        this.gap = [start, from]
         const want = this.moveTo(from, this.to)
         if (want || (this.key !== undefined && this.key < this.limit)) return want
         from = this.key
       }
     }
+    if (from !== undefined) this.gap = [start, from]
     this.key = undefined
     return undefined
   }

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { keyIdentity } from '../../../lib/stream/engine/keys.js'
-import { KeyTable, tableHash } from '../../../lib/stream/state/key-table.js'
+import { keyIdentity } from '../../../../lib/stream/engine/keys.js'
+import { KeyTable, tableHash } from '../../../../lib/stream/state/cache/key-table.js'
 
 const identity = fc
   .oneof(
