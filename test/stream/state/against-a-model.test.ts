@@ -138,10 +138,10 @@ test.each(SEEDS.flatMap((seed) => [2 * seed, 2 * seed + 1]))(
 const sorted = (records) => records.map(({ n }) => n).sort((a, b) => a - b)
 const listing = (all, { key, start }) => [[key, start, sorted(all)]]
 const moreJobs = {
-  'the records of tumbling windows': (rows) => rows.window(windows.tumbling(40), { allowedLateness: 9 }).process(listing),
-  'the records of sessions': (rows) => rows.window(windows.session(3), { allowedLateness: 30 }).process(listing),
-  'many windows of each key': (rows) => rows.window(windows.sliding(40, 4)).process(listing),
-  'purged windows': (rows) => rows.window(windows.global(), { trigger: triggers.purging(triggers.count(20)) }).process(listing),
+  tumblingRecords: (rows) => rows.window(windows.tumbling(40), { allowedLateness: 9 }).process(listing),
+  sessionRecords: (rows) => rows.window(windows.session(3), { allowedLateness: 30 }).process(listing),
+  manyWindows: (rows) => rows.window(windows.sliding(40, 4)).process(listing),
+  purged: (rows) => rows.window(windows.global(), { trigger: triggers.purging(triggers.count(20)) }).process(listing),
 }
 
 describe.each([...Object.keys(statefulJobs), ...Object.keys(moreJobs)])('%s', (name) => {

@@ -75,7 +75,7 @@ export class StrictFiles extends MemoryFiles {
   }
 
   read(range) {
-    this.counts.reads++
+    if (++this.counts.reads > 1e6) throw new Error('The reads do not end.')
     this.counts.readBytes += range.length
     return super.read(range)
   }

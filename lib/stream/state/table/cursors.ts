@@ -32,8 +32,7 @@ export abstract class Cursor {
 
   next(): Want | undefined {
     const key = this.key as Bytes
-    if (!this.step()) return this.seek(keyAfter(key))
-    return (this.key as Bytes) < this.limit ? undefined : this.seek(this.key as Bytes)
+    return this.step() && (this.key as Bytes) < this.limit ? undefined : this.seek(keyAfter(key))
   }
 
   /** Goes to the first entry at or after a key, holes or not. It need not look at or past `to`. */

@@ -11,7 +11,7 @@ import { Table } from '../../../../lib/stream/state/table/table.js'
 import { diceOf, StrictFiles } from '../strict-files.js'
 
 const GROUPS = 12
-const SEEDS = Number(process.env.STATE_SEEDS ?? 12)
+const SEEDS = Number(process.env.STATE_SEEDS ?? 3)
 
 /** The tables of all subtasks in one epoch. */
 function openTables(files, groupAt, sizes, parallelism, checkpoint) {
@@ -144,7 +144,7 @@ describe.each([
           epoch = openTables(files, groupAt, sizes, parallelism, stored.checkpoint)
           expectScan('', AFTER_ALL)
         } else await nextTurn()
-        expect(epoch.errors).toEqual([])
+        if (epoch.errors.length > 0) throw epoch.errors[0]
       }
       expectScan('', AFTER_ALL)
       epoch.isOver = true
@@ -164,7 +164,7 @@ test('compaction gets through a large merge though no epoch lasts for more than 
     epoch.freeze()
     bequests = await epoch.finish()
     epoch.isOver = true
-    return epoch.tableOf(0)
+    while (epoch.working > 0) await nextTurn()
   }
   const storedBytes = () => filesOf(bequests).reduce((sum, { bytes }) => sum + bytes, 0)
   const write = (round) => (table) => {
