@@ -13,7 +13,7 @@ import { Annex } from './collections/annex.js'
 import { decodeFileList, encodeFileList } from './file-list.js'
 import { openKeyGroup } from './key-group-piece.js'
 import { KeyTypeGuard } from './key-type-guard.js'
-import type { SlotStorage, Tenant } from './slot-storage.js'
+import type { SlotStorage, StorageUser } from './slot-storage.js'
 import { Stall } from './stall.js'
 import { NO_GROUP, storageKey } from './storage-keys.js'
 import type { Bytes } from './table/bytes.js'
@@ -40,7 +40,7 @@ export interface StoredState {
 }
 
 /** One subtask's keyed state: its tables, the caches in front of them, and their way into and out of checkpoints. */
-export abstract class KeyedState<V = unknown> implements Tenant {
+export abstract class KeyedState<V = unknown> implements StorageUser {
   readonly range: KeyGroupRange
   readonly keyTypes: KeyTypeGuard
   readonly storage: SlotStorage

@@ -21,7 +21,7 @@ const LEAST_CACHE_SHARE = 1 / 32
 type AnyCache = Pick<CellCache<unknown>, 'heapBytes' | 'meanBytes' | 'reweigh' | 'evictOldest'>
 
 /** One subtask's state, as its slot sees it. */
-export interface Tenant {
+export interface StorageUser {
   readonly caches: readonly AnyCache[]
   readonly tables: ReadonlyMap<string, Table>
   /** Says whether it must take no input. */
@@ -33,7 +33,7 @@ export class SlotStorage {
   readonly fileCache: FileCache
   /** How many tasks wait for state, or work on it, in the background. */
   working = 0
-  private readonly tenants: Tenant[] = []
+  private readonly users: StorageUser[] = []
   private cacheBytes: number
   private untilLook = 0
   private lookupsPerLook = 1
@@ -50,8 +50,8 @@ export class SlotStorage {
     this.cacheBytes = sizes.cacheBytes
   }
 
-  register(tenant: Tenant): void {
-    this.tenants.push(tenant)
+  register(user: StorageUser): void {
+    this.users.push(user)
   }
 
   /** For each record or timer, before any cell is in hand: cells of any subtask may be evicted. */
@@ -87,10 +87,8 @@ export class SlotStorage {
       const fullest = tables.reduce((a, b) => (b.flushableBytes > a.flushableBytes ? b : a))
       if (fullest.flushableBytes > 0) fullest.flushOldest()
     }
-    for (const tenant of this.tenants) {
-      tenant.stall(
-        bufferedBytes > sizes.mostBufferedBytes || [...tenant.tables.values()].some((each) => each.isFarBehind),
-      )
+    for (const user of this.users) {
+      user.stall(bufferedBytes > sizes.mostBufferedBytes || [...user.tables.values()].some((each) => each.isFarBehind))
     }
   }
 
@@ -134,11 +132,11 @@ export class SlotStorage {
   }
 
   private get caches(): AnyCache[] {
-    return this.tenants.flatMap(({ caches }) => caches)
+    return this.users.flatMap(({ caches }) => caches)
   }
 
   private get tables(): Table[] {
-    return this.tenants.flatMap(({ tables }) => [...tables.values()])
+    return this.users.flatMap(({ tables }) => [...tables.values()])
   }
 
   private look(): void {

@@ -1,8 +1,8 @@
-import { decodeFileList } from '../../../lib/stream/state/file-list.js'
 import { defineJob } from 'millrace'
 import { planJob } from '../../../lib/core/graph/plan.js'
 import { parseJobSettings } from '../../../lib/core/settings/job-settings.js'
 import { compileJob } from '../../../lib/stream/sdk/compile.js'
+import { decodeFileList } from '../../../lib/stream/state/file-list.js'
 import { ManualClock } from '../../../lib/stream/testing/manual-clock.js'
 import { MemoryCluster } from '../../../lib/stream/testing/memory-cluster.js'
 

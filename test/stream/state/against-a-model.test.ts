@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { state, triggers, windows } from 'millrace'
 import { testSource } from 'millrace/testing'
 import { describe, expect, test } from 'vitest'
@@ -81,7 +81,11 @@ test.each(SEEDS.flatMap((seed) => [2 * seed, 2 * seed + 1]))(
   async (seed) => {
     const roll = diceOf(seed)
     const batches = Array.from({ length: 120 }, (_, step) => ({
-      records: Array.from({ length: 12 }, () => ({ key: roll(2) * roll(KEYS.length), action: roll(100), n: roll(999) })),
+      records: Array.from({ length: 12 }, () => ({
+        key: roll(2) * roll(KEYS.length),
+        action: roll(100),
+        n: roll(999),
+      })),
       timestampMs: step * 3,
       watermarkMs: step % 5 === 0 ? step * 3 : undefined,
     }))
@@ -99,7 +103,10 @@ test.each(SEEDS.flatMap((seed) => [2 * seed, 2 * seed + 1]))(
       for (const record of records) {
         const model = models[record.key]
         const setTimer = (aheadMs) => model.held.timers.add(timestampMs + aheadMs)
-        const seen = apply({ ...model, setTimer, cancelTimer: (ms) => model.held.timers.delete(timestampMs + ms) }, record)
+        const seen = apply(
+          { ...model, setTimer, cancelTimer: (ms) => model.held.timers.delete(timestampMs + ms) },
+          record,
+        )
         if (seen) expected[record.key].push(seen)
       }
       if (watermarkMs !== undefined) fire(watermarkMs)
@@ -115,7 +122,10 @@ test.each(SEEDS.flatMap((seed) => [2 * seed, 2 * seed + 1]))(
           onRecord(record, context) {
             const { timers, timestampMs } = context
             const setTimer = (aheadMs) => timers.atEventTime(timestampMs + aheadMs)
-            const seen = apply({ ...context.state, setTimer, cancelTimer: (ms) => timers.cancelEventTime(timestampMs + ms) }, record)
+            const seen = apply(
+              { ...context.state, setTimer, cancelTimer: (ms) => timers.cancelEventTime(timestampMs + ms) },
+              record,
+            )
             return seen ? numbered(context, seen) : []
           },
           onTimer: ({ timeMs }, context) => numbered(context, [timeMs, context.state.list.get().length]),
@@ -146,7 +156,9 @@ const moreJobs = {
 
 describe.each([...Object.keys(statefulJobs), ...Object.keys(moreJobs)])('%s', (name) => {
   const build = (env, input) =>
-    name in moreJobs ? moreJobs[name](env.from(input).keyBy(({ key }) => key)).collect(name) : buildStateful(env, input, name)
+    name in moreJobs
+      ? moreJobs[name](env.from(input).keyBy(({ key }) => key)).collect(name)
+      : buildStateful(env, input, name)
 
   function batchesOf(seed, hasWatermarks) {
     const roll = diceOf(seed)

@@ -24,8 +24,13 @@ async function start(build, { parallelism = 1, from, settings } = {}) {
     while (clock.step(from.clock.nowMs()));
   }
   input.settle = () => cluster.settle()
-  await job.deploy(parallelism)
   const { files } = cluster
+  function deploy(newParallelism) {
+    files.users.clear()
+    return job.deploy(newParallelism)
+  }
+  await from?.cluster.close()
+  await deploy(parallelism)
   async function checkpoint() {
     await cluster.checkpoint('periodic')
     await cluster.settle()
@@ -49,7 +54,7 @@ async function start(build, { parallelism = 1, from, settings } = {}) {
     return cluster.collected('result').slice(length)
   }
   const metrics = () => cluster.metrics().flatMap(({ operators }) => operators.flatMap((each) => each.state ?? []))
-  return { ...job, input, files, checkpoint, advance, counted, answers, metrics }
+  return { ...job, deploy, input, files, checkpoint, advance, counted, answers, metrics }
 }
 
 /** `[key, text]` stores the text, and `[key]` asks for it. */
@@ -131,7 +136,11 @@ test('after many updates the bucket holds less than twice the live state', async
   const liveBytes = job.files.storedBytes
   const roll = diceOf(1)
   for (let round = 0; round < 20; round++) {
-    await job.input.send(...range(KEYS / 5).map(() => roll(KEYS)).map((key) => [key, textOf(key)]))
+    await job.input.send(
+      ...range(KEYS / 5)
+        .map(() => roll(KEYS))
+        .map((key) => [key, textOf(key)]),
+    )
     await job.checkpoint()
     await job.checkpoint()
     expect(job.files.storedBytes).toBeLessThan(2 * liveBytes)
@@ -163,25 +172,32 @@ test('a window larger than the cache fires once for each key, and then leaves th
 
 describe("one key's list, map and timers", () => {
   const collections = (options) => (records) =>
-    records.keyBy(() => 'one').process({
-      state: { list: state.list(options), map: state.map(options) },
-      *onRecord(record, { state: { list, map }, timers }) {
-        if (record === 'clear') return void [list.clear(), map.clear()]
-        if (record !== 'count') return void [list.add(textOf(record)), map.set(record, textOf(record)), options || timers.atEventTime(-record)]
-        let [items, entries] = [0, 0]
-        for (const item of list) if (item === textOf(items)) items++
-        for (const [key, item] of map) if (key === entries && item === textOf(key)) entries++
-        yield [items, entries]
-      },
-      onTimer: ({ timeMs }) => [timeMs],
-    })
+    records
+      .keyBy(() => 'one')
+      .process({
+        state: { list: state.list(options), map: state.map(options) },
+        *onRecord(record, { state: { list, map }, timers }) {
+          if (record === 'clear') return void [list.clear(), map.clear()]
+          if (record !== 'count')
+            return void [
+              list.add(textOf(record)),
+              map.set(record, textOf(record)),
+              options || timers.atEventTime(-record),
+            ]
+          let [items, entries] = [0, 0]
+          for (const item of list) if (item === textOf(items)) items++
+          for (const [key, item] of map) if (key === entries && item === textOf(key)) entries++
+          yield [items, entries]
+        },
+        onTimer: ({ timeMs }) => [timeMs],
+      })
 
   test('may be larger than the cache, and leave the bucket when they are cleared', async () => {
     const job = await start(collections())
     await job.input.send(...range(KEYS, 0))
     expect(await job.answers('count')).toEqual([[KEYS, KEYS]])
-    expect(job.metrics()[0].cachedBytes).toBeLessThan(1.5 * CACHE_BYTES)
     expect((await job.counted(() => job.answers(KEYS))).writtenBytes).toBeLessThan(0.03 * job.files.storedBytes)
+    expect(job.metrics()[0].cachedBytes).toBeLessThan(1.5 * CACHE_BYTES)
 
     await job.deploy(2)
     await job.input.watermark(0)
@@ -202,10 +218,8 @@ describe("one key's list, map and timers", () => {
 })
 
 describe('a value that no record reads during an upgrade', () => {
-  async function upgraded(job, options, afterMs) {
+  async function upgraded(job, options) {
     const next = await start(texts(options), { from: job })
-    await job.cluster.close()
-    next.clock.step(next.clock.nowMs() + afterMs)
     await next.checkpoint()
     return next
   }
@@ -213,7 +227,7 @@ describe('a value that no record reads during an upgrade', () => {
 
   test('is migrated once, from the version that stored it', async () => {
     const migrate = ({ text }, version) => ({ text: `${version} ${text}` })
-    const job = await upgraded(await upgraded(await filled(), { version: 2, migrate }, 0), { version: 3, migrate }, 0)
+    const job = await upgraded(await upgraded(await filled(), { version: 2, migrate }), { version: 3, migrate })
     const answers = await job.answers(...range(100).map((key) => [key]))
     const migratedOnce = answers.filter(([key, text]) => text === `1 ${textOf(key)}`)
     expect(migratedOnce.length).toBeGreaterThan(90)
@@ -221,18 +235,18 @@ describe('a value that no record reads during an upgrade', () => {
 
   test('is tried at the start, so a migrate that throws fails that', async () => {
     const migrate = () => JSON.parse('{')
-    await expect(upgraded(await filled(), { version: 2, migrate }, 0)).rejects.toThrow('SyntaxError')
+    await expect(upgraded(await filled(), { version: 2, migrate })).rejects.toThrow('SyntaxError')
   })
 
   test('gets a new time to live from the upgrade, not from when it is read', async () => {
-    const job = await upgraded(await filled(), { ttl: '1h' }, 0)
+    const job = await upgraded(await filled(), { ttl: '1h' })
     await job.cluster.close()
     while (job.clock.step(3_600_001));
-    expect(await (await upgraded(job, { ttl: '1h' }, 0)).answers([last])).toEqual([[last, undefined]])
+    expect(await (await upgraded(job, { ttl: '1h' })).answers([last])).toEqual([[last, undefined]])
   })
 
   test('stays for ever if it was live when its time to live was removed', async () => {
-    const job = await upgraded(await filled({ ttl: '1m' }), {}, 0)
+    const job = await upgraded(await filled({ ttl: '1m' }), {})
     await job.advance(3_600_000)
     expect(await job.answers([last])).toEqual([[last, textOf(last)]])
   })
@@ -282,8 +296,12 @@ describe('damage that a late read finds', () => {
 
 test('BATCH sorts its input by key rather than read the bucket for each record', async () => {
   const roll = diceOf(2)
-  const records = range(10 * KEYS).map(() => ({ key: roll(KEYS), n: 1 })).map((record) => ({ ...record, text: textOf(record.key) }))
-  const job = await start((rows) => rows.keyBy(({ key }) => key).sum('n'), { settings: { 'execution.runtime-mode': 'BATCH' } })
+  const records = range(10 * KEYS)
+    .map(() => ({ key: roll(KEYS), n: 1 }))
+    .map((record) => ({ ...record, text: textOf(record.key) }))
+  const job = await start((rows) => rows.keyBy(({ key }) => key).sum('n'), {
+    settings: { 'execution.runtime-mode': 'BATCH' },
+  })
   await job.input.send(...records)
   await job.input.end()
   await job.cluster.finish()

@@ -8,7 +8,7 @@ import { type DueTimer, type TimerOwner, TimerQueue } from './timer-queue.js'
 import { END_OF_TIME } from './watermark.js'
 
 /** About what one timer takes of the heap. */
-const TIMER_BYTES = 64
+const TIMER_BYTES = 256
 const FEWEST_NEAR_TIMERS = 4
 
 /**
@@ -57,7 +57,7 @@ export class KeyedTimers<V, Owner extends TimerOwner> {
     else {
       this.queue.set(cell, owner, timeMs)
       if (near.length > this.mostNear)
-        for (const laterMs of near.splice(near.length >>> 1)) this.setLater(owner, laterMs)
+        for (const laterMs of this.queue.takeLaterHalf(owner)) this.setLater(owner, laterMs)
     }
   }
 

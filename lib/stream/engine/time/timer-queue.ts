@@ -91,6 +91,15 @@ export class TimerQueue<Cell, Owner extends TimerOwner> {
     this.replaceTimes(owner, NO_TIMERS)
   }
 
+  /** Cancels those of an owner, and gives their times. */
+  takeLaterHalf(owner: Owner): number[] {
+    const times = this.timesOf(owner)
+    const later = times.splice(times.length >>> 1)
+    this.abandoned += later.length
+    this.shedAbandoned()
+    return later
+  }
+
   /** Entries keep their owners alive, so those of evicted keys cannot wait for the queue to double. */
   shedAbandoned(): void {
     if (this.abandoned > this.size / 4) this.shedCancelled()

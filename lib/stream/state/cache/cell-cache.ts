@@ -160,15 +160,15 @@ export class CellCache<V> {
     this.meanBytes += (bytes / WEIGHED_PER_LOOK - this.meanBytes) * weight
   }
 
-  /** Evicts up to so many of the cells that have been unused for longest, near enough. */
+  /** Evicts up to so many of the cells that have been unused for longest, near enough. A lone one stays, however large. */
   evictOldest(count: number): void {
     const { cells } = this
-    if (cells.length === 0) return
+    if (cells.length <= 1) return
     const stamps = Int32Array.from({ length: Math.min(STAMP_SAMPLES, cells.length) }, () =>
       Math.abs(this.anyCell().stamp),
     )
     const oldest = stamps.sort()[Math.floor(stamps.length * OLDEST_SHARE)] as number
-    for (let left = count, looks = cells.length; left > 0 && looks > 0 && cells.length > 0; looks--) {
+    for (let left = count, looks = cells.length; left > 0 && looks > 0 && cells.length > 1; looks--) {
       if (--this.hand < 0 || this.hand >= cells.length) this.hand = cells.length - 1
       const cell = cells[this.hand] as Cell<V>
       if (Math.abs(cell.stamp) > oldest) continue

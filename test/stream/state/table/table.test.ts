@@ -79,7 +79,14 @@ describe.each([
       const anyKey = () => {
         const group = roll(GROUPS)
         const time = String.fromCharCode(roll(6)).repeat(groupAt)
-        return [time + uint16Bytes(group) + ['', 'a', 'a\0', 'a\xfe', 'long key '][roll(5)] + 'xyz'.slice(roll(4)) + 'k'.repeat(roll(3)), group]
+        return [
+          time +
+            uint16Bytes(group) +
+            ['', 'a', 'a\0', 'a\xfe', 'long key '][roll(5)] +
+            'xyz'.slice(roll(4)) +
+            'k'.repeat(roll(3)),
+          group,
+        ]
       }
       const anyValue = () => `value ${roll(1000)}`.repeat(roll(20) === 0 ? 40 : 1)
       let model = new Map()
@@ -132,7 +139,11 @@ describe.each([
         else if (action < 230 && pending && !pending.isFinishing) change([model, pending.model], true)
         else if (action < 290) expect(epoch.tableOf(group).get(key)).toBe(model.get(key))
         else if (action < 310) epoch.tableOf(group).flushOldest()
-        else if (action < 315) epoch.tableOf(group).prefetch([key])?.catch(() => {})
+        else if (action < 315)
+          epoch
+            .tableOf(group)
+            .prefetch([key])
+            ?.catch(() => {})
         else if (action < 317) deleteRange()
         else if (action < 322) expectScan(key, AFTER_ALL)
         else if (action < 340) advanceCheckpoint()
