@@ -177,12 +177,16 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
     }
   }
 
-  /** Takes the state as it is at the call. Records may go on at once. `isLast` if the epoch takes no other. */
-  async snapshot(notes: unknown, isLast: boolean): Promise<StoredState> {
+  /** At the epoch's last barrier. */
+  endCompaction(): void {
+    this.isEnding = true
+  }
+
+  /** Takes the state as it is at the call. Records may go on at once. */
+  async snapshot(notes: unknown): Promise<StoredState> {
     const { uid, subtask } = this.context.task
     const { range: keyGroups, nextId, caches, storage } = this
     const head = { keyGroups, valueVersion: this.form.version, nextId, notes: copy(notes) }
-    this.isEnding ||= isLast
     storage.beginSlice()
     for (const part of [...this.tables.values(), ...caches]) part.freeze()
     for (const cache of caches) while (cache.writeFrozen()) await storage.paceWrites()

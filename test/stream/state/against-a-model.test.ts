@@ -52,8 +52,9 @@ function apply({ value, list, map, setTimer, cancelTimer }, { action, n }) {
   else if (action < 60) map.set(mapKey, { n })
   else if (action < 65) map.delete(mapKey)
   else if (action < 69 && map.has(mapKey)) map.get(mapKey).n += 1
-  else if (action < 71) for (const [key, item] of map) item.n % 4 === 0 ? map.delete(key) : (item.n += 1)
-  else if (action < 72 && n % 3 === 0) map.clear()
+  else if (action < 71) {
+    for (const [key, item] of map) if (item.n++ % 4 === 0) map.delete(key)
+  } else if (action < 72 && n % 3 === 0) map.clear()
   else if (action < 90) setTimer(n % 120)
   else if (action < 94) cancelTimer(n % 120)
   else return structuredClone([value.get(), list.get(), [...map.entries()]])
@@ -61,15 +62,15 @@ function apply({ value, list, map, setTimer, cancelTimer }, { action, n }) {
 
 function plainState() {
   const held = { value: undefined, list: [], timers: new Set(), map: new Map() }
-  const clearing = (name, empty) => () => void (held[name] = empty())
+  const put = (changes) => void Object.assign(held, changes)
   return {
     held,
-    value: { get: () => held.value, set: (value) => void (held.value = value), clear: clearing('value', () => {}) },
+    value: { get: () => held.value, set: (value) => put({ value }), clear: () => put({ value: undefined }) },
     list: {
       get: () => [...held.list],
       add: (item) => held.list.push(item),
-      set: (items) => void (held.list = items),
-      clear: clearing('list', () => []),
+      set: (list) => put({ list }),
+      clear: () => put({ list: [] }),
       [Symbol.iterator]: () => held.list.values(),
     },
     map: held.map,

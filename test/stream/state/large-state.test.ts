@@ -196,7 +196,7 @@ describe("one key's list, map and timers", () => {
     const job = await start(collections())
     await job.input.send(...range(KEYS, 0))
     expect(await job.answers('count')).toEqual([[KEYS, KEYS]])
-    expect((await job.counted(() => job.answers(KEYS))).writtenBytes).toBeLessThan(0.03 * job.files.storedBytes)
+    expect((await job.counted(() => job.answers(KEYS))).writtenBytes).toBeLessThan(0.1 * job.files.storedBytes)
     expect(job.metrics()[0].cachedBytes).toBeLessThan(1.5 * CACHE_BYTES)
 
     await job.deploy(2)

@@ -120,9 +120,10 @@ export class Link extends OperatorInput {
     const { operator } = this
     const { uid } = this.node
     this.spill?.trim()
+    if (request.purpose !== 'periodic') this.stored?.endCompaction()
     // After the end no record needs keyed state again, but a source's memory is part of its position.
     const kept = request.purpose === 'final' ? operator.ledger : this.stored
-    const state = kept?.snapshot(operator.storeNotes(), request.purpose !== 'periodic')
+    const state = kept?.snapshot(operator.storeNotes())
     state?.catch(operator.context.fail)
     const counts = this.counts()
     counts.recordsIn -= this.unfinishedRecords

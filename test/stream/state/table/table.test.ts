@@ -167,7 +167,7 @@ test('compaction gets through a large merge though no epoch lasts for more than 
   const files = new StrictFiles()
   const sizes = { ...storeSizes(2 ** 20), blockBytes: 256, fileBytes: 2048, inlineBytes: 1 }
   const keys = Array.from({ length: 600 }, (_, n) => `${uint16Bytes(n % GROUPS)}key ${n}`)
-  const valueOf = (key, round) => `${key} in round ${round} `.repeat(4)
+  const textOf = (key, round) => `${key} in round ${round} `.repeat(4)
   let bequests = []
   async function visit(work) {
     const epoch = openTables(files, 0, sizes, 1, encodeValues(bequests))
@@ -179,7 +179,7 @@ test('compaction gets through a large merge though no epoch lasts for more than 
   }
   const storedBytes = () => filesOf(bequests).reduce((sum, { bytes }) => sum + bytes, 0)
   const write = (round) => (table) => {
-    for (const key of keys) table.put(key, valueOf(key, round), round === 0 ? 0 : key.length + valueOf(key, 0).length)
+    for (const key of keys) table.put(key, textOf(key, round), round === 0 ? 0 : key.length + textOf(key, 0).length)
   }
   await visit(write(0))
   const liveBytes = storedBytes()
@@ -199,5 +199,5 @@ test('compaction gets through a large merge though no epoch lasts for more than 
   expect(epochs).toBeGreaterThan(10)
   expect(storedBytes()).toBeLessThan(1.05 * liveBytes)
   expect(files.counts.writtenBytes - writtenBefore).toBeLessThan(2.1 * liveBytes)
-  await visit((table) => expect(entriesOf(table)).toEqual(keys.map((key) => [key, valueOf(key, 1)]).sort(byKey)))
+  await visit((table) => expect(entriesOf(table)).toEqual(keys.map((key) => [key, textOf(key, 1)]).sort(byKey)))
 })
