@@ -51,8 +51,8 @@ export function sourceTransformation(plan: SourcePlan): SourceTransformation {
     bounded: source.bounded,
     state: [`source:${source.name}`],
     meaning: { inputs: inputsOf(source) },
-    code: [source.name, source.inputs ?? [source.splits, source.read]],
-    serialBecause: source.splits ? undefined : 'it has only one split',
+    code: [source.name, source.inputs ?? [source.splitPages ?? source.splits, source.read]],
+    serialBecause: source.splits || source.splitPages ? undefined : 'it has only one split',
     create: (context) => new SourceOperator(context, plan),
     plan,
   }

@@ -15,7 +15,7 @@ vi.mock('node:fs/promises', async (original) => {
     (call) =>
     (path, ...more) =>
       forbidden.has(path) ? Promise.reject(Object.assign(new Error('denied'), { code: 'EACCES' })) : call(path, ...more)
-  return { ...real, open: guarded(real.open), readdir: guarded(real.readdir) }
+  return { ...real, open: guarded(real.open), opendir: guarded(real.opendir) }
 })
 
 async function read(source) {

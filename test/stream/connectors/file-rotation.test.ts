@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { files } from 'millrace'
 import { describe, expect, test } from 'vitest'
+import { archivedIn, splitsOnHeap, TINY_CACHE } from '../engine/stored-splits.js'
 import { ascending, folderOf, numbers } from './scratch.js'
 import { watch, watcherOf } from './watcher.js'
 
@@ -114,7 +115,7 @@ describe.each(Object.entries(rotations))('rotation by %s', (_, rotate) => {
   })
 })
 
-test('any mix of writes, rotations and crashes gives each line once', async () => {
+test.each([{}, TINY_CACHE])('any mix of writes, rotations and crashes gives each line once: %j', async (settings) => {
   const step = fc.constantFrom('write', 'write', 'half', 'rotate', 'rotate', 'look', 'crash')
   await fc.assert(
     fc.asyncProperty(
@@ -122,7 +123,11 @@ test('any mix of writes, rotations and crashes gives each line once', async () =
       fc.array(step, { minLength: 8, maxLength: 14 }),
       async (kind, steps) => {
         const log = logFolder({ 'app.log': '1000\n' })
-        const watcher = await watcherOf(files.jsonLines(log.folder, { watch, follow: true })).start(2)
+        const watcher = await watcherOf(
+          files.jsonLines(log.folder, { watch, follow: true }),
+          undefined,
+          settings,
+        ).start(2)
         let next = 1001
         let rest = ''
         let rotated = 0
@@ -314,8 +319,7 @@ describe('what is one file, and what is two', () => {
 
   test('a file that is gone is forgotten in the end', async () => {
     const { log, watcher } = await watching({ 'app.log': 'a\n' })
-    const isStored = () =>
-      [...watcher.cluster.stored.values()].some(({ bytes }) => Buffer.from(bytes).includes('app.log'))
+    const isStored = () => archivedIn(watcher.cluster).length + splitsOnHeap(watcher.cluster, 'files').length > 0
     log.remove('app.log')
     await watcher.caughtUp()
     expect(isStored()).toBe(true)

@@ -7,9 +7,11 @@ import { kafkaSource } from 'millrace/kafka'
 import { kinesisSource } from 'millrace/kinesis'
 import { sqsSource } from 'millrace/sqs'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { encodeValues } from '../../../lib/core/codec/values.js'
 import { Cluster } from '../../../lib/stream/connectors/kafka/cluster.js'
 import { contentsOf, folderOf } from './scratch.js'
 import { awsAt } from './services.js'
+import { watch, watcherOf } from './watcher.js'
 
 // The fixture holds what version 1 of each connector stored. It is never written again.
 const FIXTURE = readFileSync(new URL('../../fixtures/formats/connectors-v1.json', import.meta.url), 'utf8')
@@ -44,10 +46,11 @@ test('file sources go on from stored positions', async () => {
   utimesSync(path, 1, 1)
   const { fileSplit, filePosition, watchedPosition } = storedIn(folder)
   expect(await readOn(files.csv(folder), fileSplit, filePosition)).toEqual([{ n: '2' }, { n: '3' }])
-  const watched = files.csv(folder, { watch: '1s' })
-  const listOwn = () => [{ split: { id: path }, position: watchedPosition, finished: false }]
-  const [split] = await watched.splits(contextOf({ subtask: 0, parallelism: 1, resolvePath: String, listOwn }))
-  expect(await readOn(watched, split, watchedPosition)).toEqual([{ n: '3' }])
+  const state = [{ split: { id: path }, position: watchedPosition, emitted: 0, watermarkMs: 0, finished: false }]
+  const bytes = encodeValues([{ recordsIn: 0, recordsOut: 0, lateRecords: 0, futureRecords: 0, watermarkMs: 0, state }])
+  const watcher = watcherOf(files.csv(folder, { watch }))
+  watcher.cluster.stored = new Map([['files', { uid: 'files', scope: 'subtask', index: 0, bytes }]])
+  expect(await (await watcher.start()).caughtUp()).toEqual([{ n: '3' }])
 })
 
 test('a sequence goes on from a stored position', async () => {

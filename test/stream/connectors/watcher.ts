@@ -12,7 +12,7 @@ export function passedOverIn(cluster) {
 }
 
 /** Runs a job on a source with `watch`, and knows when that has nothing more to do. Its records are collected. */
-export function watcherOf(source, more = (_stream, _env) => {}) {
+export function watcherOf(source, more = (_stream, _env) => {}, settings = {}) {
   const listings = []
   let subtasks = 1
   /** Rises as a read begins, and as it ends. */
@@ -43,11 +43,14 @@ export function watcherOf(source, more = (_stream, _env) => {}) {
       }
     },
   }
-  const { cluster, clock, deploy } = clusterOf((env) => {
-    const stream = env.from(observed).uid('files')
-    stream.collect()
-    more(stream, env)
-  })
+  const { cluster, clock, deploy } = clusterOf(
+    (env) => {
+      const stream = env.from(observed).uid('files')
+      stream.collect()
+      more(stream, env)
+    },
+    { settings },
+  )
   onTestFinished(() => cluster.close())
   async function until(done: () => unknown) {
     while (!done()) {
@@ -58,6 +61,7 @@ export function watcherOf(source, more = (_stream, _env) => {}) {
   }
   const watcher = {
     cluster,
+    until,
     warnings: cluster.warnings,
     passedOver: () => passedOverIn(cluster),
     records: () => cluster.collected('result'),

@@ -74,8 +74,7 @@ function boundedSource<T>(
     bounded: true,
     replayable: true,
     async splits(context) {
-      const { files, leftOut } = await listFiles(plan, 'once', context)
-      for (const [path, kind] of leftOut) context.passOver(omission(kind, path))
+      const files = await listFiles(plan, (path, kind) => context.passOver(omission(kind, path)), context)
       const outputFolderOf = await outputFinder(plan.locate, context)
       for (const folder of context.subtask === 0 ? files.flatMap((file) => outputFolderOf(file) ?? []) : []) {
         context.warn(`The input includes the earlier results in ${folder}, which this job writes to.`)

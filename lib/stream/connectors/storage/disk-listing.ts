@@ -1,8 +1,10 @@
 import { type Dirent, type Stats, statSync } from 'node:fs'
-import { readdir, realpath, stat } from 'node:fs/promises'
+import { opendir, realpath, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { unlessMissing } from './disk-errors.js'
 import { Forbidden, type FoundFile, type ListedFile, type ListOptions } from './storage.js'
+
+const ENTRIES_AT_ONCE = 4096
 
 let birthTimesAreReal: boolean | undefined
 
@@ -70,6 +72,15 @@ async function* listEntry(
   }
 }
 
+/** A large folder is read in parts, each of which is in order. */
+async function* entriesOf(folder: string): AsyncGenerator<Dirent> {
+  const opened = await unlessMissing(opendir(folder, { bufferSize: ENTRIES_AT_ONCE }), folder)
+  const entries: Dirent[] = []
+  const part = (): Dirent[] => entries.splice(0).sort((a, b) => (a.name < b.name ? -1 : 1))
+  for await (const entry of opened ?? []) if (entries.push(entry) === ENTRIES_AT_ONCE) yield* part()
+  yield* part()
+}
+
 /** `above` has the real paths of the folders that led here. */
 export async function* walk(folder: string, options: ListOptions, above: string[] = []): AsyncGenerator<ListedFile> {
   const { skip, prefix = '', onUnlisted, lenient } = options
@@ -77,7 +88,7 @@ export async function* walk(folder: string, options: ListOptions, above: string[
   if (real === undefined) return
   if (above.includes(real)) return onUnlisted?.(folder, 'loop')
   const within = [...above, real]
-  for (const entry of (await unlessMissing(readdir(folder, { withFileTypes: true }), folder)) ?? []) {
+  for await (const entry of entriesOf(folder)) {
     const path = join(folder, entry.name)
     try {
       if (skip(entry.name)) onUnlisted?.(path, 'skipped')

@@ -131,10 +131,18 @@ export class S3Storage implements Storage {
     return Contents.length > 0 || Key === ''
   }
 
-  async *list(folder: string, { depth, skip, prefix = '', onUnlisted }: ListOptions): AsyncGenerator<ListedFile> {
+  async *list(
+    folder: string,
+    { depth, skip, prefix = '', after, onUnlisted }: ListOptions,
+  ): AsyncGenerator<ListedFile> {
     const { Bucket, Key } = s3Address(folder)
     const base = Key.replace(/[^/]$/, '$&/')
-    const query = { Bucket, Prefix: base + prefix, Delimiter: depth === 1 ? '/' : undefined }
+    const query = {
+      Bucket,
+      Prefix: base + prefix,
+      StartAfter: after === undefined ? undefined : base + after,
+      Delimiter: depth === 1 ? '/' : undefined,
+    }
     let lastUnlisted: string | undefined
     // Keys come in order, so this names a folder once for all that is in it.
     const leaveOut = (parts: string[], why: Unlisted): void => {

@@ -39,6 +39,8 @@ export interface ListOptions {
   skip: (part: string) => boolean
   /** The start of every name wanted. */
   prefix?: string
+  /** On S3, only the names that come after this one are wanted. */
+  after?: string
   /** Hears of what is left out. S3 is not asked for what lacks the prefix. */
   onUnlisted?: (path: string, why: Unlisted) => void
   /** Leaves out what it has no permission for, instead of failing. */

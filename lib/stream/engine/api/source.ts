@@ -1,3 +1,4 @@
+import type { OwnListing } from './own-listing.js'
 import type { SideOutput } from './side-output.js'
 import type { Sink } from './sink.js'
 import type { Awaitable, TaskContext } from './task-context.js'
@@ -31,12 +32,6 @@ export interface Omission {
   count?: number
 }
 
-export interface KnownSplit {
-  readonly split: Split
-  readonly position: unknown
-  readonly finished: boolean
-}
-
 /** A source of the job, and the sinks that its records reach. */
 export interface Flow {
   /** Whether it is the source that asks. */
@@ -49,11 +44,10 @@ export interface ListContext extends TaskContext {
   /** Counts what this listing leaves out. The counts replace those of the listing before. */
   passOver(omission: Omission): void
   /**
-   * For a source that knows a split only by its past. The call says that it lists this subtask's splits alone, and
-   * gives how they stand; at a start, it gives those of every subtask to choose from. Ended splits keep their positions.
+   * The call says that the source lists this subtask's splits alone. Ended splits keep their positions.
    * @internal
    */
-  listOwn(): readonly KnownSplit[]
+  listOwn<V>(): OwnListing<V>
   /** @internal */
   flows?(): readonly Flow[]
 }
@@ -112,10 +106,15 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
    */
   readonly watches?: readonly string[]
   /**
-   * Without this the source has one split, and parallelism 1. A bounded source is asked once, and its splits are
+   * Without this or `splitPages` the source has one split, and parallelism 1. A bounded source is asked once, and its splits are
    * kept in checkpoints. An unbounded one is asked at each start, and positions are matched to splits by id.
    */
   splits?(context: ListContext): Awaitable<readonly S[]>
+  /**
+   * In place of `splits`, for a source with `discoverEveryMs` that lists more than memory should hold. Of each page,
+   * only the splits that have not ended are kept. They cannot have `parentIds`.
+   */
+  splitPages?(context: ListContext): AsyncIterable<readonly S[]> | Iterable<readonly S[]>
   /**
    * In place of `startPosition`, for a start that depends on the moment, such as the end of a log: a position for each
    * split. The first answer stands for the whole job, even through a restart before its first checkpoint. A split

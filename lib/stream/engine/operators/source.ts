@@ -1,24 +1,22 @@
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { PassedOver } from '../../../core/protocol/passed-over.js'
-import type { Flow, Source, SourceBatch, Split } from '../api/source.js'
+import type { Ledger } from '../../state/ledger.js'
+import type { Flow, Source, SourceBatch } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type SplitTime } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
 import { Silence } from '../time/silence.js'
 import type { StoredAdvance } from '../time/wall-clock-advance.js'
-import { END_OF_TIME, NO_TIMESTAMP, START_OF_TIME } from '../time/watermark.js'
+import { END_OF_TIME, NO_TIMESTAMP } from '../time/watermark.js'
 import { Operator, type OperatorContext, type TimeMetrics } from './operator.js'
 import { PassedOverTally, type StoredTally } from './passed-over-tally.js'
 import { Receipts, type StoredReceipts } from './receipts.js'
 import { SplitDiscovery } from './split-discovery.js'
-import { SplitLister } from './split-lister.js'
-import { SplitOwnership } from './split-ownership.js'
-import { relisted, SplitReader, type SplitState } from './split-reader.js'
-import { agreeOnStartPositions } from './start-positions.js'
+import { splitHolder } from './split-holder.js'
+import type { Listing } from './split-lister.js'
+import { SplitReader, type SplitState } from './split-reader.js'
+import { SplitRoster, type StoredArchive } from './split-roster.js'
 
-type SourceState = (SplitState | StoredReceipts | StoredAdvance | StoredTally)[]
-
-/** In a report, a longer id keeps only its end, where paths differ. */
-const SPLIT_ID_CHARS = 120
+type SourceState = (SplitState | StoredArchive | StoredReceipts | StoredAdvance | StoredTally)[]
 
 export interface SourcePlan {
   source: Source<unknown>
@@ -32,56 +30,57 @@ export interface SourcePlan {
 export class SourceOperator extends Operator {
   /** Records emitted in this epoch. */
   emittedRecords = 0
+  declare readonly ledger: Ledger<unknown> | undefined
   private readonly source: Source<unknown>
   private readonly assigner: EventTimeAssigner
   private readonly rateLimit: RateLimit | undefined
-  private readonly ownership = new SplitOwnership(this.context)
   private readonly tally = new PassedOverTally(this.context.task)
-  private readonly lister: SplitLister
+  private readonly roster: SplitRoster
   private readonly receipts: Receipts
   private readonly silence = new Silence(this.context.clock)
   private discovery: SplitDiscovery | undefined
   /** Idle, never ending, and of no split. It keeps time open for the splits that are yet to be discovered. */
   private standby: SplitTime | undefined
+  /** Of no split either. It holds time back for those that a partial listing has left out. */
+  private unlisted: SplitTime | undefined
   /** The splits being read, which take turns. */
   private reading: SplitReader[] = []
   /** The splits that wait for their turn or their parents, last first. */
   private queued: SplitReader[] = []
   /** Those whose batch a barrier forced out. They fetch once there is room, or each checkpoint would add a batch. */
   private readonly forced: SplitReader[] = []
-  /** Finished splits that an unbounded source still lists, and that must not be read again. */
-  private finished: SplitState[] = []
 
   constructor(context: OperatorContext, { source, eventTime, recordsPerSecond, flows = () => [] }: SourcePlan) {
     super(context)
     this.source = source
-    this.lister = new SplitLister(source, flows, this.tally, context)
+    this.roster = new SplitRoster(source, flows, this.tally, context)
+    if (!source.bounded) this.ledger = this.roster.archive.ledger
     this.receipts = new Receipts(source, context.task)
     this.assigner = new EventTimeAssigner(this, eventTime)
     if (recordsPerSecond) this.rateLimit = new RateLimit(recordsPerSecond / context.task.parallelism, context.clock)
   }
 
   override async open(states: unknown[]): Promise<void> {
-    const { source, context } = this
+    const { source, roster, context } = this
     const stored = (states as SourceState[]).flat()
     await this.receipts.restore(stored.filter((entry) => 'receipts' in entry))
     this.assigner.advance?.restore(stored.filter((entry) => 'advancedToMs' in entry))
     this.tally.restore(stored.filter((entry) => 'passedOver' in entry))
-    const storedSplits = stored.filter((entry) => 'split' in entry)
-    const all = await this.allSplits(storedSplits, states.length > 0)
-    const own = this.lister.listsOwn ? this.ownership.takeAll(all) : this.ownership.deal(all, source.bounded)
-    this.finished = own.filter((state) => state.finished)
-    this.enqueue(own.filter((state) => !state.finished))
+    const splits = stored.filter((entry) => 'split' in entry)
+    const archives = stored.filter((entry) => 'archive' in entry)
+    this.enqueue(await roster.open(splits, archives, states.length > 0))
     if (source.bounded || source.discoverEveryMs === undefined) return
-    this.discovery = new SplitDiscovery(() => this.lister.list(() => this.states), source.discoverEveryMs, context)
+    this.discovery = new SplitDiscovery(() => roster.list(() => this.states), source.discoverEveryMs, context)
     this.standby = this.assigner.addSplit()
+    if (roster.partial) this.unlisted = this.assigner.addSplit()
   }
 
   /** Called once every operator of the chain is open. */
   start(): void {
     for (const { time, state } of this.queued.toReversed()) time.emitWatermark(state.watermarkMs)
-    this.rest(this.finished.reduce((highestMs, { watermarkMs }) => Math.max(highestMs, watermarkMs), START_OF_TIME))
+    this.rest(this.roster.restingMs)
     this.startSplits()
+    if (this.roster.partial) this.discovery?.look()
   }
 
   process(): void {
@@ -132,23 +131,9 @@ export class SourceOperator extends Operator {
 
   override timeMetrics(): TimeMetrics {
     const quietMs = this.silence.lengthMs(this.emittedRecords)
-    let lowest: { reader: SplitReader; silentMs: number } | undefined
-    for (const reader of [...this.reading, ...this.queued.toReversed()]) {
-      const silentMs = reader.silentMs()
-      const { idle, watermarkMs } = reader.time
-      // One that woke behind the watermark has no say until it has caught up.
-      if (idle || watermarkMs < this.assigner.watermarkMs) continue
-      const lowestMs = lowest?.reader.time.watermarkMs ?? END_OF_TIME
-      if (watermarkMs < lowestMs || (watermarkMs === lowestMs && silentMs > (lowest?.silentMs ?? 0))) {
-        lowest = { reader, silentMs }
-      }
-    }
+    const holder = splitHolder([...this.reading, ...this.queued.toReversed()], this.assigner.watermarkMs)
     const times = this.reading.map(({ time }) => time)
-    if (!lowest) return { holder: this.assigner.describeHolder({ state: 'idle', silentMs: quietMs }, times) }
-    const { split, time } = lowest.reader
-    const id = split.id.length > SPLIT_ID_CHARS ? `…${split.id.slice(-SPLIT_ID_CHARS)}` : split.id
-    const state = time.reading ? 'reading' : 'queued'
-    return { holder: this.assigner.describeHolder({ split: id, state, silentMs: lowest.silentMs }, times) }
+    return { holder: this.assigner.describeHolder(holder ?? { state: 'idle', silentMs: quietMs }, times) }
   }
 
   override get nextClockMs(): number {
@@ -164,16 +149,18 @@ export class SourceOperator extends Operator {
 
   override async snapshot({ id: checkpointId }: CheckpointRequest): Promise<SourceState> {
     const { states } = this
-    const splits = this.source.bounded ? states.filter((state) => !state.finished) : states
+    const splits = this.source.bounded
+      ? states.filter(({ finished }) => !finished)
+      : [...this.roster.snapshot(), ...states]
     const receipts = this.receipts.snapshot(checkpointId)
-    await this.ownership.announceEnded(checkpointId)
+    await this.roster.ownership.announceEnded(checkpointId)
     return [...splits, ...receipts, ...(this.assigner.advance?.snapshot() ?? []), ...this.tally.snapshot()]
   }
 
   override async commit(checkpointId: number, last: boolean): Promise<void> {
     await this.receipts.acknowledge(checkpointId)
     if (!last && !this.source.bounded)
-      await this.ownership.askAfterParents(
+      await this.roster.ownership.askAfterParents(
         this.queued.map(({ split }) => split),
         checkpointId,
       )
@@ -184,34 +171,7 @@ export class SourceOperator extends Operator {
   }
 
   private get states(): SplitState[] {
-    return [...this.finished, ...[...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)]
-  }
-
-  private async allSplits(stored: SplitState[], restoring: boolean): Promise<SplitState[]> {
-    if (restoring && this.source.bounded) return stored
-    const known = new Map(stored.map((state) => [state.split.id, state]))
-    const splits = await this.lister.agree(stored)
-    const starts = restoring ? undefined : await agreeOnStartPositions(this.source, splits, this.context)
-    const all = splits.map((split) => {
-      if (starts?.has(split.id)) return { ...this.unread(split, false), position: starts.get(split.id) }
-      const state = known.get(split.id)
-      known.delete(split.id)
-      return state ? relisted(state, split) : this.unread(split, restoring || starts !== undefined)
-    })
-    for (const { split, finished, position } of this.context.task.subtask === 0 && !this.lister.listsOwn
-      ? known.values()
-      : []) {
-      if (finished || position === undefined) continue
-      this.context.task.warn(`${split.id} was being read, but is no longer there. The rest of it is passed over.`)
-      const reason = 'It went away while it was being read.'
-      this.tally.addUnlogged({ reason, unit: 'split', count: 1, examples: [split.id] })
-    }
-    return all
-  }
-
-  private unread(split: Split, discovered: boolean): SplitState {
-    const position = this.source.startPosition
-    return { split, position, emitted: 0, watermarkMs: START_OF_TIME, finished: false, discovered }
+    return [...this.reading, ...this.queued.toReversed()].map((reader) => reader.state)
   }
 
   private enqueue(states: SplitState[]): SplitReader[] {
@@ -229,7 +189,7 @@ export class SourceOperator extends Operator {
     const maxOpen = bounded ? 1 : Math.max(maxOpenSplits, 1)
     for (let index = this.queued.length - 1; index >= 0 && this.reading.length < maxOpen; index--) {
       const reader = this.queued[index] as SplitReader
-      if (!bounded && !this.ownership.isReady(reader.split)) continue
+      if (!bounded && !this.roster.ownership.isReady(reader.split)) continue
       this.queued.splice(index, 1)
       this.reading.push(reader)
       reader.start()
@@ -238,14 +198,13 @@ export class SourceOperator extends Operator {
   }
 
   private finish(reader: SplitReader): void {
-    const { listsOwn } = this.lister
-    if (!this.source.bounded) this.finished.push(listsOwn ? reader.state : { ...reader.state, position: undefined })
-    this.ownership.markEnded(reader.split)
+    this.roster.finish(reader.state)
     // Its children may be unknown yet, and until they have times, its own must hold time back for them. But a
     // split that comes back whenever it has grown would have the source listed without a pause.
-    if (this.discovery && this.queued.length === 0 && !listsOwn) this.discovery.look(reader.time)
+    if (this.discovery && this.queued.length === 0 && !this.roster.listsOwn) this.discovery.look(reader.time)
     else this.endTime(reader.time)
     this.startSplits()
+    this.lookForMore()
   }
 
   private endTime(time: SplitTime): void {
@@ -265,32 +224,39 @@ export class SourceOperator extends Operator {
 
   /** What was learned outside the task's turn may move time, so it is acted on here. */
   private takeNews(): boolean {
-    const listing = this.discovery?.take()
-    if (!this.ownership.takeNews() && !listing) return false
-    if (listing) {
-      const found = this.ownership.update(listing.splits)
-      for (const { time } of this.enqueue([...this.relist(), ...found.map((split) => this.unread(split, true))])) {
-        // A split holds time back only if it has caught up, and wakes an idle task only by a change.
-        time.emitWatermark(this.assigner.watermarkMs)
-        time.markIdle()
-        time.markActive()
-      }
-      for (const time of listing.endedTimes) this.endTime(time)
-    }
+    const hasListed = this.discovery?.take((listing, endedTimes) => this.adopt(listing, endedTimes))
+    if (!this.roster.ownership.takeNews() && !hasListed) return false
     this.startSplits()
+    this.lookForMore()
     return true
   }
 
-  /** Brings the splits up to the latest listing, and gives those that had finished and have more to read. */
-  private relist(): SplitState[] {
-    for (const reader of [...this.reading, ...this.queued])
-      reader.split = this.ownership.latest(reader.split) ?? reader.split
-    const states = this.finished.flatMap((state) => {
-      const split = this.ownership.latest(state.split)
-      return split ? relisted(state, split) : []
-    })
-    this.finished = states.filter(({ finished }) => finished)
-    return states.filter(({ finished }) => !finished)
+  private adopt(listing: Listing, endedTimes: SplitTime[]): void {
+    const { roster, assigner } = this
+    const states = roster.take(listing)
+    for (const reader of [...this.reading, ...this.queued]) {
+      reader.split = roster.ownership.latest(reader.split) ?? reader.split
+    }
+    for (const { time } of this.enqueue(states)) this.holdBack(time)
+    if (roster.partial && !this.unlisted) {
+      this.unlisted = assigner.addSplit()
+      this.holdBack(this.unlisted)
+    } else if (!roster.partial && this.unlisted) {
+      assigner.endSplit(this.unlisted)
+      this.unlisted = undefined
+    }
+    for (const time of endedTimes) this.endTime(time)
+  }
+
+  /** A split holds time back only if it has caught up, and wakes an idle task only by a change. */
+  private holdBack(time: SplitTime): void {
+    time.emitWatermark(this.assigner.watermarkMs)
+    time.markIdle()
+    time.markActive()
+  }
+
+  private lookForMore(): void {
+    if (this.roster.partial && this.queued.length === 0) this.discovery?.look()
   }
 
   /** True if that completed the reader's batch. */

@@ -1,11 +1,11 @@
 import { InputError } from '../../../core/protocol/failure.js'
 import { preview } from '../../failure.js'
-import type { Split } from '../api/source.js'
 import type { SplitTime } from '../time/event-time-assigner.js'
 import type { OperatorContext } from './operator.js'
+import type { Listing } from './split-lister.js'
 
-export interface SplitListing {
-  splits: readonly Split[]
+interface Discovered {
+  listing: Listing
   /** Those of the splits that ended before this listing began. */
   endedTimes: SplitTime[]
 }
@@ -14,11 +14,11 @@ export interface SplitListing {
 export class SplitDiscovery {
   /** Infinity from the start of a listing until it has been taken. */
   dueMs: number
-  private listing: SplitListing | undefined
+  private discovered: Discovered | undefined
   private endedTimes: SplitTime[] = []
 
   constructor(
-    private readonly list: () => Promise<readonly Split[]>,
+    private readonly list: () => Promise<Listing>,
     private readonly everyMs: number,
     private readonly context: OperatorContext,
   ) {
@@ -35,20 +35,22 @@ export class SplitDiscovery {
     this.dueMs = Number.POSITIVE_INFINITY
     const endedTimes = this.endedTimes.splice(0)
     this.list().then(
-      (splits) => {
-        this.listing = { splits, endedTimes }
+      (listing) => {
+        this.discovered = { listing, endedTimes }
         this.context.wake()
       },
       (error: unknown) => this.context.fail(error),
     )
   }
 
-  take(): SplitListing | undefined {
-    const { listing } = this
-    if (!listing) return undefined
-    this.listing = undefined
+  /** False if there is no listing to give to `adopt`. The next begins only once that has returned. */
+  take(adopt: (listing: Listing, endedTimes: SplitTime[]) => void): boolean {
+    const { discovered } = this
+    if (!discovered) return false
+    this.discovered = undefined
+    adopt(discovered.listing, discovered.endedTimes)
     this.dueMs = this.context.clock.nowMs() + this.everyMs
     if (this.endedTimes.length > 0) this.look()
-    return listing
+    return true
   }
 }

@@ -2,13 +2,22 @@ import { decodeValues, encodeValues } from '../../../core/codec/values.js'
 import { InputError } from '../../../core/protocol/failure.js'
 import { fromHost, preview } from '../../failure.js'
 import type { Split } from '../api/source.js'
-import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'
 import type { SplitState } from './split-reader.js'
+
+/** How many splits are shared out by weight. Chance spreads the rest evenly enough. */
+const MOST_SHARED = 4096
 
 function weightOf({ id, weight = 1 }: Split): number {
   if (weight > 0 && Number.isFinite(weight)) return weight
   throw new InputError(`Split ${id} has the weight ${preview(weight)}, which is not a number above 0.`)
+}
+
+/** The ids of the splits that have a parent or are one. */
+export function kinAmong(splits: Iterable<Split>): Set<string> {
+  const kin = new Set<string>()
+  for (const { id, parentIds } of splits) for (const parent of parentIds ?? []) kin.add(id).add(parent)
+  return kin
 }
 
 /**
@@ -16,8 +25,9 @@ function weightOf({ id, weight = 1 }: Split): number {
  * the same owners from the list agreed at the start, and from the ids and parents of the splits found later.
  */
 export class SplitOwnership {
+  /** Of those that were shared out or have a parent. Any other is read by its keeper. */
   private readonly owners = new Map<string, number>()
-  /** The splits that are listed, and this subtask's own until they end. */
+  /** The listed splits that concern this subtask, and its own until they end. */
   private known = new Map<string, Split>()
   private readonly ended = new Set<string>()
   /** Those of them that this subtask ended, in this epoch. */
@@ -25,17 +35,25 @@ export class SplitOwnership {
   private hasNews = false
   private ownsAll = false
 
-  constructor(private readonly context: OperatorContext) {}
+  /** `keeperOf` gives the subtask whose archive a split belongs in. */
+  constructor(
+    private readonly context: OperatorContext,
+    private readonly keeperOf: (id: string) => number,
+  ) {}
 
   /** Shares the splits out evenly, except that a child stays with a parent. Gives this subtask's. */
   deal(all: SplitState[], bounded: boolean): SplitState[] {
-    const { subtask } = this.context.task
     this.known = new Map(all.map(({ split }) => [split.id, split]))
     for (const { split, finished } of all) if (finished) this.ended.add(split.id)
     const ready = all.filter(({ split, finished }) => !finished && (bounded || this.isReady(split)))
-    for (const states of [ready, all.filter(({ finished }) => finished)]) this.share(states.map(({ split }) => split))
+    for (const states of [ready, all.filter(({ finished }) => finished)]) {
+      this.share(
+        states.map(({ split }) => split),
+        bounded ? Number.POSITIVE_INFINITY : MOST_SHARED,
+      )
+    }
     for (const { split } of all) this.assign(split.id, (parent) => this.isOpen(parent))
-    return all.filter(({ split }) => this.owners.get(split.id) === subtask)
+    return all.filter(({ split }) => this.isOwn(split.id))
   }
 
   /** In place of `deal`, for a source that lists only this subtask's splits. */
@@ -60,6 +78,27 @@ export class SplitOwnership {
     // Subtasks find a split at different moments, so its owner cannot depend on whether its parents have ended.
     for (const { id } of this.ownsAll ? [] : found) this.assign(id, () => true)
     return found.filter(({ id }) => this.isOwn(id))
+  }
+
+  /** Whether the subtask has to know of a split that has no parent and is none. */
+  concerns({ id }: Split): boolean {
+    return this.isOwn(id) || this.ended.has(id)
+  }
+
+  kin(): Set<string> {
+    return kinAmong(this.known.values())
+  }
+
+  forget({ id }: Split): void {
+    this.known.delete(id)
+    this.ended.delete(id)
+    this.endedHere.delete(id)
+  }
+
+  /** Undoes `forget`, for a split that has ended. */
+  recall(split: Split): void {
+    this.known.set(split.id, split)
+    this.markEnded(split)
   }
 
   /** Undefined once it is forgotten. */
@@ -90,7 +129,7 @@ export class SplitOwnership {
     const parents = waiting
       .flatMap(({ parentIds = [] }) => parentIds)
       .filter((id) => this.isOpen(id) && !this.isOwn(id))
-    for (const owner of new Set(parents.map((id) => this.owners.get(id) as number))) {
+    for (const owner of new Set(parents.map((id) => this.ownerOf(id)))) {
       for (const id of await this.exchange(owner, checkpointId, [])) this.ended.add(id)
       this.hasNews = true
       this.context.wake()
@@ -105,9 +144,9 @@ export class SplitOwnership {
   }
 
   /** The heaviest first, each to the subtask that has least so far. Splits of one weight are so dealt in turn. */
-  private share(splits: Split[]): void {
+  private share(splits: Split[], most: number): void {
     const loads: number[] = new Array(this.context.task.parallelism).fill(0)
-    for (const split of splits.toSorted((a, b) => weightOf(b) - weightOf(a))) {
+    for (const split of splits.toSorted((a, b) => weightOf(b) - weightOf(a)).slice(0, most)) {
       const least = Math.min(...loads)
       const owner = loads.indexOf(least)
       loads[owner] = least + weightOf(split)
@@ -119,22 +158,27 @@ export class SplitOwnership {
     return this.known.has(id) && !this.ended.has(id)
   }
 
-  private isOwn(id: string): boolean {
-    return this.ownsAll || this.owners.get(id) === this.context.task.subtask
+  private ownerOf(id: string): number {
+    return this.owners.get(id) ?? this.keeperOf(id)
   }
 
-  /** Gives a split to the owner of the first parent that `follows` accepts, and one with none to the hash of its id. */
+  private isOwn(id: string): boolean {
+    return this.ownsAll || this.ownerOf(id) === this.context.task.subtask
+  }
+
+  /** Gives a split to the owner of the first parent that `follows` accepts. */
   private assign(id: string, follows: (parent: string) => boolean): void {
     const line = new Set<string>()
     let current = id
     while (!this.owners.has(current)) {
       if (line.has(current)) throw new InputError(`The source lists split ${current} as its own ancestor.`)
-      line.add(current)
-      const parent = this.known.get(current)?.parentIds?.find(follows)
-      if (parent === undefined) this.owners.set(current, (hashCode(current) >>> 0) % this.context.task.parallelism)
-      else current = parent
+      const parentIds = this.known.get(current)?.parentIds ?? []
+      if (parentIds.length > 0) line.add(current)
+      const parent = parentIds.find(follows)
+      if (parent === undefined) break
+      current = parent
     }
-    for (const each of line) this.owners.set(each, this.owners.get(current) as number)
+    for (const each of line) this.owners.set(each, this.ownerOf(current))
   }
 
   /** The first proposal under a name stands, so proposing nothing reads what the subtask announced. */

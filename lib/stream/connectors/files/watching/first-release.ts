@@ -1,9 +1,10 @@
 import { counted } from '../../../../core/figures.js'
-import type { KnownSplit } from '../../../engine/api/source.js'
+import type { KnownSplit } from '../../../engine/api/own-listing.js'
 import type { TaskContext } from '../../../engine/api/task-context.js'
 import type { FoundFile } from '../../storage/storage.js'
 import { type Fingerprint, fingerprintOf } from './fingerprint.js'
 import type { Inspector } from './inspector.js'
+import type { Candidate } from './intake.js'
 import { rotatedName } from './rotated-names.js'
 import {
   type FirstReleasePosition,
@@ -13,7 +14,6 @@ import {
   WATCHED_FORMAT,
   type WatchedPosition,
 } from './stored.js'
-import type { Survey } from './survey.js'
 
 /** The newest files are those that may still grow or be rotated. A fingerprint of every one would hold up the start. */
 const MOST_FINGERPRINTS = 500
@@ -55,14 +55,15 @@ function fileBeingRead({ file }: FirstReleasePosition, files: FoundFile[]): Foun
 /** Makes this subtask's splits from those of version 1. They keep their ids, and with them all else that is stored. */
 export async function inherit(
   known: KnownSplit[],
-  survey: Survey,
+  candidates: Candidate[],
   inspector: Inspector,
   isOwn: (lineage: string) => boolean,
   context: TaskContext,
 ): Promise<Tracked[]> {
   if (known.length === 0) return []
   const warn = (message: string): void => void (context.subtask === 0 && context.warn(message))
-  const free = new Set(survey.files.keys())
+  const lineages = new Map<FoundFile, string>(candidates.map(({ file, lineage }) => [file, lineage]))
+  const free = new Set(lineages.keys())
   const found = new Map<KnownSplit, FoundFile>()
   const tracked: Tracked[] = []
   const track = (
@@ -109,7 +110,7 @@ export async function inherit(
   }
   let fingerprints = 0
   for (const [each, file] of [...found].sort(([, a], [, b]) => b.changedMs - a.changedMs)) {
-    const lineage = survey.files.get(file)?.lineage as string
+    const lineage = lineages.get(file) as string
     if (!isOwn(lineage)) continue
     const fingerprint = fingerprints++ < MOST_FINGERPRINTS ? await plainFingerprint(inspector, file) : undefined
     const place = each.finished

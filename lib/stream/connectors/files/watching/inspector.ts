@@ -6,7 +6,7 @@ import { CutShort } from '../gzip.js'
 import { OtherPacking } from '../other-packing.js'
 import { digestOf } from './fingerprint.js'
 import { rotatedName } from './rotated-names.js'
-import type { Sighting } from './stored.js'
+import type { Lineage, Sighting } from './stored.js'
 
 const MOST_LEAD_BYTES = 1024
 /** More zeros in a row than any text has. */
@@ -23,14 +23,8 @@ export function obstacleOf(error: unknown): Obstacle {
   throw error
 }
 
-/**
- * What a file has in common with all that rotation makes of it, and what every subtask can tell with no memory: on a
- * disk its first lines, and on S3, where looking costs a request, its name. One subtask reads all of a lineage.
- */
-export interface Lineage {
-  lineage: string
-  /** Its first lines are not all there, so it will have another lineage if it grows. */
-  partial?: 'within-line' | 'after-line'
+export function lineageOfKey(path: string): string {
+  return digestOf(path.slice(0, path.lastIndexOf('/') + 1) + rotatedName(path).log)
 }
 
 /** Where the zeros at the start end. They are what a writer leaves that keeps its offset when its file is truncated. */
@@ -96,7 +90,7 @@ export class Inspector {
 
   /** Blank lines do not count, nor do the zero bytes in the line breaks of UTF-16. */
   lineageIn({ path }: Sighting, head: Buffer): Lineage {
-    if (isS3(path)) return { lineage: digestOf(path.slice(0, path.lastIndexOf('/') + 1) + rotatedName(path).log) }
+    if (isS3(path)) return { lineage: lineageOfKey(path) }
     const start = head.toString('latin1', 0, MOST_LEAD_BYTES)
     const lines = start.split(/[\r\n][\r\n\0]*/)
     const ended = lines.slice(0, -1).filter(Boolean).length

@@ -17,9 +17,11 @@ export interface RotatedName {
   numbers: number
 }
 
+export const unpackedPath = (path: string): string => path.replace(COMPRESSED, '')
+
 export function rotatedName(path: string): RotatedName {
   const name = path.slice(path.lastIndexOf('/') + 1)
-  const plain = name.replace(COMPRESSED, '')
+  const plain = unpackedPath(name)
   const log = plain.replace(SUFFIX, '')
   const numbers = plain.match(/\d+/g)?.length ?? 0
   return { compressed: plain !== name, plain, log, stem: log.replace(NUMBERS, ''), numbers }

@@ -1,3 +1,4 @@
+import type { PassedOver } from '../../../../core/protocol/passed-over.js'
 import type { Split } from '../../../engine/api/source.js'
 import type { FilePosition } from '../../formats/record-reader.js'
 import type { FoundFile, StoredFile } from '../../storage/storage.js'
@@ -9,6 +10,8 @@ export const WATCHED_FORMAT: ConnectorFormat = { connector: 'the file source', v
 
 /** A file as it was at one moment. `realPath` is left out where it is the `path`. */
 export type Sighting = Omit<FoundFile, 'realPath' | 'device' | 'linked'> & { realPath?: string }
+
+export type Place = Pick<Sighting, 'path' | 'realPath'>
 
 /** One file, through all its names and copies. The listing writes this, and the reader writes the position. */
 export interface WatchedSplit extends Split, Versioned {
@@ -47,11 +50,43 @@ export interface FirstReleasePosition extends Versioned {
   place?: FilePosition
 }
 
-export interface Tracked {
+/** A split that has nothing to read, and whose file stays as it is or is gone. It is in the archive, not on the heap. */
+export interface Dormant {
   split: WatchedSplit
   position: WatchedPosition | undefined
+}
+
+export interface Tracked extends Dormant {
   finished: boolean
 }
+
+/**
+ * What a file has in common with all that rotation makes of it, and what every subtask can tell with no memory: on a
+ * disk its first lines, and on S3, where looking costs a request, its name. One subtask reads all of a lineage.
+ */
+export interface Lineage {
+  lineage: string
+  /** Its first lines are not all there, so it will have another lineage if it grows. */
+  partial?: 'within-line' | 'after-line'
+}
+
+/** What a subtask last saw of a file on a disk, whoever reads it. To lose it costs only another look into the file. */
+export interface Glimpse extends Versioned {
+  identity: string | undefined
+  /** The stamp and the time of change that `lineage` is of. */
+  moment?: string
+  lineage?: Lineage
+}
+
+/** How far a `Round` has come, and what it has left out so far. */
+export interface Bookmark extends Versioned {
+  after: string
+  passedOver: PassedOver[]
+  parallelism: number
+  atMs: number
+}
+
+export type Remembered = Dormant | Glimpse | Bookmark
 
 export function sightingOf({ path, realPath, size, stamp, modifiedMs, changedMs, identity }: FoundFile): Sighting {
   return {
@@ -81,6 +116,12 @@ export function positionOf({ inherited }: WatchedSplit, stored: unknown): Watche
 /** Whether no byte of the file could be read. */
 export function isUnopened({ fingerprint, progress }: WatchedPosition): boolean {
   return !fingerprint && (progress === 'cut-short' || progress === 'other-packing')
+}
+
+/** Whether a reader has to look at the file. */
+export function isDue(file: Sighting, position: WatchedPosition | undefined, follow: boolean): boolean {
+  if (!position || !isSameVersion(position.file, file)) return true
+  return position.progress === 'reading' || position.progress === (follow ? 'grew' : 'unended')
 }
 
 /** Whether the file, as it was last seen, holds anything that has not been given. */

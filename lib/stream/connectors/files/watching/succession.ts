@@ -5,9 +5,6 @@ import type { Inspector } from './inspector.js'
 import { isNamedAfter, mayRotateTo, type RotatedName, rotatedName } from './rotated-names.js'
 import { isSameVersion, isUnopened, type Sighting, type Tracked } from './stored.js'
 
-/** A copy is made before its original is truncated or removed. For so long, it is not taken for a file of its own. */
-const COPY_GRACE_MS = 5000
-
 export interface Successor {
   file: FoundFile
   strayed?: true
@@ -16,8 +13,10 @@ export interface Successor {
 
 /** What a listing found beyond the files of one lineage. */
 export interface Surroundings {
-  /** Whether there is a file at the path, whatever it holds. */
-  isOccupied(path: string): boolean
+  /** Whether it has changed so lately that it may be a copy in the making. */
+  isRecent(file: Sighting): boolean
+  /** Whether there is a file at its path, whatever that holds. */
+  isOccupied(file: Sighting): boolean
   /** Whether that very file is still at its path, whatever it holds. */
   isInPlace(file: Sighting): boolean
   /** The files of the lineage that lie beside a split's own, are not listed, and may be what became of it. */
@@ -26,8 +25,6 @@ export interface Surroundings {
 
 /** A file changed while it was looked at. The next listing will tell. */
 export class Undecided extends Error {}
-
-const isRecent = ({ changedMs }: Sighting): boolean => Math.abs(Date.now() - changedMs) < COPY_GRACE_MS
 
 const knownBytes = ({ position }: Tracked): number => position?.fingerprint?.bytes ?? 0
 
@@ -116,7 +113,7 @@ export class Succession {
   private async copy(tracked: Tracked, files: FoundFile[], wanted: Likeness[]): Promise<Successor | undefined> {
     const earlier = tracked.split.file
     // On a disk, a rotation that neither renames nor compresses leaves the original there, truncated.
-    const mayBeCopied = !earlier.identity || this.surroundings.isOccupied(earlier.path)
+    const mayBeCopied = !earlier.identity || this.surroundings.isOccupied(earlier)
     for (const file of files) {
       if (this.taken.has(anchorOf(file)) || file.path === earlier.path) continue
       const [from, to] = [this.nameOf(earlier), this.nameOf(file)]
@@ -135,7 +132,7 @@ export class Succession {
     const earlier = split.file
     if (split.gone || !earlier.identity || !position?.fingerprint) return false
     const [from, to] = [this.nameOf(earlier), this.nameOf(file)]
-    if (to.compressed && !from.compressed) return this.surroundings.isOccupied(earlier.path)
+    if (to.compressed && !from.compressed) return this.surroundings.isOccupied(earlier)
     return this.surroundings.isInPlace(earlier) && isNamedAfter(from, to)
   }
 
@@ -162,7 +159,7 @@ export class Succession {
 
   /** Whether it is a fresh copy of a file that is still there, by more than so many of the bytes read of that. */
   private async fitsAnother(file: FoundFile, bytes: number): Promise<boolean> {
-    if (!isRecent(file)) return false
+    if (!this.surroundings.isRecent(file)) return false
     for (const [tracked, { file: original }] of this.successors) {
       if (knownBytes(tracked) <= bytes || !this.mayBeOriginal(original, file)) continue
       if (['same', 'longer'].includes(await this.likeness(tracked, file))) return true
@@ -175,13 +172,13 @@ export class Succession {
     if (!mayRotateTo(from, to) && (from.plain === to.plain || !isNamedAfter(from, to))) return false
     if (from.compressed) return from.plain === to.plain
     // A busy original may have grown between the moments at which the two were listed.
-    return to.compressed || copy.size <= original.size || isRecent(original)
+    return to.compressed || copy.size <= original.size || this.surroundings.isRecent(original)
   }
 
   private async isCopyInTheMaking(file: FoundFile): Promise<boolean> {
     if (this.files.length === 1) return false
     const name = this.nameOf(file)
-    const isFresh = isRecent(file)
+    const isFresh = this.surroundings.isRecent(file)
     if (!isFresh && !(name.compressed && file.identity)) return false
     // More may have been read of such a file than this listing knows.
     if (isFresh && this.beingRead.some((original) => mayRotateTo(this.nameOf(original), name))) return true
