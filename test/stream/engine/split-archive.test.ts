@@ -159,6 +159,27 @@ test('event time waits for the first listing after a restore', async () => {
   expect(await job.look()).toEqual([30])
 })
 
+test('a split that is silent after a restore holds time where it did', async () => {
+  const job = await withHistory({ more: (stream) => stream.withEventTime({}) })
+  job.hold(50)
+  job.add([50])
+  await job.look()
+  await job.deploy(1)
+  await job.look()
+  expect(job.cluster.metrics()[0].operators[0].watermarkMs).toBe(49)
+})
+
+test('ids of any text are told apart', async () => {
+  const ids = ['page-1\ud800', 'page-1\ud801', 'page-1\ufffd', 'page-1鯨', 'page-1😀', 'page-1\0', 'page-1', '']
+  const read = ({ split }) => [{ records: [ids.indexOf(split.id)] }]
+  const job = pages({ options: { splits: () => ids.map((id) => ({ id })), read } })
+  await job.deploy(1)
+  await job.look()
+  await job.deploy(2)
+  expect(await job.look()).toEqual(numbers(ids.length))
+  expect(archivedIn(job.cluster).sort()).toEqual(ids.toSorted())
+})
+
 test('a child is read once its parents have ended, though they were archived by other subtasks', async () => {
   const job = await withHistory()
   await job.deploy(4)

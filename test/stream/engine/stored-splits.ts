@@ -14,5 +14,5 @@ export const splitsOnHeap = (cluster, uid) =>
 export const archivedIn = (cluster) =>
   cluster.slots
     .flatMap(({ tasks }) => [...tasks.values()])
-    .flatMap(({ head }) => [...(head.operator.ledger?.entries() ?? [])])
+    .flatMap(({ head }) => [...(head.operator.ledger?.all() ?? [])])
     .map(([key]) => key)

@@ -54,7 +54,7 @@ export class SourceOperator extends Operator {
     super(context)
     this.source = source
     this.roster = new SplitRoster(source, flows, this.tally, context)
-    if (!source.bounded) this.ledger = this.roster.archive.ledger
+    if (!source.bounded && (source.splits || source.splitPages)) this.ledger = this.roster.archive.ledger
     this.receipts = new Receipts(source, context.task)
     this.assigner = new EventTimeAssigner(this, eventTime)
     if (recordsPerSecond) this.rateLimit = new RateLimit(recordsPerSecond / context.task.parallelism, context.clock)
@@ -237,7 +237,11 @@ export class SourceOperator extends Operator {
     for (const reader of [...this.reading, ...this.queued]) {
       reader.split = roster.ownership.latest(reader.split) ?? reader.split
     }
-    for (const { time } of this.enqueue(states)) this.holdBack(time)
+    for (const { time, state } of this.enqueue(states)) {
+      this.holdBack(time)
+      // One that waited for this listing since a restore takes its time up where it left it.
+      if (!roster.listsOwn) time.emitWatermark(state.watermarkMs)
+    }
     if (roster.partial && !this.unlisted) {
       this.unlisted = assigner.addSplit()
       this.holdBack(this.unlisted)

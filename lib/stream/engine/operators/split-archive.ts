@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { keyGroupOfHash, subtaskOfKeyGroup } from '../../../core/graph/key-groups.js'
-import { Ledger } from '../../state/ledger.js'
+import { Ledger, type LedgerEntry } from '../../state/ledger.js'
 import type { Archive, ArchiveAddress, Archived } from '../api/own-listing.js'
 import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'
@@ -22,8 +22,10 @@ function keyGroupOf(name: string, maxParallelism: number): number {
   return Math.floor((reversed * maxParallelism) / 2 ** 16)
 }
 
+type Stored = [serial: number, value: unknown]
+
+/** Files a source's entries by key group, and numbers them so that a `RollCall` can tell them apart. */
 export class SplitArchive implements Archive<unknown> {
-  readonly ledger: Ledger<[serial: number, value: unknown]>
   readonly few: number
   /** Above the serials that this subtask has given or inherited. 0 if the source has never archived anything. */
   serials = 0
@@ -32,13 +34,19 @@ export class SplitArchive implements Archive<unknown> {
   /** By key group, the lowest whole number that falls in it, as text. Entries are thus in order within their group. */
   private readonly owners = new Map<number, string>()
   private ownersTried = 0
+  private opened: Ledger<Stored> | undefined
 
   constructor(private readonly context: OperatorContext) {
-    this.ledger = new Ledger(context)
     this.few = Math.min(
       FEW_SPLITS,
       Math.ceil((context.settings.stateCacheBytes ?? Number.POSITIVE_INFINITY) / SPLIT_BYTES),
     )
+  }
+
+  /** Most sources never need one. */
+  get ledger(): Ledger<Stored> {
+    this.opened ??= new Ledger(this.context)
+    return this.opened
   }
 
   get isLarge(): boolean {
@@ -68,7 +76,7 @@ export class SplitArchive implements Archive<unknown> {
   }
 
   async prefetch(addresses: ArchiveAddress[]): Promise<void> {
-    if (addresses.length > 0) await this.ledger.prefetch(addresses)
+    if (addresses.length > 0) await this.ledger.prepare(addresses)
     this.context.task.signal.throwIfAborted()
   }
 
@@ -93,7 +101,7 @@ export class SplitArchive implements Archive<unknown> {
   async *pages(from?: string, to?: string): AsyncGenerator<Archived<unknown>[]> {
     let page: Archived<unknown>[] = []
     this.size = from === undefined && to === undefined ? 0 : undefined
-    for (const [key, [serial, value], owner] of this.ledger.entries(from, to)) {
+    for (const [key, [serial, value], owner] of this.entries(from, to)) {
       if (this.size !== undefined) this.size++
       if (page.push({ address: [key, owner], serial, value }) < PAGE_ENTRIES) continue
       yield page
@@ -102,6 +110,14 @@ export class SplitArchive implements Archive<unknown> {
       this.context.task.signal.throwIfAborted()
     }
     yield page
+  }
+
+  private *entries(from?: string, to?: string): Generator<LedgerEntry<Stored>> {
+    const { ledger } = this
+    if (from === undefined && to === undefined) return yield* ledger.all()
+    for (let keyGroup = ledger.range.first; keyGroup <= ledger.range.last; keyGroup++) {
+      yield* ledger.ownedBy(this.ownerIn(keyGroup), from, to)
+    }
   }
 
   /** Each subtask takes those that leave its own number as the remainder. */
