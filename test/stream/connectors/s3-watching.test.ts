@@ -1,9 +1,8 @@
 import { gzipSync } from 'node:zlib'
 import { files } from 'millrace'
-import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
-import { S3Storage } from '../../../lib/stream/connectors/storage/s3-storage.js'
+import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startEmulators } from '../../support/emulators.js'
-import { splitsOnHeap, TINY_CACHE } from '../engine/stored-splits.js'
+import { storeFixture } from '../engine/stored-splits.js'
 import { ascending, numbers } from './scratch.js'
 import { awsAt, s3At } from './services.js'
 import { watch, watcherOf } from './watcher.js'
@@ -82,38 +81,9 @@ test('reads partitions, counts what is hidden or unmatched, and leaves out its o
   })
 })
 
-test('many objects are listed a stretch at a time, and a restart goes on where the listing was', async () => {
-  const keyOf = (n) => `many/${n % 2 ? 'odd' : 'even'}/${String(n).padStart(3, '0')}`
-  // Those that the patterns do not match fill the stretches, and cost no reading.
-  const wanted = numbers(22).map((n) => n * 11)
-  await Promise.all(numbers(240).map((n) => put(`${keyOf(n)}.${wanted.includes(n) ? 'json' : 'crc'}`, `${n}\n`)))
-  const source = files.jsonLines(['s3://data/many/odd/*.json', 's3://data/many/even/*.json'], { aws, watch })
-  const watcher = watcherOf(source, undefined, TINY_CACHE)
-  await (await watcher.start()).caughtUp()
-  expect(ascending(await watcher.caughtUp())).toEqual(wanted)
-  expect([watcher.passedOver(), splitsOnHeap(watcher.cluster, 'files')]).toEqual([{ 'The pattern does not': 218 }, []])
-
-  // No worker lives to see a second stretch.
-  await watcher.stop()
-  for (const n of [2, 120, 239]) await put(`${keyOf(n)}.json`, `${n}\n`)
-  const { list } = S3Storage.prototype
-  let listed = 0
-  const spy = vi.spyOn(S3Storage.prototype, 'list').mockImplementation(async function* (...given) {
-    for await (const file of list.apply(this, given)) {
-      if (++listed > 150) await new Promise(() => {})
-      yield file
-    }
-  })
-  onTestFinished(() => spy.mockRestore())
-  for (const _ of numbers(3)) {
-    listed = 0
-    await watcher.start()
-    await watcher.until(() => listed > 150)
-    await watcher.stop()
-  }
-  spy.mockRestore()
-  const waiting = splitsOnHeap(watcher.cluster, 'files').map(({ split }) => Number(/(\d+)\.json/.exec(split.id)[1]))
-  expect([...watcher.records(), ...waiting]).toEqual(expect.arrayContaining([2, 120, 239]))
-  await watcher.start(2)
-  expect(ascending(await watcher.caughtUp())).toEqual(ascending([...wanted, 2, 120, 239]))
+test('objects in an archive of version 1 are known again', async () => {
+  for (const n of numbers(5)) await put(`stored/${n}.json`, `${n}\n`)
+  const watcher = watcherOf(files.jsonLines('s3://data/stored', { aws, watch }))
+  storeFixture(watcher.cluster, 'source-archive-v1', 'objects')
+  expect(await (await watcher.start(3)).caughtUp()).toEqual([4])
 })

@@ -1,11 +1,10 @@
-import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { defineSource, windows } from 'millrace'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { decodeValues, encodeValues } from '../../../lib/core/codec/values.js'
 import { ascending, numbers } from '../connectors/scratch.js'
 import { clusterOf } from './cluster.js'
-import { archivedIn, splitsOnHeap, TINY_CACHE } from './stored-splits.js'
+import { archivedIn, splitsOnHeap, storeFixture, TINY_CACHE } from './stored-splits.js'
 
 /** A source whose split `page-N` gives the number N, at that time, and ends unless it is held open. */
 function pages({ paged = false, settings = TINY_CACHE, more = (stream) => stream, options = {} } = {}) {
@@ -215,19 +214,23 @@ test.each([
 })
 
 test('the splits that the first release kept in its checkpoint move to the archive', async () => {
-  // It was stored at parallelism 2, with six pages ended and two open. It is never written again.
-  const fixture = new URL('../../fixtures/formats/discovered-splits-v1.json', import.meta.url)
-  const { pieces } = JSON.parse(readFileSync(fixture, 'utf8'))
   const job = pages()
-  job.cluster.stored = new Map(
-    pieces.map((piece) => [piece.index, { ...piece, bytes: Buffer.from(piece.bytes, 'base64') }]),
-  )
+  // Six pages had ended, and two were open.
+  storeFixture(job.cluster, 'discovered-splits-v1')
   job.add(numbers(9))
   await job.deploy(3)
   await job.look()
   expect(archivedIn(job.cluster)).toEqual(expect.arrayContaining(numbers(6).map((n) => `page-${n}`)))
   await job.deploy(2)
   expect(await job.look()).toEqual([8])
+})
+
+test('an archive of version 1 is restored', async () => {
+  const job = pages()
+  storeFixture(job.cluster, 'source-archive-v1', 'pages')
+  job.add(numbers(7))
+  await job.deploy(3)
+  expect(await job.look()).toEqual([6])
 })
 
 test('an archive of a newer version is refused', async () => {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { decodeValues } from '../../../lib/core/codec/values.js'
 
 /** With so small a cache, one split is "few": five wait to be read, and a look lists a hundred objects. */
@@ -16,3 +17,12 @@ export const archivedIn = (cluster) =>
     .flatMap(({ tasks }) => [...tasks.values()])
     .flatMap(({ head }) => [...(head.operator.ledger?.all() ?? [])])
     .map(([key]) => key)
+
+/** Makes a part of a fixture the cluster's latest checkpoint. Fixtures are never written again. */
+export function storeFixture(cluster, name, part = undefined) {
+  const fixture = JSON.parse(readFileSync(new URL(`../../fixtures/formats/${name}.json`, import.meta.url), 'utf8'))
+  const { pieces, files = {} } = part ? fixture[part] : fixture
+  cluster.stored = new Map(pieces.map((piece, at) => [at, { ...piece, bytes: Buffer.from(piece.bytes, 'base64') }]))
+  for (const [file, bytes] of Object.entries(files)) cluster.files.objects.set(file, Buffer.from(bytes, 'base64'))
+  cluster.files.written = Math.max(0, ...Object.keys(files).map(Number))
+}
