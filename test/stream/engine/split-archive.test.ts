@@ -11,15 +11,15 @@ function pages({ paged = false, settings = TINY_CACHE, more = (stream) => stream
   const listed = new Map()
   const open = new Map()
   const readers = new Map()
-  let listable = Promise.resolve()
-  const list = async () => {
-    await listable
+  let stalled = { promise: Promise.resolve(), subtasks: [] }
+  const list = async ({ subtask }) => {
+    if (stalled.subtasks.includes(subtask)) await stalled.promise
     return [...listed.values()]
   }
   const listing = paged
     ? {
-        async *splitPages() {
-          for (const all = await list(); all.length > 0; ) yield all.splice(0, 7)
+        async *splitPages(context) {
+          for (const all = await list(context); all.length > 0; ) yield all.splice(0, 7)
         },
       }
     : { splits: list }
@@ -54,10 +54,10 @@ function pages({ paged = false, settings = TINY_CACHE, more = (stream) => stream
       for (const n of ns) listed.delete(n)
     },
     hold: (n) => open.set(n, gate()).get(n).resolve,
-    /** Listings wait until the function is called. */
-    stall() {
+    /** Their listings wait until the function is called. */
+    stall(subtasks) {
       const { promise, resolve } = gate()
-      listable = promise
+      stalled = { promise, subtasks }
       return resolve
     },
     /** Gives all the records so far. */
@@ -135,7 +135,7 @@ test('a restore does not wait for a listing, and loses nothing by a checkpoint t
   job.hold(21)
   job.add([20, 21])
   await job.look()
-  const answer = job.stall()
+  const answer = job.stall([0, 1, 2])
   await job.deploy(3)
   await job.cluster.checkpoint('suspend')
   await job.deploy(1)
@@ -153,8 +153,11 @@ test('event time waits for the first listing after a restore', async () => {
       .count()
       .map(({ value }) => value)
   const job = await withHistory({ more })
-  job.add([...numbers(10, 30), 500])
+  job.add([...numbers(10, 30), ...numbers(4, 500)])
+  const answer = job.stall([0])
   await job.deploy(3)
+  await job.look()
+  answer()
   expect(await job.look()).toEqual([30])
 })
 
