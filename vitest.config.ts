@@ -15,7 +15,7 @@ const SCENARIOS = [
   'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
   'test/simulation/simulation.test.ts',
-  'test/stream/connectors/file-rotation.test.ts',
+  'test/stream/connectors/file-{archive,rotation}.test.ts',
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
 
