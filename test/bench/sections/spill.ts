@@ -2,7 +2,7 @@ import { alone } from '../figures.js'
 import { Millrace, ONE_WORKER, program, S3_DELAY } from '../millrace.js'
 import type { Section } from '../section.js'
 import { watchFootprint } from '../state/footprint.js'
-import { sizeOf, usersIn } from '../state/sizes.js'
+import { MB, PROGRESS_MS, sizeOf, usersIn } from '../state/sizes.js'
 import { requireTally, Traffic } from '../state/traffic.js'
 import { addTo, buyerOf, digestOf, type Tally } from '../state/visits.js'
 
@@ -26,7 +26,14 @@ export const spill: Section = async (bench) => {
   const millrace = await new Millrace(bench).dev(S3_DELAY)
   const footprint = watchFootprint(millrace)
   const args = [...ONE_WORKER, ...FLAGS, ...program('profiles', { folder: traffic.folder, users, purchases })]
-  const { startedAtMs, finishedAtMs } = await millrace.run(args).finally(footprint.stop)
+  // A status that fails here fails the run as well.
+  const say = async (): Promise<void> => {
+    const moved = (await millrace.status().catch(() => undefined))?.bucketBytes
+    if (moved) bench.progress(`${Math.round(moved.written / MB)} MB written, ${Math.round(moved.read / MB)} MB read`)
+  }
+  const timer = setInterval(say, PROGRESS_MS)
+  const { startedAtMs, finishedAtMs } = await millrace.run(args).finally(() => clearInterval(timer))
+  footprint.stop()
   requireTally(traffic.committed(), expected(users, purchases))
   const { read, written } = (await millrace.status()).bucketBytes
   const name = `BATCH join of ${sizeOf(users + purchases)} in 1 GB`

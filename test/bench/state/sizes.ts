@@ -5,7 +5,7 @@ import { PROFILE_BYTES } from './visits.js'
 
 export const MB = 2 ** 20
 export const CHECKPOINT_MS = 5000
-const PROGRESS_MS = 15_000
+export const PROGRESS_MS = 15_000
 const FEWEST_USERS = 2000
 
 /** How many users make this much state, by their profiles alone. The quick form has a fiftieth. */
