@@ -24,7 +24,9 @@ const isMeasured = (task: TaskView): task is Measured =>
   task.recent !== undefined && task.recent.spanMs >= SHORTEST_SPAN_MS && (task.blockedMs ?? 0) < BLOCKED_MS
 
 const busyShare = ({ recent }: Measured): number => recent.busyMs / recent.spanMs
-const heldShare = ({ recent }: Measured): number => recent.backpressuredMs / recent.spanMs
+/** A stall stops a task as backpressure does, but is not the doing of what follows it. */
+const heldShare = ({ recent }: Measured): number =>
+  Math.max(0, recent.backpressuredMs - (recent.state?.stalledMs ?? 0)) / recent.spanMs
 const waitsOnItself = (task: Measured): boolean => task.recent.waitingOn !== undefined && heldShare(task) >= HELD
 
 /** A task that is held back by what follows it passes backpressure on, and is not its cause. */
@@ -110,7 +112,8 @@ function stateFinding(job: RunningJob, vertex: JobVertex, lead: string): Finding
   if (!wait) return undefined
   const { code, cause, nextStep } = wait
   const hurts = lead !== '' && code !== 'state-warming' && !job.bounded
-  const keepsUp = lead === '' && !job.bounded ? ' It keeps up.' : ''
+  const isFed = job.plan.jobGraph.edges.some(({ to }) => to === vertex.id)
+  const keepsUp = isFed && lead === '' && !job.bounded ? ' It keeps up.' : ''
   return { code, severity: hurts ? 'warning' : 'info', summary: lead + cause + keepsUp, nextStep }
 }
 

@@ -19,6 +19,7 @@ async function reporting({ held = false, load = {}, lately = {}, first = {}, dis
         .keyBy(String)
         .reduce((a) => a)
         .name('seen')
+        .rebalance()
         .print(),
     { parallelism: 2 },
   )
@@ -26,6 +27,7 @@ async function reporting({ held = false, load = {}, lately = {}, first = {}, dis
   const tasks = job.cluster.metrics().map((task) => {
     const recent = { spanMs: 15_000, busyMs: 1500, backpressuredMs: 0, records: 5000, lateRecords: 0 }
     if (task.vertexId === 0) return { ...task, recent: { ...recent, backpressuredMs: held ? 13_500 : 0 } }
+    if (task.vertexId === 2) return { ...task, recent }
     const [keyed, ...rest] = task.operators
     return {
       ...task,
@@ -84,7 +86,8 @@ test.each([
   [0, 'the uploads of its state were behind'],
   [2 * GB, 'Compaction has 2.0 GB yet to read'],
 ])('a stall says what is behind, however new the worker', async (debtBytes, words) => {
-  const diagnosis = await diagnosed({ held: true, first: { debtBytes }, lately: { stalledMs: 9000, ageMs: 20_000 } })
+  const lately = { stalledMs: 9000, ageMs: 20_000 }
+  const diagnosis = await diagnosed({ held: true, first: { debtBytes }, lately, load: { backpressuredMs: 9000 } })
   expect(diagnosis.findings).toMatchObject([
     { code: 'state-stalled', severity: 'warning', summary: expect.stringContaining(words) },
   ])
