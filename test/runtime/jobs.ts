@@ -65,6 +65,7 @@ export const idle = defineJob('idle', (env) => {
 })
 
 let runs = 0
+const ballast: number[][] = []
 
 const ACTS: Record<string, () => unknown> = {
   throw: () => {
@@ -78,6 +79,11 @@ const ACTS: Record<string, () => unknown> = {
   exit: () => process.exit(3),
   hoard: () => {
     for (const kept = []; ; ) kept.push(new Array(10_000).fill(kept.length))
+  },
+  // 24 MB that stay, and then garbage that lives long enough to need major collections.
+  fill: () => {
+    while (ballast.length < 120) ballast.push(new Array(25_000).fill(0.5))
+    setInterval(() => ballast.splice(0, 10, ...ballast.slice(0, 10).map((each) => each.slice())), 5)
   },
   spin: () => {
     for (;;);

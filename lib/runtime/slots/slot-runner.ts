@@ -1,3 +1,5 @@
+import { explainFullHeap } from '../../core/diagnosis/room.js'
+import type { TaskMetrics } from '../../core/protocol/report.js'
 import { Slot } from '../../stream/engine/slot.js'
 import { describeFailure } from '../../stream/failure.js'
 import { isDirectory } from '../container/working-directory.js'
@@ -13,6 +15,7 @@ export class SlotRunner {
   private host: ThreadHost | undefined
   private slot: Slot | undefined
   private readHeap: (() => HeapReading) | undefined
+  private hasWarnedOfHeap: boolean = false
 
   constructor(
     private readonly post: PostFromSlot,
@@ -105,6 +108,19 @@ export class SlotRunner {
   }
 
   private postMetrics(): void {
-    if (this.slot && this.readHeap) this.post({ type: 'metrics', tasks: this.slot.metrics(), heap: this.readHeap() })
+    if (!this.slot || !this.readHeap) return
+    const tasks = this.slot.metrics()
+    const heap = this.readHeap()
+    this.post({ type: 'metrics', tasks, heap })
+    this.warnOfHeap(heap, tasks)
+  }
+
+  private warnOfHeap({ liveBytes }: HeapReading, tasks: TaskMetrics[]): void {
+    if (this.hasWarnedOfHeap || !this.prepared) return
+    const { slot, memory } = this.prepared.assignment
+    const full = explainFullHeap({ slot, liveBytes, limitBytes: memory.limitBytes }, tasks)
+    if (!full) return
+    this.hasWarnedOfHeap = true
+    this.post({ type: 'warning', text: `${full.cause} ${full.nextStep}` })
   }
 }

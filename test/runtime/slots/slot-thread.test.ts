@@ -27,6 +27,16 @@ test.each([
   await worker.until(neighbour, (report) => report.acknowledged)
 })
 
+test('a heap that stays nearly full is warned of once', async () => {
+  const { services, launch, deployment } = createCluster()
+  const worker = launch('a', { slots: 2, memoryMb: 128 })
+  await worker.direct([deployment('acting', ['a/0'], {}, ['--act', 'fill'])])
+  await waitFor('the warning', () => services.lines('warning').length > 0)
+  const renewals = services.renewals.length
+  await waitFor('more renewals', () => services.renewals.length > renewals + 3)
+  expect(services.lines('warning')).toEqual([expect.stringMatching(/^The heap of slot 1 is \d+% full .* of 32\.0 MB/)])
+})
+
 test('an endless loop stops no heartbeat, and its slot serves the next job', async () => {
   const { services, launch, deployment, logged } = createCluster()
   const worker = launch('a')
