@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { openSandbox, type Sandbox } from '../support/cli.js'
+import { waitFor } from '../support/wait-for.js'
 
 let millrace: Sandbox
 let endpoint: string
@@ -25,6 +26,8 @@ const ticks = defineSource({
 })
 export default defineJob('${name}', (env) => { env.from(ticks).uid('ticks')${steps}.print().uid('print') })
 `
+
+const scrape = () => fetch(`${endpoint}/metrics`)
 
 const statesOf = async (name: string) => {
   const { items } = await (await fetch(`${endpoint}/api/v1/applications?name=${name}`)).json()
@@ -72,16 +75,21 @@ test.concurrent('run --replace leaves a job running if its state does not fit, a
   const id = (await millrace.run(['run', '-d', same])).stdout.trim()
   await millrace.start(['logs', '-f', id]).waitForOutput(/print +3\n/)
 
-  const [refused, why, metrics] = await Promise.all([
+  const hasLookups = async () => /millrace_operator_state_hit_ratio\{.*\} 1\n/.test(await (await scrape()).text())
+  await waitFor("the state's figures", hasLookups)
+
+  const [refused, why, status, metrics] = await Promise.all([
     millrace.run(['run', '--replace', id, renamed]),
     millrace.run(['why', '--check', id]),
-    fetch(`${endpoint}/metrics`),
+    millrace.run(['status', id]),
+    scrape(),
   ])
   expect(refused).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/\(uid sum\) is not in the job.*still running/s),
   })
   expect(why).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Job "tally" is healthy/) })
+  expect(status.stdout).toMatch(/Keyed state\n.*\n +reduce .* 100% +0\/s .*\n\n +Heap and disk\n.*\n +container_.* of /)
   expect(await metrics.text()).toContain(`millrace_application_healthy{application_id="${id}"} 1`)
 
   const successor = millrace.start(['run', '--replace', id, same])

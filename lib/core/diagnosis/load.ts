@@ -4,7 +4,7 @@ import type { RecentLoad } from '../protocol/report.js'
 import type { TaskView } from '../protocol/views.js'
 import type { Explanation, Finding, Severity } from './finding.js'
 import type { RunningJob } from './running-job.js'
-import { explainStateWait, stateShare } from './state.js'
+import { explainMisses, explainStateWait, stateShare } from './state.js'
 
 /** Less than this says more about starting up than about the job. */
 const SHORTEST_SPAN_MS = 5000
@@ -57,9 +57,10 @@ function explainBusy(job: RunningJob, vertex: JobVertex, task: Measured): Explan
       ? ' To see which operator it is, run with -Dpipeline.operator-chaining.enabled=false.'
       : ''
   const more = skewOf(job, vertex)?.task === task ? 'spread its keys' : rescaling(job, vertex)
+  const misses = explainMisses(task.recent)
   return {
-    cause: `${job.label(task)} was busy ${percent(busyShare(task))} of the last ${duration(task.recent.spanMs)}, and ${describePace(task)}.`,
-    nextStep: `Make its work cheaper, or ${more}.${narrow}`,
+    cause: `${job.label(task)} was busy ${percent(busyShare(task))} of the last ${duration(task.recent.spanMs)}, and ${describePace(task)}.${misses ? ` ${misses.cause}` : ''}`,
+    nextStep: `Make its work cheaper, or ${more}.${misses ? ` ${misses.nextStep}` : narrow}`,
   }
 }
 

@@ -12,11 +12,23 @@ const COPYING_MS = 300_000
 /** State is skewed when a subtask has this many times the mean of the others, and enough to matter. */
 const SKEW_RATIO = 3
 const SKEW_BYTES = 16 * 1024 ** 2
+const LOW_HIT_RATE = 0.8
+const ENLARGE_CACHE = 'enlarge the cache (--taskmanager-memory, or state.cache.size if it is set)'
 
 const storedBy = ({ state }: Pick<OperatorPart, 'state'>): number => state?.storedBytes ?? 0
 
 /** The share of recent time for which a task waited for its state, to be read or to be written. */
 export const stateShare = ({ recent }: TaskView): number => paceOf(recent, 'waitedMs') + paceOf(recent, 'stalledMs')
+
+/** Reading a file costs the thread time too, even from the disk. Undefined if the cache answers most lookups. */
+export function explainMisses({ state }: RecentLoad): Explanation | undefined {
+  const hitRate = state && hitRateOf(state)
+  if (hitRate === undefined || hitRate >= LOW_HIT_RATE) return undefined
+  return {
+    cause: `Its state cache answered only ${finePercent(hitRate)} of lookups, and the rest read files.`,
+    nextStep: `It may also help to ${ENLARGE_CACHE}.`,
+  }
+}
 
 export interface StateWait extends Explanation {
   code: 'state-warming' | 'state-slow' | 'state-stalled'
@@ -52,14 +64,14 @@ export function explainStateWait(
     }
   }
   const room = job.view.rooms?.find(({ containerId }) => containerId === task.containerId)
-  const waited = `${label} waited for the bucket ${spent('waitedMs')}, over ${counted(recent.state.bucketReads, 'read')}.`
+  const waited = `${label} waited for the bucket ${spent('waitedMs')} (${counted(recent.state.bucketReads, 'read')}).`
   if (isWarming(recent.state.ageMs, room?.disk)) {
     const copied = room
       ? `, and has ${size(room.disk.usedBytes)} of ${size(room.disk.wantedBytes)} of files on its disk`
       : ''
     return {
       code: 'state-warming',
-      cause: `${waited} Its worker is still warming up: it took over ${duration(recent.state.ageMs)} ago${copied}.`,
+      cause: `${waited} Its worker is still warming up: it began ${duration(recent.state.ageMs)} ago${copied}.`,
       nextStep: 'Nothing yet. A worker starts without its state, and fetches what it needs.',
     }
   }
@@ -71,7 +83,7 @@ export function explainStateWait(
   return {
     code: 'state-slow',
     cause: room ? `${cause} ${describeDisk(room)}` : cause,
-    nextStep: `Let old state expire, enlarge the cache (--taskmanager-memory, or state.cache.size if it is set), ${disk}, or ${spread}.`,
+    nextStep: `Let old state expire, ${ENLARGE_CACHE}, ${disk}, or ${spread}.`,
   }
 }
 

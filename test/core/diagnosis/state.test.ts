@@ -59,7 +59,7 @@ test.each([
   expect(others).toEqual([])
   expect(finding.summary).toBe(
     '"shards" (subtask 1 of 2) is backpressured 90% of the time. The cause: "seen" (subtask 1 of 2) waited for the ' +
-      'bucket 80% of the last 15.0 s, over 3,000 reads. It has 5.0 GB of state, and a cache of 600.0 MB, which ' +
+      'bucket 80% of the last 15.0 s (3,000 reads). It has 5.0 GB of state, and a cache of 600.0 MB, which ' +
       'answered 60% of lookups. c1 reads 10.0 GB of state files, and its disk may hold 400.0 MB (limited by free space).',
   )
   expect(finding.nextStep).toMatch(/more disk.*millrace rescale \w+ -p 4/)
@@ -68,7 +68,9 @@ test.each([
 test('a short wait is blamed only where nothing else explains the backpressure', async () => {
   const lately = { ...WAITING, waitedMs: 5000 }
   expect(codesOf(await diagnosed({ held: true, lately }))).toEqual(['warning state-slow'])
-  expect(codesOf(await diagnosed({ held: true, lately, load: { busyMs: 10_000 } }))).toEqual(['warning backpressure'])
+  expect((await diagnosed({ held: true, lately, load: { busyMs: 10_000 } })).findings).toMatchObject([
+    { code: 'backpressure', summary: expect.stringMatching(/was busy 67%.*cache answered only 60% of lookups/) },
+  ])
 })
 
 test.each([
@@ -137,4 +139,23 @@ test("an operator's state is summed over its subtasks, and not shown while one i
   ])
   const partial = tasks.filter(({ subtask }) => subtask === 0)
   expect(statesOf(partial, vertices).size).toBe(0)
+})
+
+test("a task's recent counts forget what its state did before", async () => {
+  const { source, send } = shards('a')
+  const job = await observe((env) =>
+    env
+      .from(source)
+      .keyBy(String)
+      .reduce((a) => a)
+      .print(),
+  )
+  const keyed = () => job.cluster.metrics()[1]
+  send('a', 1, 2, 3)
+  await job.pass(2000)
+  const { lookups } = keyed().operators[0].state
+  expect(lookups).toBeGreaterThanOrEqual(3)
+  expect(keyed().recent.state.lookups).toBe(lookups)
+  await job.pass(18_000)
+  expect(keyed().recent.state).toEqual({ ...QUIET, ageMs: 20_000 })
 })

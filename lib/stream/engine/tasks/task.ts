@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks'
 import { setImmediate as nextTurn, setTimeout as rest } from 'node:timers/promises'
 import type { JobVertex } from '../../../core/graph/job-graph.js'
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
-import type { TaskMetrics } from '../../../core/protocol/report.js'
+import type { OperatorMetrics, TaskMetrics } from '../../../core/protocol/report.js'
 import type { StoredState } from '../../state/keyed-state.js'
 import { Backpressure } from '../backpressure.js'
 import type { Barrier } from '../exchange/frame.js'
@@ -123,7 +123,7 @@ export abstract class Task {
   async run(): Promise<void> {
     const { signal, settings } = this.slot
     this.state = 'RUNNING'
-    this.load.add(this.sample())
+    this.load.add(this.sample(this.head.metrics()))
     for (const link of this.tail) link.paused = false
     this.slice.renew()
     this.head.repeatWatermark()
@@ -155,7 +155,8 @@ export abstract class Task {
 
   metrics(): TaskMetrics {
     const { checkpointId } = this
-    const sample = this.sample()
+    const operators = this.chain.links.map((link) => link.metrics())
+    const sample = this.sample(operators[0])
     const holder = this.awaited
     return {
       vertexId: this.vertex.id,
@@ -166,11 +167,12 @@ export abstract class Task {
       ...(this.state === 'RUNNING' && { recent: this.load.add(sample) }),
       ...(checkpointId !== undefined && { checkpointId }),
       ...(holder && { barrierHolder: holder.node.name }),
-      operators: this.chain.links.map((link) => link.metrics()),
+      operators,
     }
   }
 
-  private sample(): LoadSample {
+  /** Only the head of a chain can have keyed state. */
+  private sample(head: OperatorMetrics | undefined): LoadSample {
     const { links } = this.chain
     const { awaited } = this
     const atMs = performance.now()
@@ -181,6 +183,7 @@ export abstract class Task {
       records: this.head.takenRecords + this.sourceRecords,
       lateRecords: links.reduce((sum, { operator }) => sum + operator.lateRecords, 0),
       waitingOn: links.findLast((link) => link.operator.full || link === awaited)?.node.name,
+      state: head?.state,
     }
   }
 
