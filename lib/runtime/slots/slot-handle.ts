@@ -81,9 +81,13 @@ export class SlotHandle {
 
   private async end(graceMs: number): Promise<void> {
     this.listener = undefined
+    let hasClosed = false
     if (graceMs > 0) {
       const closed = new Promise<void>((resolve) => {
-        this.closed = resolve
+        this.closed = (): void => {
+          hasClosed = true
+          resolve()
+        }
       })
       this.post({ type: 'close' })
       await within(graceMs, Promise.race([closed, this.exited]))
@@ -92,6 +96,8 @@ export class SlotHandle {
     if (await within(TERMINATION_MS, this.exited)) return
     // It will run no more code, so the worker and its other jobs need not wait.
     this.worker.unref()
+    // One that has answered is only slow to free a large heap.
+    if (hasClosed) return
     this.options.log.write(
       'warning',
       'A job was stopped in the middle of a blocking call, such as execSync.',

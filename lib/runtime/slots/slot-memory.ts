@@ -1,3 +1,5 @@
+import type { HeapReading } from './heap-watch.js'
+
 const MB = 1024 * 1024
 /** The main thread, its clients, and the files that it is moving. */
 const WORKER_OVERHEAD_MB = 192
@@ -8,6 +10,8 @@ const MOST_GROWTH_PERCENT = 300
 const LEAST_GROWTH_PERCENT = 20
 /** Objects go on being made while a collection marks. */
 const GROWTH_TARGET = 0.85
+/** How much of what a heap has gained since its last collection is taken to survive the next. */
+const SURVIVING_SHARE = 1 / 3
 
 export interface SlotMemory {
   /** Its share of the worker's memory, at which V8 ends its thread. */
@@ -29,7 +33,8 @@ export function slotMemoryOf(memoryMb: number, slots: number): SlotMemory {
  * V8 lets a heap grow to as much as four times what survived, and knows nothing of the rest of the process. This is how
  * far the fullest heap may grow before its next collection, or 0 while V8's own choice is safe.
  */
-export function growthPercent(usedBytes: number, { limitBytes }: SlotMemory): number {
-  const percent = Math.floor(((limitBytes * GROWTH_TARGET) / Math.max(usedBytes, 1) - 1) * 10) * 10
+export function growthPercent(heaps: HeapReading[], { limitBytes }: SlotMemory): number {
+  const surviving = heaps.map(({ usedBytes, liveBytes }) => liveBytes + (usedBytes - liveBytes) * SURVIVING_SHARE)
+  const percent = Math.floor(((limitBytes * GROWTH_TARGET) / Math.max(...surviving, 1) - 1) * 10) * 10
   return percent >= MOST_GROWTH_PERCENT ? 0 : Math.max(percent, LEAST_GROWTH_PERCENT)
 }

@@ -70,8 +70,8 @@ export class SlotPool {
 
   /** The flag is the whole process's, so the fullest heap decides. */
   private paceCollections(): void {
-    const usedBytes = Math.max(0, ...[...this.threads].map(({ heap }) => heap.usedBytes))
-    const percent = growthPercent(usedBytes, this.memory)
+    const heaps = [...this.threads].map(({ heap }) => heap)
+    const percent = growthPercent(heaps, this.memory)
     if (percent !== this.growthPercent) setFlagsFromString(`--heap-growing-percent=${percent}`)
     this.growthPercent = percent
   }
