@@ -151,6 +151,7 @@ export function abandonCheckpoint(turn: Turn, job: Job): void {
   const { savepointPrefix } = pending.request
   if (!savepointPrefix) return
   turn.emit({ type: 'delete-objects', prefix: savepointPrefix })
+  job.checkpoints.abandonedPrefix = savepointPrefix
   const operation = activeOperation(job)
   if (operation && ++operation.interruptions >= MAX_INTERRUPTIONS) {
     endOperation(
@@ -160,6 +161,12 @@ export function abandonCheckpoint(turn: Turn, job: Job): void {
       `The job was interrupted ${MAX_INTERRUPTIONS} times while it wrote the savepoint.`,
     )
   }
+}
+
+/** Deletes what the workers of a dropped execution went on copying until they heard of it. */
+export function clearAbandoned(turn: Turn, { checkpoints }: Job): void {
+  if (checkpoints.abandonedPrefix) turn.emit({ type: 'delete-objects', prefix: checkpoints.abandonedPrefix })
+  checkpoints.abandonedPrefix = undefined
 }
 
 /** Says what has taken too long, if anything has. */

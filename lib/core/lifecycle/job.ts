@@ -2,7 +2,7 @@ import { barrierHolderAmong } from '../protocol/barrier.js'
 import { objectKeys } from '../protocol/object-keys.js'
 import type { DeploymentReport } from '../protocol/report.js'
 import { shareSlots } from './capacity.js'
-import { acknowledge, completeCheckpoint, overdueCheckpoint, triggerCheckpoint } from './checkpoints.js'
+import { acknowledge, clearAbandoned, completeCheckpoint, overdueCheckpoint, triggerCheckpoint } from './checkpoints.js'
 import { liveContainers } from './container.js'
 import { failOver, reconsiderCause, shutDown } from './failover.js'
 import { advanceRescale, beginHandovers, handOver } from './handover.js'
@@ -69,6 +69,7 @@ function noticeRunning(turn: Turn, job: Job, execution: Execution): void {
   if (!execution.members.every(({ state }) => state === 'running' || state === 'ended')) return
   execution.nextCheckpointAtMs = turn.nowMs + job.checkpointIntervalMs
   job.failedLaunches = undefined
+  clearAbandoned(turn, job)
   job.startedAtMs ??= turn.nowMs
   if (job.pausedAtMs === undefined) {
     move(jobTransitions, job, 'RUNNING')
@@ -115,6 +116,7 @@ function windDown(turn: Turn, job: Job): void {
   const isAlone = turn.application.kind === 'per-job'
   if (liveContainers(turn.application).some(({ tenants }) => isAlone || tenants?.includes(job.id))) return
   job.finishedAtMs = turn.nowMs
+  clearAbandoned(turn, job)
   if (job.state === 'FINISHED') {
     job.restorePoint = undefined
     turn.emit({ type: 'delete-objects', prefix: objectKeys.checkpoints(turn.application.id, job.id) })

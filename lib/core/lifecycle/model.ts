@@ -358,6 +358,8 @@ export interface Job {
     auditedAtMs?: number
     /** The latest. */
     damage?: CheckpointDamage
+    /** Of a savepoint that was cut short, to which its workers may still be copying files. */
+    abandonedPrefix?: string
   }
   /** The prefixes whose manifests are being written. The job does not end before they are. */
   storing: string[]

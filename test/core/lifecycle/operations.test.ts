@@ -79,3 +79,10 @@ test('a second operation is not taken while one runs', () => {
   const t = new Transcript().start().operate({ kind: 'savepoint' }).operate({ kind: 'stop', drain: false })
   expect(t.job.operations).toMatchObject([{ kind: 'savepoint' }])
 })
+
+test('a savepoint that was cut short is deleted again once its workers have been replaced', () => {
+  const t = new Transcript().start().operate({ kind: 'savepoint' })
+  expect(t.die(1).read()).toContain('delete-objects')
+  expect(t.register(2).tick(1000).read()).not.toContain('delete-objects')
+  expect(t.report(2, 'runs', {}).read()).toContain('delete-objects')
+})
