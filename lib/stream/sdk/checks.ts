@@ -38,7 +38,9 @@ export function migrationOf({ version = 1, migrate }: StateVersion<unknown>, wha
     if (migrate === undefined) return undefined
     throw new InputError(`${what} has migrate, which would never run. Give it a version above 1 too.`)
   }
-  if (migrate !== undefined) return { version, migrate: synchronousFunction(migrate, 'migrate') }
+  if (migrate !== undefined) {
+    return { version, migrate: synchronousFunction(migrate, 'migrate'), takesVersion: migrate.length > 1 }
+  }
   throw new InputError(`${what} has version ${version}, so it needs migrate, to convert the values of earlier ones.`)
 }
 

@@ -11,6 +11,8 @@ export interface FileList {
   keyGroups: KeyGroupRange
   /** The version of the values that its job wrote. No stored one is newer. */
   valueVersion: number
+  /** Nor is any older than this. */
+  oldestVersion: number
   /** No id from here on has been given out. */
   nextId: number
   /** The runs of each table that has any, the newest first. */

@@ -113,7 +113,7 @@ class ListHandle extends Handle<Sequence<unknown>> implements ListState<unknown>
   }
 
   *[Symbol.iterator](): Generator<unknown> {
-    for (const items of this.lists.chunks(this.stored ?? [])) yield* this.liveValues(items)
+    for (const items of this.lists.chunks(this.stored ?? [])) yield* this.liveValues(items).map((item) => copy(item))
   }
 
   add(item: unknown): void {
@@ -204,9 +204,9 @@ class MapHandle extends Handle<StoredMap> implements MapState<MapKey, unknown> {
 
   *[Symbol.iterator](): Generator<[MapKey, unknown]> {
     const map = this.stored
-    if (map instanceof Map) return yield* this.entries()
+    if (map instanceof Map) return yield* this.entries().map((entry) => copy(entry))
     for (const [key, item] of map ? this.maps.entries(map, true) : []) {
-      if (this.isLive(item)) yield [key, this.unwrap(item)]
+      if (this.isLive(item)) yield [key, copy(this.unwrap(item))]
     }
   }
 

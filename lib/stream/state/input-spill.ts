@@ -11,8 +11,11 @@ const MOST_BUCKET_READS = 0.05
 /** That is judged, and the spill is measured, each time that so many records have come for each megabyte of cache. */
 const RECORDS_PER_MB = 32
 const FEWEST_RECORDS = 8
-/** A spill is worked off at this many times the size of the state, so that it takes a bounded share of the bucket. */
+/** A spill is worked off once it is this large, so that it takes a bounded share of the bucket. Each time rewrites the state. */
 const MOST_TIMES_STATE = 2
+const MOST_TIMES_CACHE = 32
+/** Their state is fetched together. */
+const RECORDS_PER_READ = 4096
 
 type Spilled = [record: unknown, timestampMs: number, input: number]
 
@@ -35,7 +38,7 @@ export class InputSpill {
     private readonly operator: Operator,
     private readonly store: KeyedState,
   ) {
-    this.table = store.newTable('input', { groupAt: 0, filtered: false })
+    this.table = store.newTable('input', { groupAt: 0, filtered: false, isReadOnce: true })
     this.recordsPerLook = Math.max((store.storage.sizes.cacheBytes / 2 ** 20) * RECORDS_PER_MB, FEWEST_RECORDS)
   }
 
@@ -70,7 +73,7 @@ export class InputSpill {
   *workOff(): Generator<void> {
     const { operator, store, table } = this
     for (const scan = table.newScan(); scan.from !== AFTER_ALL; this.trim()) {
-      const entries = table.read(scan, AFTER_ALL)
+      const entries = table.read(scan, AFTER_ALL, RECORDS_PER_READ, 4 * store.storage.sizes.spanBytes)
       const records = entries.map(([, entry]) => ValueReader.readEntry(entry)[1] as Spilled)
       if (store.isRemote) store.prefetchNow(records.flatMap((each) => operator.uncachedKey(...each) ?? []))
       for (const [place, spilled] of records.entries()) {
@@ -111,7 +114,9 @@ export class InputSpill {
   private isLarge(): boolean {
     this.untilLook = this.recordsPerLook
     const spilledBytes = this.table.measure().storedBytes
-    const stateBytes = Math.max(this.store.metrics().storedBytes - spilledBytes, this.store.storage.sizes.cacheBytes)
-    return spilledBytes > MOST_TIMES_STATE * stateBytes
+    const stateBytes = this.store.metrics().storedBytes - spilledBytes
+    return (
+      spilledBytes > Math.max(MOST_TIMES_STATE * stateBytes, MOST_TIMES_CACHE * this.store.storage.sizes.cacheBytes)
+    )
   }
 }

@@ -56,7 +56,8 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
   protected readonly cache: CellCache<V>
   protected readonly form: ValueForm<V>
   protected lookups = 0
-  /** The oldest among the lists that were restored. */
+  /** As in `FileList`, of what was restored. */
+  oldestVersion = Number.POSITIVE_INFINITY
   protected restoredVersion = Number.POSITIVE_INFINITY
   private readonly services: TableServices
   private readonly stalling: Stall
@@ -164,6 +165,8 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
     }
     this.nextId = Math.max(this.nextId, ...lists.map(({ nextId }) => nextId))
     this.restoredVersion = Math.min(...lists.map(({ valueVersion }) => valueVersion))
+    this.oldestVersion = Math.min(...lists.map(({ oldestVersion }) => oldestVersion))
+    this.form.check?.(this.oldestVersion, this.restoredVersion)
     this.restoredNotes = lists.map(({ notes }) => notes)
   }
 
@@ -186,7 +189,10 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
   async snapshot(notes: unknown): Promise<StoredState> {
     const { uid, subtask } = this.context.task
     const { range: keyGroups, nextId, caches, storage } = this
-    const head = { keyGroups, valueVersion: this.form.version, nextId, notes: copy(notes) }
+    const valueVersion = this.form.version
+    const isConverted = this.isComplete && this.pages.isEmpty && this.members.isEmpty
+    const oldestVersion = isConverted ? valueVersion : Math.min(this.oldestVersion, valueVersion)
+    const head = { keyGroups, valueVersion, oldestVersion, nextId, notes: copy(notes) }
     storage.beginSlice()
     for (const part of [...this.tables.values(), ...caches]) part.freeze()
     for (const cache of caches) while (cache.writeFrozen()) await storage.paceWrites()

@@ -3,7 +3,7 @@ import type { StateDeclaration, StateDeclarations } from '../engine/api/state.js
 import type { OperatorContext } from '../engine/operators/operator.js'
 import { GONE, type ItemForm, Maps, type StoredMap } from './collections/maps.js'
 import { type CollectionStore, isEmptySequence, type Sequence, Sequences, withTail } from './collections/sequences.js'
-import { migrated, newerStateError } from './migration.js'
+import { checkMixedVersions, migrated, newerStateError } from './migration.js'
 
 /** The named states of one key or one subtask, by `storedName`. An empty one is undefined. */
 export type StateValues = Record<string, unknown>
@@ -83,8 +83,13 @@ export class ValuesFactory {
     return this.generations.length
   }
 
-  /** Goes on from earlier generations. True if a state of the latest has been given up. */
-  succeed(earlier: Generation[]): boolean {
+  /** Goes on from earlier generations. Values may be left from `oldest` on. True if a state has been given up. */
+  succeed(earlier: Generation[], oldest: number): boolean {
+    const forms = earlier.slice(oldest - 1).flatMap(({ names }) => names.map(parseStoredName))
+    for (const [name, { migration }] of Object.entries(this.declarations)) {
+      const versions = forms.filter((form) => form.name === name).map(({ version }) => version)
+      checkMixedVersions(`State "${name}"`, migration, Math.min(...versions), versions.at(-1) ?? 1)
+    }
     const { names } = earlier.at(-1) as Generation
     const isSame = names.length === this.names.length && names.every((name) => this.names.includes(name))
     this.generations = isSame ? earlier : [...earlier, ...this.generations]

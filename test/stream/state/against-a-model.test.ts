@@ -46,14 +46,14 @@ function apply({ value, list, map, setTimer, cancelTimer }, { action, n }) {
   else if (action < 15) value.clear()
   else if (action < 35) list.add({ n })
   else if (action < 37) for (const item of list.get()) item.n += 1
-  else if (action < 39) for (const item of list) item.n += 2
+  else if (action < 39) return [[...list].reduce((sum, item) => sum + item.n, 0)]
   else if (action < 40) list.set(list.get().filter((item) => item.n % 3 > 0))
   else if (action < 41 && n % 3 === 0) list.clear()
   else if (action < 60) map.set(mapKey, { n })
   else if (action < 65) map.delete(mapKey)
   else if (action < 69 && map.has(mapKey)) map.get(mapKey).n += 1
   else if (action < 71) {
-    for (const [key, item] of map) if (item.n++ % 4 === 0) map.delete(key)
+    for (const [key, item] of map) item.n % 4 === 0 ? map.delete(key) : map.set(key, { n: item.n + 1 })
   } else if (action < 72 && n % 3 === 0) map.clear()
   else if (action < 90) setTimer(n % 120)
   else if (action < 94) cancelTimer(n % 120)

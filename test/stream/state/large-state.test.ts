@@ -170,6 +170,21 @@ test('a window larger than the cache fires once for each key, and then leaves th
   expect([filesIn(job.cluster), job.files.objects.size]).toEqual([0, 0])
 })
 
+test('a window keeps its counts when subtasks that shared a file are joined again', async () => {
+  const job = await start((keys) => keys.keyBy(String).window(windows.tumbling(10)).count())
+  await job.input.sendAt(1, ...range(600))
+  await job.checkpoint()
+  await job.deploy(2)
+  await job.input.sendAt(1, ...range(120), ...range(600, 600))
+  await job.checkpoint()
+  await job.deploy(1)
+  await job.input.sendAt(1, ...range(600))
+  await job.input.watermark(10)
+  await job.checkpoint()
+  const counts = new Map(job.cluster.collected('result').map(({ key, value }) => [Number(key), value]))
+  expect(counts).toEqual(new Map(range(1200).map((key) => [key, key < 120 ? 3 : key < 600 ? 2 : 1])))
+})
+
 describe("one key's list, map and timers", () => {
   const collections = (options) => (records) =>
     records
@@ -231,6 +246,19 @@ describe('a value that no record reads during an upgrade', () => {
     const answers = await job.answers(...range(100).map((key) => [key]))
     const migratedOnce = answers.filter(([key, text]) => text === `1 ${textOf(key)}`)
     expect(migratedOnce.length).toBeGreaterThan(90)
+  })
+
+  test.each([
+    ['a process function', texts],
+    ['a reduce', (options) => (records) => records.keyBy(([key]) => key).reduce((_, record) => record, options)],
+  ])('keeps %s from a second migrate that cannot tell it from the others', async (_, build) => {
+    const first = await start(build())
+    await first.answers(...range(KEYS).map((key) => [key, textOf(key)]))
+    const second = await start(build({ version: 2, migrate: (value) => value }), { from: first })
+    await second.checkpoint()
+    await expect(start(build({ version: 3, migrate: (value) => value }), { from: second })).rejects.toThrow(
+      'may still have values of version 1 beside those of version 2',
+    )
   })
 
   test('is tried at the start, so a migrate that throws fails that', async () => {

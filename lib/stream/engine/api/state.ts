@@ -10,6 +10,7 @@ export interface ValueState<T, Absent = undefined> {
 export interface ListState<T> {
   /** A new array each time. To read a list that may not fit in memory, use `for (const item of list)`. */
   get(): T[]
+  /** Gives copies of the items. */
   [Symbol.iterator](): Iterator<T>
   add(item: T): void
   set(items: Iterable<T>): void
@@ -27,6 +28,7 @@ export interface MapState<K extends MapKey, V> {
   values(): V[]
   /** A new array each time. To read a map that may not fit in memory, use `for (const [key, value] of map)`. */
   entries(): [K, V][]
+  /** Gives copies of the entries. */
   [Symbol.iterator](): Iterator<[K, V]>
   clear(): void
 }

@@ -15,6 +15,9 @@ interface KeyState extends TimerOwner {
   values: StateValues
 }
 
+/** These go through more keys than records can add in a turn, so the sweep keeps up with a task that is never idle. */
+const SWEEP_STEPS_PER_TURN = 32
+
 interface ProcessNotes extends TimerNotes {
   generations: Generation[]
   sweep: SweepPosition
@@ -81,7 +84,7 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
 
   override async open(states: unknown[]): Promise<void> {
     const notes = this.store.restoredNotes as ProcessNotes[]
-    const hasGivenUp = notes[0] !== undefined && this.factory.succeed(notes[0].generations)
+    const hasGivenUp = notes[0] !== undefined && this.factory.succeed(notes[0].generations, this.store.oldestVersion)
     this.sweep.restore(
       notes.map(({ sweep }) => sweep),
       hasGivenUp,
@@ -106,7 +109,8 @@ export class KeyedProcessOperator extends KeyedOperator<KeyState, KeyState> {
 
   override onClock(nowMs: number): void {
     super.onClock(nowMs)
-    if (nowMs >= this.sweep.dueMs && !this.context.shouldPause()) this.sweep.step()
+    const isDue = (): boolean => this.sweep.dueMs <= this.context.clock.nowMs() && !this.context.shouldPause()
+    for (let left = SWEEP_STEPS_PER_TURN; left > 0 && isDue(); left--) this.sweep.step()
   }
 
   override storeNotes(): ProcessNotes {

@@ -164,7 +164,7 @@ export class CellCache<V> {
   evictOldest(count: number): void {
     const { cells } = this
     if (cells.length <= 1) return
-    const stamps = Int32Array.from({ length: Math.min(STAMP_SAMPLES, cells.length) }, () =>
+    const stamps = Float64Array.from({ length: Math.min(STAMP_SAMPLES, cells.length) }, () =>
       Math.abs(this.anyCell().stamp),
     )
     const oldest = stamps.sort()[Math.floor(stamps.length * OLDEST_SHARE)] as number

@@ -32,6 +32,8 @@ export interface Cell<V> extends KeyedEntry<Cell<V>> {
 /** How values are brought up to date. Each is stored with the version that wrote it, and converted when it is read. */
 export interface ValueForm<V> {
   readonly version: number
+  /** At a restore: throws unless it can take values of the versions from one through the other. */
+  check?(oldest: number, latest: number): void
   upgrade(value: V, storedVersion: number, address: Address): V
 }
 

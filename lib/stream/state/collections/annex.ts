@@ -24,6 +24,11 @@ export class Annex {
     cache.listener = { evicted: forgetIfEmpty, removed: forgetIfEmpty }
   }
 
+  /** Of stored parts. */
+  get isEmpty(): boolean {
+    return this.cache.table.isEmpty
+  }
+
   get heapBytes(): number {
     return this.cache.heapBytes
   }

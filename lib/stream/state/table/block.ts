@@ -1,7 +1,10 @@
 import { ByteReader, type Bytes, type ByteWriter, uint32At } from './bytes.js'
 
-function sharedLength(a: Bytes, b: Bytes): number {
-  const most = Math.min(a.length, b.length)
+/** To compare is slower than to copy, and what values share is mostly their header. */
+const MOST_SHARED_OF_VALUE = 256
+
+function sharedLength(a: Bytes, b: Bytes, limit = a.length): number {
+  const most = Math.min(a.length, b.length, limit)
   let length = 0
   while (length < most && a.charCodeAt(length) === b.charCodeAt(length)) length++
   return length
@@ -33,7 +36,7 @@ export class BlockWriter {
       this.firstValue = value
     }
     const keyShared = isFirst ? 0 : sharedLength(key, this.firstKey)
-    const valueShared = isFirst ? 0 : sharedLength(value, this.firstValue)
+    const valueShared = isFirst ? 0 : sharedLength(value, this.firstValue, MOST_SHARED_OF_VALUE)
     offsets.push(out.length - this.start)
     out.varint(keyShared)
     out.varint(key.length - keyShared)

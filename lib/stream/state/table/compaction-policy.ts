@@ -7,6 +7,8 @@ const GROWTH = 4.5
 /** Each run adds a filter to a lookup, so beyond this many the growth that is asked for halves with each. */
 const MANY_RUNS = 14
 const TOO_MANY_RUNS = 40
+/** All three are this many times as high for a table that is read once. */
+const READ_ONCE_PATIENCE = 4
 const TOO_MUCH_GARBAGE = 0.6
 
 export const storedBytesOf = (runs: readonly Run[]): number => runs.reduce((sum, run) => sum + bytesOfRun(run), 0)
@@ -23,12 +25,13 @@ export function inputsOf(runs: readonly Run[], output: Run): Run[] {
 }
 
 /** Neighbouring runs that are worth merging, if there are any. Runs below `leastBytes` all count as that large. */
-export function chooseInputs(runs: readonly Run[], leastBytes: number): Run[] {
+export function chooseInputs(runs: readonly Run[], leastBytes: number, isReadOnce = false): Run[] {
   const firstOutput = runs.findIndex(({ inputs }) => inputs > 0)
   const end = firstOutput < 0 ? runs.length : firstOutput - (runs[firstOutput] as Run).inputs
   const free = runs.slice(0, end).filter(({ loose }) => !loose)
   if (firstOutput < 0 && garbageBytesOf(free) > MOST_GARBAGE * storedBytesOf(free)) return free
-  const growth = GROWTH / 2 ** Math.max(free.length - MANY_RUNS, 0)
+  const patience = isReadOnce ? READ_ONCE_PATIENCE : 1
+  const growth = (patience * GROWTH) / 2 ** Math.max(free.length - patience * MANY_RUNS, 0)
   let count = 0
   let newerBytes = 0
   for (const [place, run] of free.entries()) {
@@ -40,8 +43,9 @@ export function chooseInputs(runs: readonly Run[], leastBytes: number): Run[] {
 }
 
 /** Whether input must wait for compaction. Garbage below `toleratedBytes` never makes it. */
-export function isFarBehind(runs: readonly Run[], toleratedBytes: number): boolean {
+export function isFarBehind(runs: readonly Run[], toleratedBytes: number, isReadOnce = false): boolean {
   if (!runs.some(({ inputs }) => inputs > 0)) return false
   const garbageBytes = garbageBytesOf(runs)
-  return runs.length > TOO_MANY_RUNS || garbageBytes > Math.max(toleratedBytes, TOO_MUCH_GARBAGE * storedBytesOf(runs))
+  const mostRuns = TOO_MANY_RUNS * (isReadOnce ? READ_ONCE_PATIENCE : 1)
+  return runs.length > mostRuns || garbageBytes > Math.max(toleratedBytes, TOO_MUCH_GARBAGE * storedBytesOf(runs))
 }

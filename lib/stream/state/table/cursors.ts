@@ -1,8 +1,8 @@
 import { Block } from './block.js'
-import { AFTER_ALL, type Bytes, bytesOf, keyAfter, uint16At } from './bytes.js'
+import { AFTER_ALL, type Bytes, bytesOf, keyAfter } from './bytes.js'
 import { type FileAccess, Want } from './file-access.js'
 import { type KeyRange, type KeyRanges, rangeFrom, withRanges } from './key-ranges.js'
-import { fileFrom, type Run, type SortedFile } from './run.js'
+import { fileFrom, isWithinClip, type Run, type SortedFile } from './run.js'
 import type { Extent, Summary } from './sorted-file.js'
 import type { WriteBuffer } from './write-buffer.js'
 
@@ -94,13 +94,29 @@ export class BufferCursor extends Cursor {
 /** Neighbouring blocks, read in one go. */
 interface Span {
   offset: number
+  length: number
   bytes: Uint8Array
   isLocal: boolean
 }
 
+/** What a cursor has of the file that it is in. */
+interface Held {
+  file: SortedFile
+  summary?: Summary
+  /** Of the block in hand. */
+  extent?: Extent
+  span?: Span
+  next?: Span
+}
+
+/** Whether a block was asked for with a span. The span may have come short. */
+function isFor(span: Span | undefined, { offset, length }: Extent): boolean {
+  return span !== undefined && offset >= span.offset && offset + length <= span.offset + span.length
+}
+
 /** It holds what it reads itself, so it gets on however small the slot's caches are. */
 export class RunCursor extends Cursor {
-  private held: { file: SortedFile; summary?: Summary; span?: Span; offset?: number } | undefined
+  private held: Held | undefined
   private block: Block | undefined
   private place = 0
   private spanBytes = 0
@@ -120,14 +136,24 @@ export class RunCursor extends Cursor {
   }
 
   override get isOwn(): boolean {
-    const { clip } = this.run
-    if (!clip) return true
-    const group = uint16At(this.key as Bytes, this.groupAt)
-    return group >= clip.first && group <= clip.last
+    return isWithinClip(this.run, this.key as Bytes, this.groupAt)
   }
 
   override start(from: Bytes, to: Bytes, holes: KeyRanges): Want | undefined {
     return super.start(from, to, withRanges(this.run.holes, holes))
+  }
+
+  /** The span that it will soon want, for a scan that has to wait for another cursor anyway. */
+  wantAhead(): Want | undefined {
+    const { held } = this
+    if (!held?.span || !held.extent || held.next || held.span.isLocal || this.key === undefined) return undefined
+    const { span, extent, file } = held
+    const end = span.offset + span.length
+    if (extent.offset < span.offset + span.length / 2 || end >= file.outline.summary.offset) return undefined
+    // They overlap, so that the block across their border is whole in one.
+    return this.wantSpan(file, Math.max(end - 2 * extent.length, extent.offset + extent.length), 0, (next) => {
+      held.next = next
+    })
   }
 
   protected moveTo(from: Bytes, to: Bytes): Want | undefined {
@@ -145,7 +171,7 @@ export class RunCursor extends Cursor {
     }
     held.summary = summary
     const extent = summary.blockOf(from)
-    const want = held.offset === extent.offset ? undefined : this.open(held, extent)
+    const want = held.extent?.offset === extent.offset ? undefined : this.open(held, extent)
     if (want) return want
     this.place = (this.block as Block).placeOf(from)
     this.key = (this.block as Block).keyAt(this.place)
@@ -159,27 +185,32 @@ export class RunCursor extends Cursor {
     return true
   }
 
-  private open(held: NonNullable<RunCursor['held']>, extent: Extent): Want | undefined {
+  private open(held: Held, extent: Extent): Want | undefined {
+    if (!isFor(held.span, extent) && held.next) {
+      held.span = held.next
+      held.next = undefined
+    }
     const { file, span } = held
     const start = extent.offset - (span?.offset ?? 0)
-    const isInSpan = span && start >= 0 && (start === 0 || start + extent.length <= span.bytes.length)
-    if (isInSpan) {
-      const bytes = span.bytes.subarray(start, start + extent.length)
-      if (this.access.verify(file, extent, bytes, span.isLocal)) {
-        this.block = new Block(bytesOf(bytes))
-        held.offset = extent.offset
-        return undefined
-      }
+    const isInOrder = !span || (start >= 0 && start <= span.length)
+    const bytes = isFor(span, extent) ? span?.bytes.subarray(start, start + extent.length) : undefined
+    if (bytes && this.access.verify(file, extent, bytes, (span as Span).isLocal)) {
+      this.block = new Block(bytesOf(bytes))
+      held.extent = extent
+      return undefined
     }
-    const isInOrder = !span || (start >= 0 && start <= span.bytes.length)
     this.spanBytes = Math.min(isInOrder ? Math.max(this.spanBytes * 4, 8 * extent.length) : 0, this.longestSpanBytes)
-    const { offset } = extent
-    const length = Math.max(Math.min(this.spanBytes, file.outline.summary.offset - offset), extent.length)
-    const local = isInSpan ? undefined : this.access.readLocal(file, offset, length)
-    held.span = local && { offset, bytes: local, isLocal: true }
-    if (local) return this.open(held, extent)
-    return new Want(file, { name: file.outline.source as string, offset, length }, (bytes) => {
-      held.span = { offset, bytes, isLocal: false }
+    const want = this.wantSpan(file, extent.offset, extent.length, (fetched) => {
+      held.span = fetched
     })
+    const local = bytes ? undefined : this.access.readLocal(file, extent.offset, want.range.length)
+    held.span = local && { offset: extent.offset, length: want.range.length, bytes: local, isLocal: true }
+    return local ? this.open(held, extent) : want
+  }
+
+  private wantSpan(file: SortedFile, offset: number, leastBytes: number, take: (span: Span) => void): Want {
+    const length = Math.max(Math.min(this.spanBytes, file.outline.summary.offset - offset), leastBytes, 1)
+    const range = { name: file.outline.source as string, offset, length }
+    return new Want(file, range, (bytes) => take({ offset, length, bytes, isLocal: false }))
   }
 }

@@ -18,6 +18,8 @@ export interface TableLayout {
   groupAt: number
   /** False for a table that is only ever scanned. */
   filtered: boolean
+  /** For one that is scanned once, so that to merge its runs beforehand would mostly be wasted. */
+  isReadOnce?: boolean
 }
 
 /** What a table needs of its subtask and its slot. */
@@ -97,7 +99,8 @@ export class RunList {
   }
 
   private compact(): void {
-    const inputs = this.services.mayCompact() ? chooseInputs(this.runs, this.services.sizes.inlineBytes) : []
+    const { mayCompact, sizes } = this.services
+    const inputs = mayCompact() ? chooseInputs(this.runs, sizes.inlineBytes, this.layout.isReadOnce) : []
     if (inputs.length === 0) return
     const output = { ...newRun([], 0), inputs: inputs.length }
     for (const input of inputs) {

@@ -1,6 +1,6 @@
 import type { KeyGroupRange } from '../../../core/graph/key-groups.js'
 import type { Block } from './block.js'
-import { type Bytes, firstPlace } from './bytes.js'
+import { type Bytes, firstPlace, uint16At } from './bytes.js'
 import { covers, type KeyRanges, withRanges } from './key-ranges.js'
 import { type FileOutline, type Summary, sizeOf } from './sorted-file.js'
 
@@ -47,6 +47,13 @@ export function newRun(files: SortedFile[], shadowedBytes: number): Run {
 
 export function bytesOfRun({ files, clip }: Run): number {
   return files.reduce((sum, { outline }) => sum + sizeOf(outline), 0) * (clip?.share ?? 1)
+}
+
+/** Whether a key is in a key group that the subtask has inherited with this run. `groupAt` is where it has that. */
+export function isWithinClip({ clip }: Run, key: Bytes, groupAt: number): boolean {
+  if (!clip) return true
+  const group = uint16At(key, groupAt)
+  return group >= clip.first && group <= clip.last
 }
 
 /** The first file that ends at or after a key. */

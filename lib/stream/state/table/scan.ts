@@ -65,7 +65,9 @@ export class Scan {
       }
     }
     if (key !== undefined) this.from = keyAfter(key)
-    return wants
+    if (wants.length === 0) return wants
+    // Runs are used up at much the same pace, so one round trip serves several.
+    return [...wants, ...layers.runs.flatMap((run) => this.cursors.get(run)?.wantAhead() ?? [])]
   }
 
   private start({ buffers, runs }: Layers, to: Bytes, wants: Want[]): Cursor[] {

@@ -5,7 +5,7 @@ import { Want } from './file-access.js'
 import { filterHash, mayHold } from './filter.js'
 import { type Bequest, inherit } from './inheritance.js'
 import { covers } from './key-ranges.js'
-import { fileFrom, type Run, type RunOutline, type SortedFile } from './run.js'
+import { fileFrom, isWithinClip, type Run, type RunOutline, type SortedFile } from './run.js'
 import { RunList, type TableLayout, type TableServices } from './run-list.js'
 import { Scan } from './scan.js'
 import { WriteBuffer } from './write-buffer.js'
@@ -17,8 +17,8 @@ const KEYS_PER_READ = 256
 export type Entry = [key: Bytes, value: Bytes]
 
 /** The file of a run that would hold a key. */
-function fileOf(run: Run, key: Bytes): SortedFile | undefined {
-  const file = fileFrom(run, key)
+function fileOf(run: Run, key: Bytes, groupAt: number): SortedFile | undefined {
+  const file = isWithinClip(run, key, groupAt) ? fileFrom(run, key) : undefined
   return file && file.outline.firstKey <= key && !covers(run.holes, key) ? file : undefined
 }
 
@@ -70,7 +70,7 @@ export class Table {
   }
 
   get isFarBehind(): boolean {
-    return isFarBehind(this.stored.runs, this.services.sizes.toleratedGarbageBytes)
+    return isFarBehind(this.stored.runs, this.services.sizes.toleratedGarbageBytes, this.layout.isReadOnce)
   }
 
   /** As in `StateMetrics`. */
@@ -89,7 +89,7 @@ export class Table {
     const { access } = this.services
     const hash = filterHash(key)
     for (const run of this.stored.runs) {
-      const file = fileOf(run, key)
+      const file = fileOf(run, key, this.layout.groupAt)
       if (!file) continue
       let found = access.find(file, key, hash)
       for (; found instanceof Want; found = access.find(file, key, hash)) access.loadNow([found])
@@ -224,7 +224,7 @@ export class Table {
     const { access } = this.services
     const hash = filterHash(key)
     for (const run of this.stored.runs) {
-      const file = fileOf(run, key)
+      const file = fileOf(run, key, this.layout.groupAt)
       const summary = file && access.summaryOf(file)
       if (summary instanceof Want) wants.push(summary)
       else if (file && summary && mayHold(summary.filter, hash)) {

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { decodeValues, encodeValues } from '../../../../lib/core/codec/values.js'
 import { keyGroupRange } from '../../../../lib/core/graph/key-groups.js'
 import { storeSizes } from '../../../../lib/stream/state/store-sizes.js'
-import { AFTER_ALL, uint16Bytes } from '../../../../lib/stream/state/table/bytes.js'
+import { AFTER_ALL, uint16At, uint16Bytes } from '../../../../lib/stream/state/table/bytes.js'
 import { FileAccess } from '../../../../lib/stream/state/table/file-access.js'
 import { FileCache } from '../../../../lib/stream/state/table/file-cache.js'
 import { storedFilesOf } from '../../../../lib/stream/state/table/sorted-file.js'
@@ -15,7 +15,7 @@ const SEEDS = Number(process.env.STATE_SEEDS ?? 3)
 
 /** The tables of all subtasks in one epoch. */
 function openTables(files, groupAt, sizes, parallelism, checkpoint) {
-  const epoch = { isOver: false, errors: [], working: 0 }
+  const epoch = { isOver: false, errors: [], working: 0, compacts: files.roll(3) < 2 }
   const cache = new FileCache(sizes)
   files.users = new Map()
   // A worker that has died releases nothing.
@@ -30,7 +30,7 @@ function openTables(files, groupAt, sizes, parallelism, checkpoint) {
       epoch.working--
     },
     pace: () => (epoch.isOver ? Promise.reject(new Error('stopped')) : files.roll(4) === 1 ? nextTurn() : undefined),
-    mayCompact: () => true,
+    mayCompact: () => epoch.compacts,
     progressed() {},
   }
   epoch.subtasks = Array.from({ length: parallelism }, (_, subtask) => {
@@ -154,6 +154,7 @@ describe.each([
           const parallelism = roll(2) === 0 ? epoch.subtasks.length : 1 + roll(5)
           epoch = openTables(files, groupAt, sizes, parallelism, stored.checkpoint)
           expectScan('', AFTER_ALL)
+          for (const [held, value] of model) expect(epoch.tableOf(uint16At(held, groupAt)).get(held)).toBe(value)
         } else await nextTurn()
         if (epoch.errors.length > 0) throw epoch.errors[0]
       }
