@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { decodeValues } from '../../../lib/core/codec/values.js'
 
-/** With so small a cache, one split is "few": five wait to be read, and a look lists a hundred objects. */
+/** With so small a cache, one split is "few": a look lists a hundred objects, and takes on five. */
 export const TINY_CACHE = { 'state.cache.size': '1k' }
 
 /** The splits that a source's subtasks stored in the latest checkpoint itself. */

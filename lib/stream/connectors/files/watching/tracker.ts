@@ -7,8 +7,8 @@ import type { WatchPlan } from './plan.js'
 import { Round } from './round.js'
 import { positionOf, type Remembered, sightingOf, type Tracked, WATCHED_FORMAT, type WatchedSplit } from './stored.js'
 
-/** How many files a subtask has waiting to be read, as a multiple of the archive's `few`. The rest are left for later. */
-const MOST_WAITING = 5
+/** How many new files one look takes on, as a multiple of the archive's `few`. The rest are left for later. */
+const INTAKE = 5
 /** How many objects one look lists, likewise. */
 const STRETCH = 100
 
@@ -40,7 +40,8 @@ export class Tracker {
     const waiting = tracked.filter(({ finished }) => !finished).length
     // Version 1 is made sense of in one look at all files.
     const few = legacy.length > 0 ? Number.POSITIVE_INFINITY : archive.few
-    const room = Math.max(MOST_WAITING * few - waiting, 1) + this.barren
+    // The files of the look before are read while this one goes on, so there is room for two intakes.
+    const room = Math.max(Math.min(INTAKE * few, 2 * INTAKE * few - waiting), 1) + this.barren
     const round = new Round(STRETCH * few, this.looks++ === 0, listing, context)
     const look = new Look(this.plan, { mode, stretch: round.stretch, tracked, room }, listing, round.context)
     const splits = await look.take(legacy)
