@@ -71,7 +71,7 @@ export const jobSettings = {
   stateCacheBytes: {
     key: 'state.cache.size',
     type: types.sizeBytes,
-    meaning: "How much of each slot's heap holds keyed state. By default a third. The rest of the state is in files.",
+    meaning: "How much of each slot's heap holds keyed state. By default a quarter. The rest of the state is in files.",
   },
   stateDiskBytes: {
     key: 'state.cache.disk-size',

@@ -32,11 +32,12 @@ export class LocalCopies {
   }
 
   /** Undefined if the copy cannot give the range, as when it has just been evicted. */
-  read({ name, offset, length }: FileRange): Uint8Array | undefined {
+  read({ name, offset, length }: FileRange, into?: Uint8Array): Uint8Array | undefined {
     const copy = this.copies.get(name)
     if (!copy) return undefined
     copy.lastRead = ++this.reads
-    const bytes = new Uint8Array(Math.max(0, Math.min(length, copy.bytes - offset)))
+    const available = Math.max(0, Math.min(length, copy.bytes - offset))
+    const bytes = into?.subarray(0, available) ?? new Uint8Array(available)
     try {
       const descriptor = copy.descriptor ?? this.open(copy)
       return readSync(descriptor, bytes, 0, bytes.length, offset) === bytes.length ? bytes : undefined

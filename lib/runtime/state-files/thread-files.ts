@@ -40,8 +40,8 @@ export class ThreadFiles implements StateFiles {
     return this.copies.has(name)
   }
 
-  readLocal(range: FileRange): Uint8Array | undefined {
-    const bytes = this.copies.read(range)
+  readLocal(range: FileRange, into?: Uint8Array): Uint8Array | undefined {
+    const bytes = this.copies.read(range, into)
     if (bytes) this.count(range.name, range.length)
     else if (this.copies.has(range.name)) {
       // An eviction is told before it is done, so a copy that outlasts the news is the disk's own failure.

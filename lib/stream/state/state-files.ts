@@ -20,8 +20,8 @@ export interface StateFiles {
   adopt(files: StateFile[]): void
   /** Whether `readLocal` would find it. It is asked for each lookup, so it does no I/O. */
   isLocal(name: string): boolean
-  /** From the worker's disk, at once. Undefined if the file is not there. */
-  readLocal(range: FileRange): Uint8Array | undefined
+  /** From the worker's disk, at once. Undefined if the file is not there. It may use `into`, which is long enough. */
+  readLocal(range: FileRange, into?: Uint8Array): Uint8Array | undefined
   /** From the bucket. Many may be asked for together, and the earliest are served first. */
   fetch(range: FileRange): Promise<Uint8Array | undefined>
   /** The same, for all of them together, while the thread waits. */

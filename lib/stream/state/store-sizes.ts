@@ -26,8 +26,8 @@ const within = (least: number, bytes: number, most: number): number =>
   Math.floor(Math.min(Math.max(bytes, least), most))
 
 /** All sizes shrink with the cache, so that a tiny one takes small jobs down every path that large ones take. */
-export function storeSizes(memoryBytes: number, cacheBytes = memoryBytes / 3): StoreSizes {
-  const mostBufferedBytes = Math.min(16 * cacheBytes, memoryBytes / 12)
+export function storeSizes(memoryBytes: number, cacheBytes = memoryBytes / 4): StoreSizes {
+  const mostBufferedBytes = Math.min(16 * cacheBytes, memoryBytes / 16)
   return {
     cacheBytes,
     bufferBytes: Math.min(cacheBytes / 8, mostBufferedBytes / 3),
@@ -35,9 +35,9 @@ export function storeSizes(memoryBytes: number, cacheBytes = memoryBytes / 3): S
     summaryCacheBytes: memoryBytes / 10,
     blockCacheBytes: memoryBytes / 32,
     pageBytes: within(1, cacheBytes / 8, 128 * KB),
-    blockBytes: within(64, cacheBytes / 16, 8 * KB),
+    blockBytes: within(64, cacheBytes / 16, 4 * KB),
     spanBytes: within(KB, cacheBytes / 128, MB),
-    fileBytes: within(32 * KB, cacheBytes / 16, 16 * MB),
+    fileBytes: within(32 * KB, cacheBytes / 32, 16 * MB),
     inlineBytes: within(1, cacheBytes / 64, 64 * KB),
     toleratedGarbageBytes: memoryBytes / 2,
   }

@@ -1,4 +1,3 @@
-import { hash as digest } from 'node:crypto'
 import { copy } from '../../../core/codec/copy.js'
 import { ValueReader } from '../../../core/codec/value-reader.js'
 import { ValueWriter } from '../../../core/codec/value-writer.js'
@@ -6,6 +5,7 @@ import { mapKeyIdentity } from '../../engine/keys.js'
 import type { Bytes } from '../table/bytes.js'
 import type { Table } from '../table/table.js'
 import type { Address, Cell, Shelf, StoredCell } from './cell.js'
+import { ChangeCheck } from './change-check.js'
 import { heapWeight } from './heap-weight.js'
 import { tableHash } from './key-table.js'
 
@@ -44,8 +44,6 @@ export interface CellCacheOptions {
   fail(error: unknown): Error
 }
 
-const digestOf = (value: Bytes): string => digest('sha256', value, 'binary')
-
 /**
  * The decoded values of one table. Any that is handed out counts as changed, and is written back when it is evicted, or
  * after a barrier. The barrier itself only starts a new tick: a cell from before it is written in the background, or
@@ -57,6 +55,7 @@ export class CellCache<V> {
   listener: CellListener<V> = {}
   meanBytes = CELL_BYTES
   readonly table: Table
+  private readonly check: ChangeCheck | undefined
   private readonly writer = new ValueWriter()
   private tick = 1
   /** While a snapshot is being written: the first tick after its barrier. Otherwise zero. */
@@ -69,6 +68,7 @@ export class CellCache<V> {
 
   constructor(private readonly options: CellCacheOptions) {
     this.table = options.table
+    this.check = options.compares ? new ChangeCheck() : undefined
   }
 
   get heapBytes(): number {
@@ -101,16 +101,15 @@ export class CellCache<V> {
 
   /** Caches an entry of the table that is not cached yet. The cell is not touched. */
   admit(shelf: Shelf<V>, key: unknown, keyBytes: number, entry: Bytes): Cell<V> {
-    const { compares, onLoad } = this.options
     const [version, read] = ValueReader.readEntry(entry) as [number, V]
     const isCurrent = version === shelf.form.version
     const value = isCurrent ? read : shelf.form.upgrade(read, version, { shelf, key })
     const identity = mapKeyIdentity(key)
     const cell = this.add(shelf, key, identity, tableHash(identity), value)
     if (isCurrent) cell.stamp = -cell.stamp
-    cell.stored = storedCell(keyBytes + entry.length, compares ? digestOf(entry) : undefined)
+    cell.stored = storedCell(keyBytes + entry.length, this.check?.digestOf(entry))
     this.listener.loaded?.(cell)
-    onLoad(entry.length)
+    this.options.onLoad(entry.length)
     return cell
   }
 
@@ -207,7 +206,7 @@ export class CellCache<V> {
   }
 
   private write(cell: Cell<V>): number {
-    const { keyOf, compares, fail } = this.options
+    const { keyOf, fail } = this.options
     const beforeBarrier = cell.stamp < this.barrierTick
     let entry: Bytes
     try {
@@ -218,10 +217,8 @@ export class CellCache<V> {
     }
     const key = keyOf(cell)
     const stored = cell.stored ?? storedCell(0, undefined)
-    const entryDigest = compares ? digestOf(entry) : undefined
-    if (!compares || entryDigest !== stored.digest) this.table.put(key, entry, stored.bytes, beforeBarrier)
+    if (this.check?.hasChanged(stored, entry) ?? true) this.table.put(key, entry, stored.bytes, beforeBarrier)
     stored.bytes = key.length + entry.length
-    stored.digest = entryDigest
     cell.stored = stored
     cell.stamp = -cell.stamp
     this.listener.written?.(cell, key, beforeBarrier)

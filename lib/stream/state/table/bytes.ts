@@ -19,7 +19,7 @@ export const keyAfter = (key: Bytes): Bytes => `${key}\0`
 export const endOfPrefix = (prefix: Bytes): Bytes => prefix + AFTER_ALL
 
 export function bytesOf(array: Uint8Array): Bytes {
-  return Buffer.from(array.buffer, array.byteOffset, array.length).toString('latin1')
+  return (Buffer.isBuffer(array) ? array : Buffer.from(array.buffer, array.byteOffset, array.length)).toString('latin1')
 }
 
 /** Big-endian, so that numbers sort as their bytes do. */
@@ -44,6 +44,8 @@ export function firstPlace(count: number, isBefore: (place: number) => boolean):
 
 /** Below this length a loop is quicker than a call out of JavaScript. */
 const SHORT_BYTES = 40
+
+const GROWTH = 1.5
 
 /** A buffer that grows. */
 export class ByteWriter {
@@ -94,9 +96,15 @@ export class ByteWriter {
     return bytes
   }
 
+  takeArray(): Uint8Array<ArrayBuffer> {
+    const array = new Uint8Array(this.since(0))
+    this.length = 0
+    return array
+  }
+
   private reserve(count: number): void {
     if (this.length + count <= this.buffer.length) return
-    const larger = Buffer.allocUnsafeSlow((this.length + count) * 2)
+    const larger = Buffer.allocUnsafeSlow(Math.ceil((this.length + count) * GROWTH))
     this.buffer.copy(larger, 0, 0, this.length)
     this.buffer = larger
   }

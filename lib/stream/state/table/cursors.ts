@@ -120,6 +120,7 @@ export class RunCursor extends Cursor {
   private block: Block | undefined
   private place = 0
   private spanBytes = 0
+  private memory: Buffer | undefined
 
   /** `groupAt` is where a key has its key group. Spans grow up to `longestSpanBytes` while it reads in order. */
   constructor(
@@ -203,9 +204,16 @@ export class RunCursor extends Cursor {
     const want = this.wantSpan(file, extent.offset, extent.length, (fetched) => {
       held.span = fetched
     })
-    const local = bytes ? undefined : this.access.readLocal(file, extent.offset, want.range.length)
-    held.span = local && { offset: extent.offset, length: want.range.length, bytes: local, isLocal: true }
+    const { length } = want.range
+    const isLocal = !bytes && this.access.isLocal(file)
+    const local = isLocal ? this.access.readLocal(file, extent.offset, length, this.room(length)) : undefined
+    held.span = local && { offset: extent.offset, length, bytes: local, isLocal: true }
     return local ? this.open(held, extent) : want
+  }
+
+  private room(length: number): Buffer {
+    if (!this.memory || this.memory.length < length) this.memory = Buffer.allocUnsafeSlow(length)
+    return this.memory
   }
 
   private wantSpan(file: SortedFile, offset: number, leastBytes: number, take: (span: Span) => void): Want {

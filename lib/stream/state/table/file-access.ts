@@ -11,6 +11,9 @@ import { type Extent, type FinishedFile, outlineOf, Summary, storedFilesOf } fro
 
 const LARGEST_RECENT_BLOCK_BYTES = 32 * 1024
 
+/** To allocate a buffer for each lookup would cost more than the read. */
+const scratch = Buffer.allocUnsafeSlow(LARGEST_RECENT_BLOCK_BYTES)
+
 /** Bytes that must come from the bucket before a read can go on. The reader chooses whether to block for them. */
 export class Want {
   constructor(
@@ -84,9 +87,14 @@ export class FileAccess {
   }
 
   /** Unverified. */
-  readLocal({ outline: { source } }: SortedFile, offset: number, length: number): Uint8Array | undefined {
+  readLocal(
+    { outline: { source } }: SortedFile,
+    offset: number,
+    length: number,
+    into?: Uint8Array,
+  ): Uint8Array | undefined {
     if (typeof source !== 'string') return source.subarray(offset, offset + length)
-    return this.files.isLocal(source) ? this.files.readLocal({ name: source, offset, length }) : undefined
+    return this.files.isLocal(source) ? this.files.readLocal({ name: source, offset, length }, into) : undefined
   }
 
   /** False for bytes from a copy on disk that has gone bad, which is then given up. Other damage fails the job. */
@@ -124,8 +132,10 @@ export class FileAccess {
     return block
   }
 
+  /** Valid until the next call. */
   private readIntact(file: SortedFile, extent: Extent): Uint8Array | undefined {
-    const bytes = this.readLocal(file, extent.offset, extent.length)
+    const { offset, length } = extent
+    const bytes = this.readLocal(file, offset, length, length <= scratch.length ? scratch : undefined)
     return bytes && this.verify(file, extent, bytes, true) ? bytes : undefined
   }
 

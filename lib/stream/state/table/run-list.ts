@@ -1,5 +1,5 @@
 import type { StoreSizes } from '../store-sizes.js'
-import { AFTER_ALL, type Bytes, DELETED } from './bytes.js'
+import { AFTER_ALL, type Bytes, ByteWriter, DELETED } from './bytes.js'
 import { chooseInputs, inputsOf, storedBytesOf } from './compaction-policy.js'
 import type { FileAccess } from './file-access.js'
 import type { KeyRanges } from './key-ranges.js'
@@ -12,6 +12,10 @@ import type { WriteBuffer } from './write-buffer.js'
 const STEP_KEYS = 1024
 const STEP_BYTES = 256 * 1024
 const MOST_LOOSE_GARBAGE = 0.1
+
+/** To grow a new one to the size of a file would take longer than to fill it. */
+const spareWriters: ByteWriter[] = []
+const MOST_SPARE_WRITERS = 2
 
 export interface TableLayout {
   /** Where each key has its key group, as two bytes. */
@@ -144,7 +148,8 @@ export class RunList {
     goesOn = (): boolean => true,
   ): Promise<FinishedFile | undefined> {
     const { access, sizes, pace } = this.services
-    const writer = new FileWriter(sizes.blockBytes, this.layout.filtered)
+    const out = spareWriters.pop() ?? new ByteWriter()
+    const writer = new FileWriter(out, sizes.blockBytes, this.layout.filtered)
     const add = (key: Bytes, value: Bytes): void => {
       if (value !== DELETED || !isOldest) writer.add(key, value)
     }
@@ -155,7 +160,9 @@ export class RunList {
       if (wants.length > 0) await access.load(wants)
       await pace()
     }
-    return writer.finish()
+    const file = writer.finish()
+    if (spareWriters.length < MOST_SPARE_WRITERS) spareWriters.push(out)
+    return file
   }
 
   private newScan(): Scan {

@@ -68,8 +68,7 @@ export class Summary {
 
 /** Makes one file of entries that come in the order of their keys. */
 export class FileWriter {
-  private readonly out = new ByteWriter()
-  private readonly block = new BlockWriter(this.out)
+  private readonly block: BlockWriter
   private readonly indexOut = new ByteWriter()
   private readonly index = new BlockWriter(this.indexOut)
   private readonly hashes: number[] = []
@@ -77,11 +76,14 @@ export class FileWriter {
   private lastKey: Bytes = ''
   private entryBytes = 0
 
-  /** A table that is only ever scanned needs no filters. */
+  /** It works in `out`, which is empty again once it has finished. A table that is only ever scanned needs no filters. */
   constructor(
+    private readonly out: ByteWriter,
     private readonly blockBytes: number,
     private readonly filtered: boolean,
-  ) {}
+  ) {
+    this.block = new BlockWriter(out)
+  }
 
   isFull(fileBytes: number): boolean {
     return this.out.length >= fileBytes || this.hashes.length >= MOST_FILTERED_KEYS
@@ -108,7 +110,8 @@ export class FileWriter {
     out.uint32(indexOut.length)
     out.array(indexOut.since(0))
     out.array(this.filtered ? buildFilter(this.hashes, offset) : new Uint8Array(1))
-    return { source: new Uint8Array(out.since(0)), firstKey, lastKey, entryBytes, summary: this.extentSince(offset) }
+    const summary = this.extentSince(offset)
+    return { source: out.takeArray(), firstKey, lastKey, entryBytes, summary }
   }
 
   private endBlock(): void {
