@@ -71,6 +71,10 @@ functions:
     timeout: 900
     reservedConcurrency: 64
     recursiveLoop: Allow
+    environment:
+      # Left alone, glibc comes to keep the freed buffers of state files, and the worker outgrows its memory.
+      MALLOC_MMAP_THRESHOLD_: "4194304"
+      MALLOC_TRIM_THRESHOLD_: "16777216"
     package:
       patterns:
         - dist/functions/worker.mjs

@@ -16,6 +16,7 @@ const SCENARIOS = [
   'test/reports/first-project.e2e.test.ts',
   'test/simulation/simulation.test.ts',
   'test/stream/connectors/file-{archive,rotation}.test.ts',
+  'test/stream/state/large-state.test.ts',
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
 

@@ -11,5 +11,7 @@ COPY dist/functions/slot-thread.mjs dist/functions/s3-library.mjs dist/functions
 # By number, or Kubernetes could not tell that it is not root.
 USER 1000:1000
 ENV HOME=/tmp
+# As for the worker functions in serverless.yml.
+ENV MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=16777216
 EXPOSE 8081
 ENTRYPOINT ["node", "/opt/millrace/functions/pod.mjs"]

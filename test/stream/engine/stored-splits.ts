@@ -15,7 +15,7 @@ export const splitsOnHeap = (cluster, uid) =>
 export const archivedIn = (cluster) =>
   cluster.slots
     .flatMap(({ tasks }) => [...tasks.values()])
-    .flatMap(({ head }) => [...(head.operator.ledger?.all() ?? [])])
+    .flatMap(({ head }) => [...(head.operator.memory?.all() ?? [])])
     .map(([key]) => key)
 
 /** Makes a part of a fixture the cluster's latest checkpoint. Fixtures are never written again. */

@@ -61,7 +61,7 @@ export abstract class Operator {
   /** Filled before `open`. An operator that has one follows an exchange, and so heads its chain. */
   readonly store: KeyedState | undefined
   /** What a source remembers of its input. It is filled, and stored, as `store` is. */
-  readonly ledger: KeyedState | undefined
+  readonly memory: KeyedState | undefined
   /** With `store`: for each input, unless that is broadcast. */
   readonly keyOf: readonly KeySelector[] = []
   /** Of what this kind of operator stores, in `store` and by `snapshot`. A newer one is refused. */

@@ -1,6 +1,6 @@
 import type { CheckpointRequest } from '../../../core/protocol/checkpoint.js'
 import type { PassedOver } from '../../../core/protocol/passed-over.js'
-import type { Ledger } from '../../state/ledger.js'
+import type { SourceMemory } from '../../state/source-memory.js'
 import type { Flow, Source, SourceBatch } from '../api/source.js'
 import { EventTimeAssigner, type EventTimeRules, type SplitTime } from '../time/event-time-assigner.js'
 import { RateLimit } from '../time/rate-limit.js'
@@ -30,7 +30,7 @@ export interface SourcePlan {
 export class SourceOperator extends Operator {
   /** Records emitted in this epoch. */
   emittedRecords = 0
-  declare readonly ledger: Ledger<unknown> | undefined
+  declare readonly memory: SourceMemory<unknown> | undefined
   private readonly source: Source<unknown>
   private readonly assigner: EventTimeAssigner
   private readonly rateLimit: RateLimit | undefined
@@ -54,7 +54,7 @@ export class SourceOperator extends Operator {
     super(context)
     this.source = source
     this.roster = new SplitRoster(source, flows, this.tally, context)
-    if (!source.bounded && (source.splits || source.splitPages)) this.ledger = this.roster.archive.ledger
+    if (!source.bounded && (source.splits || source.splitPages)) this.memory = this.roster.archive.memory
     this.receipts = new Receipts(source, context.task)
     this.assigner = new EventTimeAssigner(this, eventTime)
     if (recordsPerSecond) this.rateLimit = new RateLimit(recordsPerSecond / context.task.parallelism, context.clock)

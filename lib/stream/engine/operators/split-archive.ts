@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { keyGroupOfHash, subtaskOfKeyGroup } from '../../../core/graph/key-groups.js'
-import { Ledger, type LedgerEntry } from '../../state/ledger.js'
+import { type Remembered, SourceMemory } from '../../state/source-memory.js'
 import type { Archive, ArchiveAddress, Archived } from '../api/own-listing.js'
 import { hashCode } from '../keys.js'
 import type { OperatorContext } from './operator.js'
@@ -34,7 +34,7 @@ export class SplitArchive implements Archive<unknown> {
   /** By key group, the lowest whole number that falls in it, as text. Entries are thus in order within their group. */
   private readonly owners = new Map<number, string>()
   private ownersTried = 0
-  private opened: Ledger<Stored> | undefined
+  private opened: SourceMemory<Stored> | undefined
 
   constructor(private readonly context: OperatorContext) {
     this.few = Math.min(
@@ -44,8 +44,8 @@ export class SplitArchive implements Archive<unknown> {
   }
 
   /** Most sources never need one. */
-  get ledger(): Ledger<Stored> {
-    this.opened ??= new Ledger(this.context)
+  get memory(): SourceMemory<Stored> {
+    this.opened ??= new SourceMemory(this.context)
     return this.opened
   }
 
@@ -54,7 +54,7 @@ export class SplitArchive implements Archive<unknown> {
   }
 
   get home(): string {
-    return this.ownerIn(this.ledger.range.first)
+    return this.ownerIn(this.memory.range.first)
   }
 
   /** `serials` is the highest of any subtask in the checkpoint. */
@@ -71,29 +71,29 @@ export class SplitArchive implements Archive<unknown> {
 
   ownerOf(name: string): string | undefined {
     const keyGroup = keyGroupOf(name, this.context.maxParallelism)
-    const { first, last } = this.ledger.range
+    const { first, last } = this.memory.range
     return keyGroup >= first && keyGroup <= last ? this.ownerIn(keyGroup) : undefined
   }
 
   async prefetch(addresses: ArchiveAddress[]): Promise<void> {
-    if (addresses.length > 0) await this.ledger.prepare(addresses)
+    if (addresses.length > 0) await this.memory.prepare(addresses)
     this.context.task.signal.throwIfAborted()
   }
 
   get(address: ArchiveAddress): Archived<unknown> | undefined {
-    const stored = this.ledger.get(...address)
+    const stored = this.memory.get(...address)
     return stored && { address, serial: stored[0], value: stored[1] }
   }
 
   put(address: ArchiveAddress, value: unknown): Archived<unknown> {
     const serial = this.get(address)?.serial ?? this.newSerial()
-    this.ledger.set(address[0], [serial, value], address[1])
+    this.memory.set(address[0], [serial, value], address[1])
     return { address, serial, value }
   }
 
   remove(address: ArchiveAddress): void {
     if (!this.get(address)) return
-    this.ledger.delete(...address)
+    this.memory.delete(...address)
     if (this.size !== undefined) this.size--
   }
 
@@ -112,11 +112,11 @@ export class SplitArchive implements Archive<unknown> {
     yield page
   }
 
-  private *entries(from?: string, to?: string): Generator<LedgerEntry<Stored>> {
-    const { ledger } = this
-    if (from === undefined && to === undefined) return yield* ledger.all()
-    for (let keyGroup = ledger.range.first; keyGroup <= ledger.range.last; keyGroup++) {
-      yield* ledger.ownedBy(this.ownerIn(keyGroup), from, to)
+  private *entries(from?: string, to?: string): Generator<Remembered<Stored>> {
+    const { memory } = this
+    if (from === undefined && to === undefined) return yield* memory.all()
+    for (let keyGroup = memory.range.first; keyGroup <= memory.range.last; keyGroup++) {
+      yield* memory.ownedBy(this.ownerIn(keyGroup), from, to)
     }
   }
 

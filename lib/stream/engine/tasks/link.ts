@@ -122,7 +122,7 @@ export class Link extends OperatorInput {
     this.spill?.trim()
     if (request.purpose !== 'periodic') this.stored?.endCompaction()
     // After the end no record needs keyed state again, but a source's memory is part of its position.
-    const kept = request.purpose === 'final' ? operator.ledger : this.stored
+    const kept = request.purpose === 'final' ? operator.memory : this.stored
     const state = kept?.snapshot(operator.storeNotes())
     state?.catch(operator.context.fail)
     const counts = this.counts()
@@ -147,6 +147,8 @@ export class Link extends OperatorInput {
   metrics(): OperatorMetrics {
     const watermarkMs = this.operator.reportedWatermarkMs
     const retrying = this.retries.longest
+    // Most sources never come to need their memory.
+    const shown = this.operator.memory?.isEmpty ? undefined : this.stored
     const passedOver = this.operator instanceof SourceOperator ? this.operator.passedOver : []
     return {
       nodeId: this.node.id,
@@ -154,13 +156,13 @@ export class Link extends OperatorInput {
       ...(passedOver.length > 0 && { passedOver }),
       ...(Number.isFinite(watermarkMs) && { watermarkMs }),
       ...(retrying && { retrying }),
-      ...(this.stored && { state: this.stored.metrics() }),
+      ...(shown && { state: shown.metrics() }),
       ...(this.opened && this.operator.watermarkMs !== END_OF_TIME && this.operator.timeMetrics()),
     }
   }
 
   private get stored(): KeyedState | undefined {
-    return this.operator.store ?? this.operator.ledger
+    return this.operator.store ?? this.operator.memory
   }
 
   private get unfinishedRecords(): number {

@@ -20,13 +20,13 @@ function keyOfBytes(bytes: Bytes): string {
   return Buffer.from(bytes, 'latin1').toString()
 }
 
-export type LedgerEntry<V> = [key: string, value: V, owner: string]
+export type Remembered<V> = [key: string, value: V, owner: string]
 
 /**
  * What a source remembers of its input, however much that comes to be. Values are plain data, and are not cached: one
  * that is read is a copy. An entry's `owner` decides its key group, and so which subtask has it after a rescale.
  */
-export class Ledger<V> extends KeyedState<V> {
+export class SourceMemory<V> extends KeyedState<V> {
   readonly isComplete = false
   private readonly writer = new ValueWriter()
 
@@ -67,12 +67,12 @@ export class Ledger<V> extends KeyedState<V> {
   }
 
   /** In the order of storage. A change to an entry that it has yet to give may not show. */
-  all(): Generator<LedgerEntry<V>> {
+  all(): Generator<Remembered<V>> {
     return this.scan('', AFTER_ALL)
   }
 
   /** Those of one owner from a key up to another, in the order of their UTF-8. */
-  ownedBy(owner: string, from = '', to?: string): Generator<LedgerEntry<V>> {
+  ownedBy(owner: string, from = '', to?: string): Generator<Remembered<V>> {
     const end = to === undefined ? endOfPrefix(this.storedKey('', owner)) : this.storedKey(to, owner)
     return this.scan(this.storedKey(from, owner), end)
   }
@@ -85,7 +85,7 @@ export class Ledger<V> extends KeyedState<V> {
     throw new Error('The first release kept no key groups for a source.')
   }
 
-  private *scan(from: Bytes, to: Bytes): Generator<LedgerEntry<V>> {
+  private *scan(from: Bytes, to: Bytes): Generator<Remembered<V>> {
     const { table } = this.cache
     let owner = ''
     let prefix: Bytes | undefined
