@@ -42,7 +42,7 @@ describe.each(Object.keys(statefulJobs))('%s', (name) => {
         expect(await play(steps, true)).toEqual(straight)
         expect(await play(steps, true, TINY_CACHE)).toEqual(straight)
       }),
-      { seed: 6, numRuns: 4, endOnFailure: true },
+      { seed: 6, numRuns: 6, endOnFailure: true },
     )
     expect(results).toBeGreaterThan(20)
   })

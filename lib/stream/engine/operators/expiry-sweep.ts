@@ -25,6 +25,9 @@ export interface SweepPosition {
 export class ExpirySweep<V> {
   private position: SweepPosition
   private work: Generator<number> | undefined
+  /** How far down the cache it has yet to go, and how far each step takes it. */
+  private unswept = 0
+  private sliceLength = 0
   /** Time between the sweeps of two key groups. */
   private readonly stepMs: number
 
@@ -82,13 +85,7 @@ export class ExpirySweep<V> {
   private *sweepGroup(): Generator<number> {
     const { store, position } = this
     const group = uint16At(position.from, 0)
-    // The cache is in no order, and may have keys that no file has yet, so each step takes a slice of it as well.
-    const length = Math.ceil(store.cached.length / this.groupCount)
-    const start = (group - store.range.first) * length
-    for (const [place, cell] of store.cached.slice(start, start + length).entries()) {
-      if (cell.place >= 0) yield* this.sweepKey(cell.key)
-      if (place % KEYS_PER_TURN === KEYS_PER_TURN - 1) yield 0
-    }
+    yield* this.sweepSliceOfCache()
     const to = uint16Bytes(group + 1)
     for (const scan = store.newScan(position.from); !store.isComplete && scan.from !== to; ) {
       const keys = store.storedKeys(scan, to)
@@ -103,6 +100,20 @@ export class ExpirySweep<V> {
     }
     position.from = group === store.range.last ? uint16Bytes(store.range.first) : to
     position.owedGroups = Math.max(position.owedGroups - 1, 0)
+  }
+
+  /** The cache may have keys that no file has yet. A cell that leaves it is replaced by the last, so this goes down. */
+  private *sweepSliceOfCache(): Generator<number> {
+    const { cached } = this.store
+    if (this.unswept === 0) {
+      this.unswept = cached.length
+      this.sliceLength = Math.ceil(cached.length / this.groupCount)
+    }
+    for (let left = this.sliceLength; left > 0 && this.unswept > 0; left--) {
+      const cell = cached[--this.unswept]
+      if (cell) yield* this.sweepKey(cell.key)
+      if (left % KEYS_PER_TURN === 0) yield 0
+    }
   }
 
   /** Pauses between the pages of a long list or map. Gives whether anything had expired. */
