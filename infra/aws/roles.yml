@@ -189,6 +189,11 @@ Resources:
                 Action: [sqs:DeleteQueue]
                 Resource: *inboxes
               - *list-bucket
+              # A retained checkpoint's parts say which state files must stay.
+              - Effect: Allow
+                Action: [s3:GetObject]
+                Resource:
+                  - Fn::Sub: ${Bucket.Arn}/applications/*/checkpoints/*
               - Effect: Allow
                 Action: [s3:DeleteObject]
                 Resource:

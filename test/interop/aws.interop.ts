@@ -181,7 +181,8 @@ test('a YARN command runs a script that was put there by WebHDFS', async () => {
 })
 
 test('a dead letter is recorded and driven again, and a stalled job is woken by the sweeper', async () => {
-  const id = await user.millrace('run', '-d', WORDCOUNT, '--input', 'book.txt', '--rate', '1')
+  // With so small a cache the checkpoint that it retains has state files, which the sweeper must know to keep.
+  const id = await user.millrace('run', '-d', '-Dstate.cache.size=1k', WORDCOUNT, '--input', 'book.txt', '--rate', '1')
   const MessageBody = JSON.stringify({ version: 1, applicationId: id, type: 'tick' })
   await aws.sqs.sendMessage({ QueueUrl: aws.ids.DeadLetterQueue, MessageBody })
   await user.until(

@@ -54,6 +54,7 @@ export function triggerCheckpoint(turn: Turn, job: Job, execution: Execution): v
   // Workers that are about to leave take with them the only copies from which a file could be put back.
   const mend = next.purpose === 'suspend' || standingDamage(job) ? true : undefined
   const request: CheckpointRequest = { id, purpose: next.purpose, mend, savepointPrefix }
+  if (job.handover && next.purpose === 'periodic' && !job.handover.checkpointed) request.precedesHandover = true
   execution.pending = { request, triggeredAtMs: turn.nowMs, sourceRecords: 0 }
   execution.nextCheckpointAtMs = turn.nowMs + job.checkpointIntervalMs
   if (job.handover) job.handover.checkpointed = true

@@ -17,6 +17,8 @@ export interface CheckpointRequest {
   /** Rises over the whole life of a job. */
   id: number
   purpose: CheckpointPurpose
+  /** It is taken while successors start, so the one that suspends the job is about to follow. */
+  precedesHandover?: true
   /** Look for each state file in the bucket first, and put back from disk any that is gone. */
   mend?: true
   /** A key prefix, ending in `/`, that gets a copy of each part and of its state files. */

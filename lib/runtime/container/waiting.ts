@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 
 const RETRY_DELAYS_MS = [50, 250, 1_000]
+const THROTTLED_DELAYS_MS = [50, 100, 200, 500, 1_000, 2_000, 4_000, ...Array<number>(15).fill(8_000)]
 
 /** Sleeps, and wakes early without an error when the signal is aborted. */
 export async function pause(ms: number, signal: AbortSignal): Promise<void> {
@@ -20,17 +21,22 @@ export async function within<T>(ms: number, promise: Promise<T>): Promise<T | un
   }
 }
 
-/** Rides out a short outage, which is cheaper than a restart of the job. The call must be safe to repeat. */
+/**
+ * Rides out a short outage, which is cheaper than a restart of the job. The call must be safe to repeat. S3 asks to slow
+ * down until it has spread a busy prefix out, and a restart would only add to its load, so that is waited out for longer.
+ */
 export async function retrying<T>(call: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-  for (const delayMs of RETRY_DELAYS_MS) {
+  for (let tries = 0; ; tries++) {
     signal?.throwIfAborted()
     try {
       return await call()
-    } catch {
-      await sleep(delayMs, undefined, { signal })
+    } catch (error) {
+      const isThrottled = error instanceof Error && error.name === 'SlowDown'
+      const delayMs = (isThrottled ? THROTTLED_DELAYS_MS : RETRY_DELAYS_MS)[tries]
+      if (delayMs === undefined) throw error
+      await sleep(isThrottled ? delayMs * (0.5 + Math.random()) : delayMs, undefined, { signal })
     }
   }
-  return call()
 }
 
 /** Work that nobody awaits at once. Lambda freezes what is left when the handler returns, so all of it is counted. */

@@ -9,6 +9,10 @@ import type { Assignment, PostFromSlot, StartOrder, ToSlot } from './messages.js
 import { type PreparedJob, prepareJob } from './prepare-job.js'
 import { ThreadHost } from './thread-host.js'
 
+/** Compaction would take most of the worker's bandwidth from the last uploads and the first lookups, and so lengthen the pause. */
+const QUIET_BEFORE_HANDOVER_MS = 3_000
+const QUIET_AFTER_RESTORE_MS = 1_000
+
 /** Carries out the main thread's orders inside a slot thread. It serves one epoch of one job. */
 export class SlotRunner {
   private prepared: (PreparedJob & { assignment: Assignment }) | undefined
@@ -32,6 +36,7 @@ export class SlotRunner {
         for (const { bytes } of message.frames) this.slot?.receive(bytes)
         return
       case 'trigger':
+        if (message.request.precedesHandover) this.slot?.quieten(QUIET_BEFORE_HANDOVER_MS)
         return this.slot?.trigger(message.request)
       case 'commit':
         await this.slot?.commit(message.checkpointId)
@@ -90,6 +95,7 @@ export class SlotRunner {
       })
     }
     setInterval(() => this.postMetrics(), assignment.metricsIntervalMs)
+    if (restore) slot.quieten(QUIET_AFTER_RESTORE_MS)
     await slot.start()
     this.announce({ type: 'started' })
   }

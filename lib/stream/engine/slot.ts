@@ -143,6 +143,11 @@ export class Slot {
     return this.tasks.map((task) => task.metrics())
   }
 
+  /** Holds compaction back for a while. */
+  quieten(forMs: number): void {
+    this.environment.storage.quieten(forMs)
+  }
+
   /** After each full garbage collection. */
   noteHeap(liveBytes: number, limitBytes: number): void {
     this.environment.storage.noteHeap(liveBytes, limitBytes)

@@ -14,7 +14,7 @@ import { decodeFileList, encodeFileList } from './file-list.js'
 import { openKeyGroup } from './key-group-piece.js'
 import { KeyTypeGuard } from './key-type-guard.js'
 import type { SlotStorage, StorageUser } from './slot-storage.js'
-import { Stall } from './stall.js'
+import { Stopwatch } from './stopwatch.js'
 import { NO_GROUP, storageKey } from './storage-keys.js'
 import type { Bytes } from './table/bytes.js'
 import { FileAccess } from './table/file-access.js'
@@ -49,6 +49,8 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
   /** The pages of long lists, and the members of large maps and of a key's many windows. */
   readonly pages: Annex
   readonly members: Annex
+  /** Runs while the next record's state is being fetched. */
+  readonly awaitingPrefetch = new Stopwatch()
   /** The value whose lists and maps are being used. */
   inHand!: Address
   /** From each subtask that it has inherited from. */
@@ -60,7 +62,8 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
   oldestVersion = Number.POSITIVE_INFINITY
   protected restoredVersion = Number.POSITIVE_INFINITY
   private readonly services: TableServices
-  private readonly stalling: Stall
+  private readonly stalled = new Stopwatch()
+  private readonly setFull: (full: boolean) => void
   private misses = 0
   private nextId = 1
   private isEnding = false
@@ -76,13 +79,14 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
     this.keyTypes = new KeyTypeGuard(task, settings.allowNewKeyType)
     this.storage = storage
     this.form = form
-    this.stalling = new Stall(backpressure)
+    this.setFull = backpressure.addOutput()
     this.services = {
       access: new FileAccess(storage.files, storage.fileCache, fail),
       sizes: storage.sizes,
       background: (work) => void storage.track(work()).catch(fail),
       pace: () => storage.pace(),
       mayCompact: () => !this.isEnding,
+      turnToCompact: () => storage.quiet,
       progressed: () => storage.progressed(),
     }
     const annex = (name: string): Annex =>
@@ -148,12 +152,9 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
     this.cache.table.prefetchNow(keys)
   }
 
-  noteWait(waitedMs: number): void {
-    this.services.access.counts.waitedMs += waitedMs
-  }
-
   stall(isStalled: boolean): void {
-    this.stalling.set(isStalled)
+    this.stalled.set(isStalled)
+    this.setFull(isStalled)
   }
 
   /** Reads no file. */
@@ -220,8 +221,8 @@ export abstract class KeyedState<V = unknown> implements StorageUser {
       lookups: this.lookups + this.pages.lookups + this.members.lookups,
       misses: this.misses,
       bucketReads,
-      waitedMs: Math.round(waitedMs),
-      stalledMs: Math.round(this.stalling.totalMs),
+      waitedMs: Math.round(waitedMs + this.awaitingPrefetch.totalMs),
+      stalledMs: Math.round(this.stalled.totalMs),
     }
   }
 

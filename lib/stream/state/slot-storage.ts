@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { CellCache } from './cache/cell-cache.js'
 import type { StateFiles } from './state-files.js'
 import type { StoreSizes } from './store-sizes.js'
@@ -33,6 +33,8 @@ export class SlotStorage {
   readonly fileCache: FileCache
   /** How many tasks wait for state, or work on it, in the background. */
   working = 0
+  /** Set while compaction must leave the bucket to what records or a handover wait for. */
+  quiet: Promise<void> | undefined
   private readonly users: StorageUser[] = []
   private cacheBytes: number
   private untilLook = 0
@@ -76,6 +78,13 @@ export class SlotStorage {
     const spareBytes = limitBytes * FULL_HEAP - liveBytes
     const wanted = spareBytes < 0 ? heapBytesOf(this.caches) + spareBytes : this.cacheBytes + spareBytes / 4
     this.cacheBytes = Math.min(Math.max(wanted, cacheBytes * LEAST_CACHE_SHARE), cacheBytes)
+  }
+
+  quieten(forMs: number): void {
+    const quiet = Promise.all([this.quiet, sleep(forMs)]).then(() => {
+      if (this.quiet === quiet) this.quiet = undefined
+    })
+    this.quiet = quiet
   }
 
   /** Starts the flushes that are due, and stalls or frees the subtasks. */

@@ -131,6 +131,17 @@ test('a rescale reads and writes nothing, and the first records fetch their stat
   expect(waits).toBeLessThan(10)
 })
 
+test('the size stays right when subtasks are joined and parted again', async () => {
+  const job = await filled({}, 2)
+  const storedBytes = () => job.metrics().reduce((sum, each) => sum + each.storedBytes, 0)
+  const before = storedBytes()
+  for (const parallelism of [1, 2]) {
+    await job.deploy(parallelism)
+    await job.cluster.checkpoint('suspend')
+    expect(storedBytes() / before).toBeCloseTo(1, 1)
+  }
+})
+
 test('after many updates the bucket holds less than twice the live state', async () => {
   const job = await filled()
   const liveBytes = job.files.storedBytes

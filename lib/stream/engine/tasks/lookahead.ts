@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks'
 import { ValueReader } from '../../../core/codec/value-reader.js'
 import type { KeyedState } from '../../state/keyed-state.js'
 import type { Bytes } from '../../state/table/bytes.js'
@@ -34,7 +33,6 @@ export class Lookahead {
   /** What has been fetched must stay in the block cache until it is used. */
   private keysAhead = 0
   private readonly mostKeysAhead: number
-  private waitingSinceMs: number | undefined
 
   constructor(
     private readonly operator: Operator,
@@ -59,7 +57,7 @@ export class Lookahead {
   /** How many more elements may be read of a frame of which `used` have been. */
   allowance(frame: ReceivedFrame, used: number): number {
     const allowed = Math.max((this.scoutings.get(frame)?.cleared ?? 0) - used, 0)
-    if (allowed === 0) this.waitingSinceMs ??= performance.now()
+    this.store.awaitingPrefetch.set(allowed === 0)
     return allowed
   }
 
@@ -91,8 +89,7 @@ export class Lookahead {
       clear(scouting)
       this.loading -= keys.length
       this.mostLoading = Math.min(this.mostLoading + 3 * keys.length, this.mostKeysAhead)
-      if (this.waitingSinceMs !== undefined) store.noteWait(performance.now() - this.waitingSinceMs)
-      this.waitingSinceMs = undefined
+      store.awaitingPrefetch.set(false)
       operator.context.wake()
     }, operator.context.fail)
   }

@@ -138,7 +138,7 @@ export class CellCache<V> {
 
   evict(cell: Cell<V>): void {
     if (cell.place < 0) return
-    this.save(cell)
+    if (cell.stamp > 0) this.write(cell, true)
     this.leave(cell)
     cell.shelf.cells.remove(cell)
     cell.shelf.complete = false
@@ -205,7 +205,7 @@ export class CellCache<V> {
     return this.admit(shelf, copy(key), stored.length, entry)
   }
 
-  private write(cell: Cell<V>): number {
+  private write(cell: Cell<V>, isLeaving = false): number {
     const { keyOf, fail } = this.options
     const beforeBarrier = cell.stamp < this.barrierTick
     let entry: Bytes
@@ -217,7 +217,8 @@ export class CellCache<V> {
     }
     const key = keyOf(cell)
     const stored = cell.stored ?? storedCell(0, undefined)
-    if (this.check?.hasChanged(stored, entry) ?? true) this.table.put(key, entry, stored.bytes, beforeBarrier)
+    if (this.check?.hasChanged(stored, entry, isLeaving) ?? true)
+      this.table.put(key, entry, stored.bytes, beforeBarrier)
     stored.bytes = key.length + entry.length
     cell.stored = stored
     cell.stamp = -cell.stamp

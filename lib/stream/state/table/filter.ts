@@ -25,7 +25,7 @@ export function filterHash(key: Bytes): number {
 export function buildFilter(hashes: number[], fileBytes: number): Uint8Array {
   const affordable = (fileBytes * 8 * SHARE_OF_FILE) / hashes.length
   const bitsPerKey = Math.min(Math.max(affordable, FEWEST_BITS_PER_KEY), MOST_BITS_PER_KEY)
-  const length = Math.ceil((hashes.length * bitsPerKey) / 8) + 8
+  const length = (Math.ceil((hashes.length * bitsPerKey) / 8) + 8) | 0
   const probes = Math.round(bitsPerKey * 0.6)
   const filter = new Uint8Array(length + 1)
   filter[length] = probes

@@ -15,7 +15,8 @@ function clipped(outline: RunOutline, held: KeyGroupRange, own: KeyGroupRange, g
   const run = { ...outline, files: outline.files.map((file) => new SortedFile(file, true)) }
   const had = run.clip ?? { ...held, share: 1 }
   const kept = { first: Math.max(had.first, own.first), last: Math.min(had.last, own.last) }
-  if (countOf(kept) === countOf(had)) return run
+  // Even one that is kept whole notes its key groups, or a later rescale would take it to have all of this subtask's.
+  if (countOf(kept) === countOf(had)) return countOf(kept) === countOf(own) ? run : { ...run, clip: had }
   const share = Math.max(countOf(kept), 0) / countOf(had)
   run.shadowedBytes *= share
   if (share === 0) return { ...run, files: [], holes: [] }

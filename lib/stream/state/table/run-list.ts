@@ -36,6 +36,8 @@ export interface TableServices {
   pace(): Promise<void> | undefined
   /** False once the epoch's last checkpoint has begun, since none would list what compaction makes. */
   mayCompact(): boolean
+  /** Resolves when compaction may use the bucket. Undefined if it may now. */
+  turnToCompact(): Promise<void> | undefined
   /** A flush or a step of compaction has ended. */
   progressed(): void
 }
@@ -117,13 +119,14 @@ export class RunList {
 
   /** Each file that it writes takes over a range of keys from the inputs at once, so any checkpoint saves its progress. */
   private async merge(output: Run): Promise<void> {
-    const { access, mayCompact, progressed } = this.services
+    const { access, mayCompact, turnToCompact, progressed } = this.services
     const inputs = inputsOf(this.runs, output)
     const isOldest = output === this.runs.at(-1)
     const scan = this.newScan()
     while (scan.from !== AFTER_ALL) {
       const readBefore = scan.readBytes
-      const file = await this.writeFile(scan, { buffers: [], runs: inputs }, isOldest, mayCompact)
+      const file = await this.writeFile(scan, { buffers: [], runs: inputs }, isOldest, true)
+      await turnToCompact()
       if (!mayCompact()) return
       const stored = file && (await access.store(file))
       if (stored) output.files = [...output.files, stored]
@@ -145,9 +148,9 @@ export class RunList {
     scan: Scan,
     layers: Layers,
     isOldest: boolean,
-    goesOn = (): boolean => true,
+    isMerge = false,
   ): Promise<FinishedFile | undefined> {
-    const { access, sizes, pace } = this.services
+    const { access, sizes, pace, mayCompact, turnToCompact } = this.services
     const out = spareWriters.pop() ?? new ByteWriter()
     const writer = new FileWriter(out, sizes.blockBytes, this.layout.filtered)
     const add = (key: Bytes, value: Bytes): void => {
@@ -155,7 +158,9 @@ export class RunList {
     }
     // Much garbage makes a small file, or else the step would outlast a worker that lives for seconds.
     const readLimit = scan.readBytes + 4 * sizes.fileBytes
-    while (scan.from !== AFTER_ALL && !writer.isFull(sizes.fileBytes) && scan.readBytes < readLimit && goesOn()) {
+    while (scan.from !== AFTER_ALL && !writer.isFull(sizes.fileBytes) && scan.readBytes < readLimit) {
+      if (isMerge) await turnToCompact()
+      if (isMerge && !mayCompact()) break
       const wants = scan.step(layers, AFTER_ALL, STEP_KEYS, Math.min(STEP_BYTES, sizes.fileBytes), add)
       if (wants.length > 0) await access.load(wants)
       await pace()

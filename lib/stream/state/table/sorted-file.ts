@@ -4,8 +4,10 @@ import { Block, BlockWriter } from './block.js'
 import { type Bytes, ByteWriter, bytesOf, uint32At, uint32Bytes } from './bytes.js'
 import { buildFilter, filterHash } from './filter.js'
 
-/** Laid out in docs/internals/state-store.md. Savepoints depend on it: change it only under a new version,
- * and raise that of the file list with it, which is the one that a restore checks. */
+/**
+ * Laid out in docs/internals/state-store.md. Savepoints depend on it: change it only under a new version, and raise that
+ * of the file list with it, which is the one that a restore checks.
+ */
 const MAGIC = 'MRSF'
 const FILE_VERSION = 1
 const SUMMARY_HEADER_BYTES = 12

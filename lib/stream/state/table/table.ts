@@ -69,8 +69,11 @@ export class Table {
     return this.buffers.reduce((sum, { heapBytes }) => sum + heapBytes, 0)
   }
 
+  /** A rescale may leave very many runs, so only a job that writes enough to add to them has to wait. */
   get isFarBehind(): boolean {
-    return isFarBehind(this.stored.runs, this.services.sizes.toleratedGarbageBytes, this.layout.isReadOnce)
+    const { bufferBytes, toleratedGarbageBytes } = this.services.sizes
+    const isFilling = (this.buffers[0] as WriteBuffer).heapBytes > bufferBytes / 2
+    return isFilling && isFarBehind(this.stored.runs, toleratedGarbageBytes, this.layout.isReadOnce)
   }
 
   /** As in `StateMetrics`. */

@@ -31,6 +31,7 @@ function openTables(files, groupAt, sizes, parallelism, checkpoint) {
     },
     pace: () => (epoch.isOver ? Promise.reject(new Error('stopped')) : files.roll(4) === 1 ? nextTurn() : undefined),
     mayCompact: () => epoch.compacts,
+    turnToCompact() {},
     progressed() {},
   }
   epoch.subtasks = Array.from({ length: parallelism }, (_, subtask) => {
