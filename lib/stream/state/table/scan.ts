@@ -5,6 +5,9 @@ import { type KeyRanges, withRanges } from './key-ranges.js'
 import type { Run } from './run.js'
 import type { WriteBuffer } from './write-buffer.js'
 
+/** Each run's cursor holds a span or two, so beyond this many runs the spans shrink. */
+const MOST_FULL_SPANS = 24
+
 /** The newest first. All buffers are newer than all runs. */
 export interface Layers {
   buffers: readonly WriteBuffer[]
@@ -82,8 +85,9 @@ export class Scan {
       begin(new BufferCursor(buffer))
       holes = withRanges(holes, buffer.holes)
     }
+    const spanBytes = Math.ceil(this.spanBytes * Math.min(MOST_FULL_SPANS / runs.length, 1))
     for (const run of runs) {
-      const cursor = this.cursors.get(run) ?? new RunCursor(run, this.access, this.groupAt, this.spanBytes)
+      const cursor = this.cursors.get(run) ?? new RunCursor(run, this.access, this.groupAt, spanBytes)
       this.cursors.set(run, cursor)
       begin(cursor)
     }
