@@ -8,10 +8,10 @@ import { waitFor } from '../support/wait-for.js'
 
 const KILLS = Number(process.env.MILLRACE_CHAOS_KILLS ?? 100)
 const SEED = Number(process.env.MILLRACE_CHAOS_SEED ?? 1)
-/** The runs share the kills. With a cache of a few entries, all state goes through files. */
+/** The runs share the kills. With a cache of a few entries, all state goes through files, and far more slowly. */
 const RUNS = [
-  { cache: 'the default cache', kills: Math.floor(KILLS / 2), flags: [] },
-  { cache: 'a cache of a few entries', kills: Math.ceil(KILLS / 2), flags: ['-Dstate.cache.size=1k'] },
+  { cache: 'the default cache', kills: Math.floor(KILLS / 2), rate: 200, flags: [] },
+  { cache: 'a cache of a few entries', kills: Math.ceil(KILLS / 2), rate: 40, flags: ['-Dstate.cache.size=1k'] },
 ]
 const LEASE = ['--lease', '12s']
 const SETTINGS = [
@@ -35,12 +35,12 @@ function signal(pid: number, name: NodeJS.Signals) {
 
 const TITLE = `$kills random kills lose and double nothing, with $cache (seed ${SEED})`
 
-test.for(RUNS)(TITLE, { timeout: 120_000 + KILLS * 15_000 }, async ({ cache, kills, flags }) => {
+test.for(RUNS)(TITLE, { timeout: 120_000 + KILLS * 15_000 }, async ({ cache, kills, rate, flags }) => {
   const settings = [...SETTINGS, ...flags]
   const random = seeded(SEED)
   const sandbox = await createSandbox()
   let cloud = await sandbox.dev(LEASE)
-  const workload = await createWorkload(sandbox, 'chaos', { records: (kills + 10) * 2_000, rate: 200, seed: SEED })
+  const workload = await createWorkload(sandbox, 'chaos', { records: (kills + 10) * 10 * rate, rate, seed: SEED })
   await workload.submit(['-p', '3', '--slots', '2', ...settings])
   const tally = { worker: 0, cloud: 0, freeze: 0, stop: 0 }
 

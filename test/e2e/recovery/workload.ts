@@ -77,7 +77,7 @@ export async function createWorkload(sandbox: Sandbox, name: string, { records =
       return stdout.trim()
     },
 
-    /** An epoch's first checkpoint is full. This waits for a later one, which refers to older objects. */
+    /** Waits for a checkpoint that builds on an earlier one of its epoch. */
     async incrementalCheckpoint() {
       const { completed } = (await progress()).jobs[0].checkpoints
       return until('another checkpoint', ({ jobs }) => jobs[0].checkpoints.completed > completed)
