@@ -12,11 +12,12 @@ const SCENARIOS = [
   'test/docs/tutorial.e2e.test.ts',
   'test/e2e/{cli-on-demand,commands,connectors,modes,passed-over,recovery,slow-consumer,upgrades,variables}.test.ts',
   'test/infra/{dead-letters,processes}.e2e.test.ts',
+  'test/infra/s3/objects.test.ts',
   'test/platform/kubernetes/cluster.e2e.test.ts',
   'test/reports/first-project.e2e.test.ts',
   'test/simulation/simulation.test.ts',
   'test/stream/connectors/file-{archive,rotation}.test.ts',
-  'test/stream/state/large-state.test.ts',
+  'test/stream/state/{against-a-model,large-state}.test.ts',
 ]
 const CHAOS = ['test/chaos/**/*.test.ts']
 
